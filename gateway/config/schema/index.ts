@@ -1,0 +1,53 @@
+/** The one schema: it gives the config's types, its validation and its JSON Schema. */
+import { z } from "zod";
+import { formatAddress } from "./addresses.ts";
+import { atMostOne } from "./match.ts";
+import { type RouteConfig, route } from "./route.ts";
+import { type ListenerConfig, serverKeys } from "./server.ts";
+import { telemetryKeys } from "./telemetry.ts";
+import { upstream } from "./upstream.ts";
+import { list, name } from "./values.ts";
+
+/** The `route` label of requests that matched none. */
+export const NO_ROUTE = "(none)";
+
+const file = z
+  .strictObject({
+    ...serverKeys,
+    upstreams: z.record(name, upstream).prefault({}).describe("Groups of hosts, by name."),
+    routes: list(route, 1).describe("What to do with a request; the first match wins."),
+    ...telemetryKeys,
+  })
+  .superRefine(atMostOne("listen", "listeners"));
+
+type File = z.output<typeof file>;
+
+function namedListeners({ listen = { host: "127.0.0.1", port: 10000 }, listeners }: File): ListenerConfig[] {
+  const given = listeners ?? serverKeys.listeners.unwrap().parse(formatAddress(listen));
+  return given.map((listener) => ({ ...listener, name: listener.name ?? formatAddress(listener.address) }));
+}
+
+function namedRoutes({ routes }: File): RouteConfig[] {
+  const taken = new Set(routes.map((config) => config.name));
+  const uses = new Map<string, number>();
+  return routes.map((config) => {
+    if (config.name !== undefined) return { ...config, name: config.name };
+    const stem = config.upstream ?? config.split?.[0]?.upstream ?? (config.redirect ? "redirect" : "respond");
+    let count = uses.get(stem) ?? 1;
+    let candidate = stem;
+    while (taken.has(candidate)) candidate = `${stem}-${++count}`;
+    uses.set(stem, count);
+    taken.add(candidate);
+    return { ...config, name: candidate };
+  });
+}
+
+export const configSchema = file.transform((parsed) => {
+  const { listen: _, ...rest } = parsed;
+  return { ...rest, listeners: namedListeners(parsed), routes: namedRoutes(parsed) };
+});
+
+/** A config as people write it. */
+export type ConfigInput = z.input<typeof configSchema>;
+/** A config with every default filled in. It is plain data: durations in milliseconds, sizes in bytes. */
+export type Config = z.output<typeof configSchema>;

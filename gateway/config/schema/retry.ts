@@ -1,0 +1,35 @@
+import { z } from "zod";
+import { method } from "./http.ts";
+import { duration, integer, list, positiveDuration, scalar } from "./values.ts";
+
+const CONDITIONS = ["5xx", "gateway-error", "reset", "connect-failure"] as const;
+export type RetryCondition = (typeof CONDITIONS)[number] | number;
+
+const condition = scalar("a retry condition", (word): RetryCondition => {
+  const named = CONDITIONS.find((known) => known === word.toLowerCase().replaceAll("_", "-"));
+  if (named !== undefined) return named;
+  if (/^[2-5]\d\d$/.test(word)) return Number(word);
+  throw new Error(`expected ${CONDITIONS.join(", ")} or a status such as 429, got "${word}"`);
+});
+
+const backoff = z.strictObject({
+  base: positiveDuration
+    .prefault("25ms")
+    .describe("The first retry waits up to this; each later one up to twice as long."),
+  max: positiveDuration.optional().describe("The longest wait; ten times the base unless given."),
+});
+
+export const retry = z.strictObject({
+  retries: integer(0, 100).prefault(2).describe("Attempts after the first; 0 turns every retry off."),
+  on: list(condition)
+    .prefault(["gateway-error", "reset", "connect-failure"])
+    .describe("What is retried: `5xx`, `gateway-error`, `reset`, `connect-failure`, or statuses."),
+  methods: list(method).prefault([]).describe("Methods to retry besides the idempotent ones; `*` for all."),
+  per_try_timeout: duration.prefault(0).describe("Time for one attempt's response headers; 0 is off."),
+  backoff: backoff.prefault({}).describe("The random wait before a retry."),
+  max_retry_after: duration
+    .prefault("5s")
+    .describe("A reply whose `Retry-After` is longer passes to the client."),
+});
+
+export type RetryConfig = z.output<typeof retry>;

@@ -1,0 +1,138 @@
+/**
+ * The kinds of value that a config holds. Each accepts the ways people write it,
+ * and yields one form: milliseconds, bytes, plain numbers, lower-case names.
+ */
+import { z } from "zod";
+
+/** A value written as text or as a bare YAML scalar. `parse` throws a message for the user. */
+export function scalar<T>(kind: string, parse: (text: string) => T) {
+  return z
+    .union([z.string(), z.number(), z.boolean()], { error: `expected ${kind}` })
+    .transform((value, context): T => {
+      try {
+        return parse(String(value).trim());
+      } catch (error) {
+        context.addIssue({ code: "custom", message: (error as Error).message });
+        return z.NEVER;
+      }
+    });
+}
+
+const DECIMAL = /^(\d+\.?\d*|\.\d+)$/;
+
+export function decimal(min: number, max: number) {
+  return scalar("a number", (text) => {
+    const value = Number(text);
+    if (DECIMAL.test(text) && value >= min && value <= max) return value;
+    throw new Error(`expected a number from ${min} to ${max}, got "${text}"`);
+  });
+}
+
+export function integer(min: number, max = 1_000_000_000) {
+  return scalar("a whole number", (text) => {
+    const value = Number(text);
+    if (DECIMAL.test(text) && Number.isInteger(value) && value >= min && value <= max) return value;
+    throw new Error(`expected a whole number from ${min} to ${max}, got "${text}"`);
+  });
+}
+
+export const percent = scalar("a percentage", (text) => {
+  const digits = text.replace(/\s*%$/, "");
+  if (DECIMAL.test(digits) && Number(digits) <= 100) return Number(digits);
+  throw new Error(`expected a percentage from 0 to 100, got "${text}"`);
+});
+
+export const flag = scalar("true or false", (text) => {
+  if (/^(true|yes|on)$/i.test(text)) return true;
+  if (/^(false|no|off)$/i.test(text)) return false;
+  throw new Error(`expected true or false, got "${text}"`);
+});
+
+const MS_PER: Record<string, number> = { ms: 1, s: 1e3, m: 6e4, h: 3.6e6, d: 8.64e7 };
+/** Node's timers overflow at 24.8 days. */
+const MAX_DURATION_MS = 24 * 8.64e7;
+
+function parseDuration(text: string): number {
+  if (text === "0") return 0;
+  if (DECIMAL.test(text)) throw new Error(`"${text}" has no unit: write ${text}s or ${text}ms`);
+  const part = /(\d+\.?\d*|\.\d+)\s*(ms|s|m|h|d)\s*/g;
+  const lower = text.toLowerCase();
+  if (lower === "" || lower.replace(part, "") !== "") {
+    throw new Error(`expected a duration such as 250ms, 5s or 1m, got "${text}"`);
+  }
+  let ms = 0;
+  for (const [, amount, unit = ""] of lower.matchAll(part)) ms += Number(amount) * (MS_PER[unit] ?? 0);
+  if (ms > MAX_DURATION_MS) throw new Error(`"${text}" is longer than the most allowed, 24d`);
+  return Math.round(ms * 1000) / 1000;
+}
+
+/** Milliseconds, where 0 turns the timer off. */
+export const duration = scalar("a duration", parseDuration);
+
+export const positiveDuration = scalar("a duration", (text) => {
+  const ms = parseDuration(text);
+  if (ms < 1) throw new Error("must be at least 1ms");
+  return ms;
+});
+
+const BYTES_PER: Record<string, number> = {
+  b: 1,
+  kb: 1e3,
+  mb: 1e6,
+  gb: 1e9,
+  kib: 2 ** 10,
+  mib: 2 ** 20,
+  gib: 2 ** 30,
+};
+
+export const size = scalar("a size", (text) => {
+  const [, amount, unit = "b"] = /^(\d+\.?\d*)\s*([a-z]+)?$/.exec(text.toLowerCase()) ?? [];
+  const bytes = Number(amount) * (BYTES_PER[unit] ?? Number.NaN);
+  if (Number.isFinite(bytes)) return Math.round(bytes);
+  throw new Error(`expected a size such as 64KiB or 1MiB, got "${text}"`);
+});
+
+/** Text that YAML may have read as a number or a boolean. */
+export const text = z
+  .union([z.string(), z.number(), z.boolean()], { error: "expected text" })
+  .transform(String);
+
+/** One of a few words, in any letter case, with `-` and `_` alike. */
+export function choice<const Word extends string>(words: readonly [Word, ...Word[]]) {
+  const fold = (word: string): string => word.trim().toLowerCase().replaceAll("-", "_");
+  return z.preprocess<unknown, z.ZodEnum<{ [W in Word]: W }>, string>(
+    (value) => words.find((word) => fold(word) === fold(String(value))) ?? value,
+    z.enum(words),
+  );
+}
+
+/** A list, for which a lone item may stand. */
+export function list<Item extends z.ZodType>(item: Item, min = 0) {
+  return z.preprocess<unknown, z.ZodArray<Item>, z.input<Item> | readonly z.input<Item>[]>(
+    (value) => (Array.isArray(value) || value === undefined ? value : [value]),
+    z.array(item).min(min),
+  );
+}
+
+/** A section for which a scalar may stand: `upstream: orders` is `upstream: { name: orders }`. */
+export function shorthand<Section extends z.ZodType>(key: string, section: Section) {
+  return z.preprocess<unknown, Section, z.input<Section> | string | number>(
+    (value) => (typeof value === "object" || value === undefined ? value : { [key]: value }),
+    section,
+  );
+}
+
+/** A section that `true` turns on with its defaults, and `false` turns off. */
+export function switchable<Section extends z.ZodType>(section: Section) {
+  return z.preprocess<unknown, z.ZodNullable<Section>, z.input<Section> | boolean>((value) => {
+    const on = flag.safeParse(value);
+    if (on.success) return on.data ? {} : null;
+    return value ?? {};
+  }, section.nullable());
+}
+
+/** Names appear in metric labels, headers and logs, so they stay printable and short. */
+export const name = scalar("a name", (text) => {
+  if (/^[^\p{C}]{1,200}$/u.test(text)) return text;
+  throw new Error("expected a name of 1 to 200 printable characters");
+});
