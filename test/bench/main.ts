@@ -1,0 +1,61 @@
+/** `npm run bench -- [suites] [flags]`. Tables go to standard output, progress to standard error. */
+import { cpus, totalmem } from "node:os";
+import { CONTENDERS } from "./contenders/index.ts";
+import { claimCores } from "./harness/cores.ts";
+import { findProgram } from "./harness/processes.ts";
+import { anythingBroke, heading, note, progress } from "./harness/report.ts";
+import { WORKLOADS } from "./load/workloads.ts";
+import { readOptions, type Suite } from "./options.ts";
+import { cost } from "./suites/cost.ts";
+import { hedge } from "./suites/hedge.ts";
+import { incident } from "./suites/incident.ts";
+import { latency } from "./suites/latency.ts";
+import { mirror } from "./suites/mirror.ts";
+import { SCALE_CHECKS, scale } from "./suites/scale.ts";
+import { transfer } from "./suites/transfer.ts";
+
+const SUITES: readonly Suite[] = [cost, latency, transfer, scale, incident, mirror, hedge];
+const TOOLS = { nginx: "nginx", wrk: "wrk", taskset: "util-linux" };
+
+function refuse(reason: string): never {
+  console.error(reason);
+  process.exit(1);
+}
+
+const { suites, options } = readOptions({
+  suites: SUITES,
+  contenders: CONTENDERS.map(({ name }) => name),
+  workloads: [...WORKLOADS, ...SCALE_CHECKS].map(({ name }) => name),
+});
+
+if (process.platform !== "linux") refuse("The benchmark reads CPU time from /proc, so it needs Linux.");
+for (const [tool, debianPackage] of Object.entries(TOOLS)) {
+  if (findProgram(tool) === undefined) refuse(`The benchmark needs ${tool}: apt install ${debianPackage}`);
+}
+// Leaving by `exit` runs the handlers that stop every child and remove the scratch files.
+process.on("SIGINT", () => process.exit(130));
+process.on("SIGTERM", () => process.exit(143));
+
+const cores = claimCores();
+heading(1, "weir benchmark");
+note(
+  `${cpus()[0]?.model}, ${Math.round(totalmem() / 2 ** 30)} GiB, Node ${process.version}. ` +
+    `Proxy on core ${cores.proxy}; load and upstream on ${cores.load}. ` +
+    `Rounds: ${options.rounds} of ${options.seconds} s, interleaved. Tracing ${options.tracing ? "at 1%" : "off"}. ` +
+    "Cells are the median, then the lowest and highest round.",
+);
+
+let failed = false;
+for (const suite of suites) {
+  const startedMs = performance.now();
+  heading(2, `${suite.name}: ${suite.summary}`);
+  try {
+    await suite.run(options);
+  } catch (error) {
+    failed = true;
+    note(`**The suite could not finish:** ${(error as Error).message}`);
+  }
+  progress(`${suite.name} took ${Math.round((performance.now() - startedMs) / 1000)} s`);
+}
+// A missed target is a result; a contender that broke is a failure.
+process.exit(failed || anythingBroke() ? 1 : 0);
