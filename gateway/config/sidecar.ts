@@ -1,0 +1,35 @@
+/** The config of `weir run --to URL`, which has no file. */
+import { parseConfig } from "./parse.ts";
+import { ConfigError, type Problem } from "./problems.ts";
+import type { Config } from "./schema/index.ts";
+
+export interface SidecarOptions {
+  to: string[];
+  mirror?: string;
+  listen?: string;
+  admin?: string;
+}
+
+export function sidecarConfig({ to, mirror, listen, admin }: SidecarOptions): Config {
+  try {
+    return parseConfig({
+      listen,
+      admin,
+      upstreams: {
+        // With the usual cap a lone host could never be ejected, and so would never fail fast.
+        backend: { hosts: to, outlier: { max_ejection_percent: 100 } },
+        ...(mirror !== undefined && { mirror: { hosts: mirror } }),
+      },
+      routes: [{ upstream: "backend", retry: true, ...(mirror !== undefined && { mirror: "mirror" }) }],
+    });
+  } catch (error) {
+    throw error instanceof ConfigError ? new ConfigError(error.problems.map(blameFlag)) : error;
+  }
+}
+
+/** Restates a problem in terms of the flag that the user typed. */
+export function blameFlag(problem: Problem): Problem {
+  const [section, upstream] = problem.key;
+  if (section === "upstreams") return { ...problem, key: [upstream === "mirror" ? "--mirror" : "--to"] };
+  return { ...problem, key: [section === "admin" ? "--admin" : "--listen"] };
+}

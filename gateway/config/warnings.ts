@@ -1,0 +1,95 @@
+/** Settings that are valid but can never act. */
+import { isIP } from "node:net";
+import { makeDraft } from "./draft.ts";
+import type { KeyPath, Problem } from "./problems.ts";
+import { upstreamReferences } from "./references.ts";
+import type { Config } from "./schema/index.ts";
+import type { RouteConfig } from "./schema/route.ts";
+import type { UpstreamConfig } from "./schema/upstream.ts";
+import { findShadowed } from "./shadowing.ts";
+import { keyAsWritten, valueAt } from "./tree.ts";
+
+const UPSTREAM_POLICIES = [
+  "rewrite",
+  "request_headers",
+  "timeout",
+  "max_replay_body",
+  "retry",
+  "mirror",
+  "cache",
+  "fallback",
+];
+
+/** `input` tells what the user wrote from what is a default: only the former earns a warning. */
+export function findWarnings(config: Config, input: unknown): Problem[] {
+  const { draft } = makeDraft(input);
+  const used = new Set(upstreamReferences(config).map(({ name }) => name));
+  const shadowed = findShadowed(config.routes.map(({ match }) => match));
+  const warnings: Problem[] = [];
+  const warn = (key: KeyPath, message: string): void => {
+    warnings.push({ key: keyAsWritten(input, key), message });
+  };
+
+  for (const [name, upstream] of Object.entries(config.upstreams)) {
+    const key = ["upstreams", name];
+    if (!used.has(name)) warn(key, "no route uses this upstream");
+    if (valueAt(draft, [...key, "outlier"])) {
+      for (const [inner, message] of idleOutlierSettings(upstream))
+        warn([...key, "outlier", ...inner], message);
+    }
+  }
+  config.routes.forEach((route, index) => {
+    const key = ["routes", index];
+    const winner = shadowed.get(index);
+    if (winner !== undefined)
+      warn(key, `never matches: routes[${winner}] comes first and takes all its requests`);
+    for (const [inner, message] of idleRouteSettings(route, valueAt(draft, key)))
+      warn([...key, ...inner], message);
+  });
+  return warnings;
+}
+
+type Findings = Generator<[KeyPath, string]>;
+
+function* idleOutlierSettings({ outlier, hosts }: UpstreamConfig): Findings {
+  if (outlier === null) return;
+  // A name may stand for any number of hosts.
+  const countIsKnown = hosts.every(({ address }) => isIP(address.host) !== 0 || address.host === "localhost");
+  const count = countIsKnown ? hosts.length : Number.MAX_SAFE_INTEGER;
+  if (count * outlier.max_ejection_percent < 100 && !outlier.always_eject_one_host) {
+    const fix = countIsKnown ? `set it to ${Math.ceil(100 / count)} or more` : "raise it";
+    yield [[], `can eject no host: max_ejection_percent allows less than one; ${fix}`];
+  }
+  for (const detector of ["success_rate", "failure_percentage"] as const) {
+    if ((outlier[detector]?.minimum_hosts ?? 0) > count) {
+      yield [[detector], `never judges: minimum_hosts is more than the ${count} that this upstream has`];
+    }
+  }
+  const { consecutive_5xx, consecutive_gateway_failure, consecutive_local_origin_failure } = outlier;
+  const countsRuns = consecutive_5xx + consecutive_gateway_failure + consecutive_local_origin_failure > 0;
+  if (!countsRuns && !outlier.success_rate && !outlier.failure_percentage) {
+    yield [[], "can eject no host: every detector is off"];
+  }
+}
+
+function* idleRouteSettings(route: RouteConfig, written: unknown): Findings {
+  if (route.redirect || route.respond) {
+    for (const policy of UPSTREAM_POLICIES.filter((key) => valueAt(written, [key]))) {
+      yield [[policy], "has no effect: this route answers by itself, with no upstream"];
+    }
+    return;
+  }
+  if (route.retry && route.timeout > 0 && route.retry.per_try_timeout >= route.timeout) {
+    yield [["retry", "per_try_timeout"], "never fires: the route's timeout ends the request first"];
+  }
+  if (route.retry?.on.length === 0) yield [["retry", "on"], "is empty, so no failure is a reason to retry"];
+  for (const [index, mirror] of route.mirror.entries()) {
+    if (mirror.percent === 0) yield [["mirror", index, "percent"], "is 0, so nothing is copied"];
+    if (
+      route.match.method &&
+      mirror.methods?.every((each) => each !== "*" && !route.match.method?.includes(each))
+    ) {
+      yield [["mirror", index, "methods"], "nothing is copied: the route matches none of these methods"];
+    }
+  }
+}
