@@ -28,12 +28,12 @@ export const SMALL_GET: Workload = {
   status: 200,
   replyBytes: KIB,
   connections: 64,
-  rate: 1000,
+  rate: 2000,
 };
 
 export const WORKLOADS: readonly Workload[] = [
   SMALL_GET,
-  { ...SMALL_GET, name: "post", title: "16 KiB POST", path: "/post", sendBytes: 16 * KIB, rate: 500 },
+  { ...SMALL_GET, name: "post", title: "16 KiB POST", path: "/post", sendBytes: 16 * KIB, rate: 1000 },
   {
     name: "download",
     title: "1 MiB download",
@@ -41,7 +41,7 @@ export const WORKLOADS: readonly Workload[] = [
     status: 200,
     replyBytes: MIB,
     connections: 16,
-    rate: 100,
+    rate: 200,
   },
 ];
 

@@ -16,7 +16,7 @@ export async function prepareLatency(
   workload: Workload,
   seconds: number,
 ): Promise<Measure<LatencyKey>> {
-  await warmUp(url, workload, seconds);
+  await warmUp(url, workload, Math.ceil(seconds));
   const load = openLoop(scope, url, workload);
   await load(workload.rate, GENERATOR_WARM_UP_SECONDS);
   return async () => latencyOf(await load(workload.rate, seconds));
@@ -27,6 +27,8 @@ export const latency: Suite = {
   summary: "p50 and p99 at a fixed rate",
   run: (options) =>
     withOrigin(options, async (setup, origin) => {
+      // This suite has the most rows, and half a round at these rates gives enough samples.
+      const seconds = options.seconds / 2;
       const direct = { name: "no proxy", start: async () => origin };
       const field = [direct, ...lineUp(options)];
       note(
@@ -39,10 +41,10 @@ export const latency: Suite = {
           field.map(({ name, start }) => ({
             name,
             prepare: async (scope) =>
-              prepareLatency(scope, (await start(scope, setup)).url, workload, options.seconds),
+              prepareLatency(scope, (await start(scope, setup)).url, workload, seconds),
           })),
         );
-        heading(3, `${workload.title}, ${workload.rate} requests a second`);
+        heading(3, `${workload.title}, ${workload.rate} requests a second, ${seconds} s a round`);
         table(results, LATENCY_COLUMNS);
       }
     }),
