@@ -1,0 +1,58 @@
+import { LRUCache } from "lru-cache";
+
+export interface Rate {
+  /** The time in which one token returns. */
+  readonly intervalMs: number;
+  readonly burst: number;
+}
+
+/** A bucket as a request finds it. */
+export interface Level {
+  /** Whole tokens, before this request takes one. */
+  readonly tokens: number;
+  /** Until the next token returns. */
+  readonly nextTokenMs: number;
+}
+
+/** Keeps a sum of many intervals from costing the last token of a burst. */
+const ROUNDING = 1e-4;
+
+/**
+ * Token buckets by key. Each is one number, the moment at which it will be full again, so refill
+ * follows from the clock and an idle client costs no timer.
+ */
+export class Buckets {
+  /** Buckets dropped for room before they had refilled; each gave its client a fresh burst. */
+  evictions = 0;
+  readonly #rate: Rate;
+  readonly #fullAt: LRUCache<string, number>;
+  #now = 0;
+
+  constructor(rate: Rate, maxKeys: number) {
+    this.#rate = rate;
+    // `maxSize` grows with use, where `max` would allocate the whole table for every route.
+    this.#fullAt = new LRUCache({
+      maxSize: maxKeys,
+      sizeCalculation: () => 1,
+      dispose: (fullAt, _key, reason) => {
+        if (reason === "evict" && fullAt > this.#now) this.evictions++;
+      },
+    });
+  }
+
+  get size(): number {
+    return this.#fullAt.size;
+  }
+
+  level(key: string, now: number): Level {
+    const { intervalMs, burst } = this.#rate;
+    const exact = burst - Math.max(0, (this.#fullAt.get(key) ?? now) - now) / intervalMs;
+    const tokens = Math.max(0, Math.floor(exact + ROUNDING));
+    return { tokens, nextTokenMs: (tokens + 1 - exact) * intervalMs };
+  }
+
+  take(key: string, now: number): void {
+    this.#now = now;
+    this.#fullAt.set(key, Math.max(this.#fullAt.peek(key) ?? now, now) + this.#rate.intervalMs);
+  }
+}

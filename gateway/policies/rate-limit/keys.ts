@@ -1,0 +1,34 @@
+import { createHash } from "node:crypto";
+import type { LimitKey } from "../../config/schema/rate-limit.ts";
+import type { Call } from "../../proxy/call.ts";
+import { getHeader } from "../../proxy/headers.ts";
+
+const MAX_KEY_LENGTH = 64;
+
+/** Which bucket a call draws from. */
+export function keyReader(by: LimitKey): (call: Call) => string {
+  if (by === "route") return () => "";
+  if (by === "ip") return ({ exchange }) => network(exchange.client);
+  const name = by.slice("header:".length);
+  return ({ exchange, request }) => {
+    const value = getHeader(request.headers, name);
+    // Leaving the header out must not escape the limit. No header value starts with a space.
+    if (!value) return ` ${network(exchange.client)}`;
+    return value.length > MAX_KEY_LENGTH ? createHash("sha256").update(value).digest("base64") : value;
+  };
+}
+
+/** An IPv6 client owns a whole /64, and could otherwise take a new bucket for each request. */
+function network(address: string): string {
+  if (!address.includes(":")) return address;
+  const [head = [], tail = []] = address.split("::").map((half) => half.split(":").filter(Boolean));
+  const groups = [
+    ...head,
+    ...new Array<string>(Math.max(0, 8 - head.length - tail.length)).fill("0"),
+    ...tail,
+  ];
+  return groups
+    .slice(0, 4)
+    .map((group) => Number.parseInt(group, 16).toString(16))
+    .join(":");
+}

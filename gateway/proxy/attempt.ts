@@ -1,0 +1,240 @@
+/** The end of the pipeline: one request to one host, and the verdict on that host. */
+import type { Duplex } from "node:stream";
+import type { Clock, Timer } from "../clock.ts";
+import type { Lease } from "../upstream/lease.ts";
+import type { Receiver, Transfer } from "../upstream/transport/transport.ts";
+import type { Handler, UpstreamCall } from "./call.ts";
+import { CAUSES, type Cause } from "./causes.ts";
+import type { Attempt } from "./exchange.ts";
+import { endToEnd, getHeader, type HeaderList } from "./headers.ts";
+import { outboundHeaders } from "./outbound-headers.ts";
+import { failure, type Reply, retryAfter } from "./reply.ts";
+import { type BodySource, ReplyBody } from "./reply-body.ts";
+import { newSpanId } from "./trace-context.ts";
+import { Tunnel, type TunnelOwner } from "./tunnel.ts";
+
+/** Milliseconds; 0 is off. */
+export interface AttemptTimeouts {
+  readonly overall: number;
+  readonly perTry: number;
+  readonly idle: number;
+}
+
+export function attempt(timeouts: AttemptTimeouts, clock: Clock): Handler {
+  return (call) => {
+    if (call.cancellation.cause !== undefined) return Promise.resolve(failure(call.cancellation.cause));
+    const lease = call.upstream.admit(call);
+    if (typeof lease === "string") {
+      return Promise.resolve(failure(lease, retryAfter(call.upstream.msUntilNextHost())));
+    }
+    return new Promise((resolve) => new Forwarding(call, lease, timeouts, clock, resolve).start());
+  };
+}
+
+class Forwarding implements Receiver, BodySource, TunnelOwner {
+  readonly #call: UpstreamCall;
+  readonly #lease: Lease;
+  readonly #timeouts: AttemptTimeouts;
+  readonly #clock: Clock;
+  readonly #resolve: (reply: Reply) => void;
+  readonly #record: Attempt;
+  #transfer: Transfer | undefined;
+  #body: ReplyBody | Tunnel | undefined;
+  #perTryTimer: Timer | undefined;
+  #idleTimer: Timer | undefined;
+  #movedAt: number;
+  #statedLength = false;
+  #paused = false;
+  #everPaused = false;
+
+  constructor(
+    call: UpstreamCall,
+    lease: Lease,
+    timeouts: AttemptTimeouts,
+    clock: Clock,
+    resolve: (reply: Reply) => void,
+  ) {
+    this.#call = call;
+    this.#lease = lease;
+    this.#timeouts = timeouts;
+    this.#clock = clock;
+    this.#resolve = resolve;
+    this.#movedAt = clock.now();
+    this.#record = {
+      kind: call.kind,
+      upstream: call.upstream.name,
+      host: lease.host.label,
+      scheme: lease.host.endpoint.tls ? "https" : "http",
+      target: call.request.target,
+      probe: lease.probe,
+      spanId: call.exchange.trace?.spanId && newSpanId(),
+      startedAt: this.#movedAt,
+      connectedAt: undefined,
+      answeredAt: undefined,
+      endedAt: undefined,
+      status: undefined,
+      cause: undefined,
+      detail: undefined,
+      ejected: false,
+      retry: undefined,
+    };
+  }
+
+  start(): void {
+    const { request, exchange, cancellation } = this.#call;
+    const { host } = this.#lease;
+    const freshConnection = exchange.attempts.at(-1)?.cause === "stale_connection";
+    exchange.attempts.push(this.#record);
+
+    if (this.#timeouts.idle > 0) this.#watchIdleness(this.#timeouts.idle);
+    if (this.#timeouts.perTry > 0) {
+      if (request.body === undefined) this.#startPerTryTimer();
+      else request.body.whenSettled(() => this.#startPerTryTimer());
+    }
+    this.#transfer = host.transport.send(
+      {
+        method: request.method,
+        target: request.target,
+        headers: outboundHeaders(this.#call, host, this.#record),
+        body: request.body?.open(() => this.moved()),
+        upgrade: request.upgrade,
+        freshConnection,
+      },
+      this,
+    );
+    cancellation.onCancel((cause) => this.#abort(cause));
+  }
+
+  onConnected(): void {
+    this.#record.connectedAt = this.#clock.now();
+  }
+
+  onHead(status: number, statusText: string | undefined, raw: HeaderList): void {
+    this.#answered(status);
+    this.#statedLength = getHeader(raw, "content-length") !== undefined;
+    if (status >= 500) this.#record.cause = "upstream_error";
+    // A success counts once its body is whole, but a probe cannot wait out an endless stream.
+    if (status >= 500 || this.#lease.probe) this.#judge(status);
+    this.#body = new ReplyBody(this);
+    this.#resolve({
+      status,
+      statusText,
+      headers: endToEnd(raw),
+      body: this.#body,
+      cause: undefined,
+      attempt: this.#record,
+    });
+  }
+
+  onUpgrade(raw: HeaderList, socket: Duplex): void {
+    this.#answered(101);
+    this.#judge(101);
+    this.#body = new Tunnel(socket, this);
+    const headers = [...endToEnd(raw), "Connection", "Upgrade", "Upgrade", getHeader(raw, "upgrade") ?? ""];
+    this.#resolve({
+      status: 101,
+      statusText: undefined,
+      headers,
+      body: this.#body,
+      cause: undefined,
+      attempt: this.#record,
+    });
+  }
+
+  onData(chunk: Buffer): boolean {
+    this.moved();
+    if (this.#body instanceof ReplyBody && this.#body.push(chunk)) return true;
+    this.#paused = true;
+    this.#everPaused = true;
+    return false;
+  }
+
+  onEnd(trailers: HeaderList): void {
+    if (this.#finish(undefined) && this.#body instanceof ReplyBody) this.#body.end(trailers);
+  }
+
+  onFailure(cause: Cause, detail?: string): void {
+    if (!this.#finish(cause)) return;
+    this.#record.detail = detail;
+    if (this.#body === undefined) this.#resolve(failure(cause, [], this.#record));
+    else if (this.#body instanceof ReplyBody) this.#body.fail(cause);
+    else this.#body.discard();
+  }
+
+  resume(): void {
+    if (!this.#paused || this.#record.endedAt !== undefined) return;
+    this.#paused = false;
+    this.moved();
+    this.#transfer?.resume();
+  }
+
+  abandon(): void {
+    this.#abort("abandoned");
+  }
+
+  moved(): void {
+    this.#movedAt = this.#clock.now();
+  }
+
+  closed(): void {
+    this.#finish(undefined);
+  }
+
+  #answered(status: number): void {
+    this.#perTryTimer?.cancel();
+    this.moved();
+    this.#record.status = status;
+    this.#record.answeredAt = this.#movedAt;
+  }
+
+  #abort(cause: Cause): void {
+    if (this.#record.endedAt !== undefined) return;
+    if (!(this.#body instanceof Tunnel)) this.#transfer?.abort();
+    this.onFailure(cause);
+  }
+
+  /** Returns false if the attempt had already ended. */
+  #finish(cause: Cause | undefined): boolean {
+    const record = this.#record;
+    if (record.endedAt !== undefined) return false;
+    record.endedAt = this.#clock.now();
+    this.#perTryTimer?.cancel();
+    this.#idleTimer?.cancel();
+    // Discarding a reply does not change what the host answered.
+    if (cause !== undefined && (cause !== "abandoned" || record.status === undefined)) record.cause = cause;
+
+    if (cause !== undefined && this.#isHostsDoing(cause, record.endedAt)) this.#judge("local_failure");
+    else if (record.status !== undefined) this.#judge(record.status);
+    this.#lease.release();
+    return true;
+  }
+
+  #judge(outcome: number | "local_failure"): void {
+    if (this.#lease.judge(outcome)) this.#record.ejected = true;
+  }
+
+  #isHostsDoing(cause: Cause, now: number): boolean {
+    if (CAUSES[cause].fault !== "host") return false;
+    // Earlier attempts may have used up the time before this host had a fair share of it.
+    if (cause === "timeout") return now - this.#record.startedAt >= this.#timeouts.overall / 2;
+    // A stream may be quiet by design; a body of stated length may not.
+    if (cause === "idle_timeout") return this.#body === undefined || this.#statedLength;
+    // A server is right to hang up on a slow client, and slow clients must not eject hosts.
+    if (cause === "reset") return !this.#everPaused && this.#call.request.body?.starved !== true;
+    return true;
+  }
+
+  #startPerTryTimer(): void {
+    if (this.#record.answeredAt !== undefined || this.#record.endedAt !== undefined) return;
+    this.#perTryTimer = this.#clock.after(this.#timeouts.perTry, () => this.#abort("per_try_timeout"));
+  }
+
+  /** One timer that checks back, which is cheaper than resetting one for every chunk. */
+  #watchIdleness(ms: number): void {
+    this.#idleTimer = this.#clock.after(ms, () => {
+      const left = this.#movedAt + this.#timeouts.idle - this.#clock.now();
+      if (left > 0) this.#watchIdleness(left);
+      else this.#abort(this.#paused || this.#call.request.body?.starved ? "client_timeout" : "idle_timeout");
+    });
+  }
+}

@@ -1,0 +1,48 @@
+/** What flows down the pipeline, and the shape of a stage. */
+import type { Upstream } from "../upstream/upstream.ts";
+import type { Cancellation } from "./cancellation.ts";
+import type { AttemptKind, Exchange } from "./exchange.ts";
+import type { HeaderList } from "./headers.ts";
+import type { Reply } from "./reply.ts";
+import type { RequestBody } from "./request-body.ts";
+
+export interface ProxyRequest {
+  readonly method: string;
+  /** Path and query, byte for byte. */
+  readonly target: string;
+  /** End-to-end headers only. A stage that changes them works on a copy. */
+  readonly headers: HeaderList;
+  /** `auto` keeps `Host` for http hosts, and gives https hosts their own name. */
+  readonly hostHeader: "auto" | "keep" | "own";
+  readonly body: RequestBody | undefined;
+  /** The protocol that the client asks to switch to. */
+  readonly upgrade: string | undefined;
+}
+
+export interface Call {
+  readonly exchange: Exchange;
+  readonly request: ProxyRequest;
+  readonly cancellation: Cancellation;
+}
+
+/** A call once its route has chosen an upstream. */
+export interface UpstreamCall extends Call {
+  readonly upstream: Upstream;
+  readonly kind: AttemptKind;
+  /** When the route's timeout runs out; Infinity until the request has ended. */
+  readonly deadline: { readonly at: number };
+}
+
+/** Never rejects for a failure that has a cause: that is a reply too. */
+export type Handler<In extends Call = UpstreamCall> = (call: In) => Promise<Reply>;
+
+export type Policy<In extends Call = UpstreamCall> = (next: Handler<In>) => Handler<In>;
+
+export const NO_DEADLINE: UpstreamCall["deadline"] = { at: Infinity };
+
+const IDEMPOTENT = new Set(["GET", "HEAD", "OPTIONS", "TRACE", "PUT", "DELETE", "QUERY"]);
+
+/** Whether a request that may already have been acted on can be sent again. */
+export function isRepeatable(method: string, alsoAllowed: readonly string[] = []): boolean {
+  return IDEMPOTENT.has(method) || alsoAllowed.includes(method) || alsoAllowed.includes("*");
+}

@@ -1,0 +1,62 @@
+/**
+ * Every way to fail, in one table. Replies, retries, outlier detection and telemetry
+ * read the same row, and a cause without one does not compile.
+ */
+
+export interface Handling {
+  readonly status: number;
+  /** Only `host` counts towards an ejection. `upstream` is the group's trouble, or unproven. */
+  readonly fault: "client" | "host" | "upstream" | "gateway";
+  /** `always`: nothing was sent. `idempotent`: the upstream may have acted. */
+  readonly repeat: "always" | "idempotent" | "never";
+  /** The RFC 9209 error type. */
+  readonly proxyStatus: string;
+  readonly title: string;
+}
+
+function row(
+  status: number,
+  fault: Handling["fault"],
+  repeat: Handling["repeat"],
+  proxyStatus: string,
+  title: string,
+): Handling {
+  return { status, fault, repeat, proxyStatus, title };
+}
+
+// biome-ignore format: a table reads best in columns
+export const CAUSES = {
+  bad_request:         row(400, "client",   "never",      "http_request_error",       "malformed request"),
+  ambiguous_path:      row(400, "client",   "never",      "http_request_denied",      "the path can be read in more than one way"),
+  no_route:            row(404, "client",   "never",      "destination_not_found",    "no route matches the request"),
+  client_timeout:      row(408, "client",   "never",      "http_request_error",       "the client stalled"),
+  rate_limited:        row(429, "client",   "never",      "http_request_denied",      "rate limit exceeded"),
+  headers_too_large:   row(431, "client",   "never",      "http_request_error",       "request headers are too large or too many"),
+  client_closed:       row(499, "client",   "never",      "http_request_error",       "the client left"),
+
+  connect_failure:     row(502, "host",     "always",     "connection_refused",       "could not connect to the upstream"),
+  connect_timeout:     row(504, "host",     "always",     "connection_timeout",       "timed out connecting to the upstream"),
+  tls_failure:         row(502, "host",     "always",     "tls_protocol_error",       "the TLS handshake with the upstream failed"),
+  reset:               row(502, "host",     "idempotent", "connection_terminated",    "the upstream closed the connection"),
+  protocol_error:      row(502, "host",     "idempotent", "http_protocol_error",      "the upstream's reply is not valid HTTP"),
+  per_try_timeout:     row(504, "host",     "idempotent", "http_response_timeout",    "an attempt timed out"),
+  timeout:             row(504, "host",     "never",      "http_response_timeout",    "upstream request timeout"),
+  idle_timeout:        row(504, "host",     "never",      "connection_read_timeout",  "the upstream stalled"),
+  // The upstream's own 5xx, passed on as it came.
+  upstream_error:      row(502, "host",     "idempotent", "http_protocol_error",      "the upstream answered with an error"),
+
+  // Any server may close an idle connection just as a request sets out on it.
+  stale_connection:    row(502, "upstream", "idempotent", "connection_terminated",    "the upstream closed a kept-alive connection"),
+  no_healthy_upstream: row(503, "upstream", "never",      "destination_unavailable",  "no healthy upstream"),
+  dns_failure:         row(503, "upstream", "never",      "dns_error",                "the upstream's name has not resolved"),
+  overloaded:          row(503, "upstream", "never",      "connection_limit_reached", "too many requests to the upstream at once"),
+  credentials_failure: row(502, "upstream", "never",      "proxy_internal_response",  "could not get a token for the upstream"),
+
+  cancelled:           row(503, "gateway",  "never",      "proxy_internal_response",  "the request was cancelled by an operator"),
+  // An attempt whose reply was no longer wanted.
+  abandoned:           row(503, "gateway",  "never",      "proxy_internal_response",  "the attempt was abandoned"),
+  shutting_down:       row(503, "gateway",  "never",      "proxy_internal_response",  "the gateway is shutting down"),
+  internal_error:      row(500, "gateway",  "never",      "proxy_internal_error",     "internal error in the gateway"),
+} as const satisfies Record<string, Handling>;
+
+export type Cause = keyof typeof CAUSES;

@@ -1,0 +1,120 @@
+import type { Call } from "../call.ts";
+import { CAUSES, type Cause } from "../causes.ts";
+import type { Dialect } from "../dialects/dialect.ts";
+import type { HeaderList } from "../headers.ts";
+import { discard, type Reply } from "../reply.ts";
+import { type BodySink, ReplyBody } from "../reply-body.ts";
+import type { Services } from "../services.ts";
+import { Tunnel } from "../tunnel.ts";
+import type { Wire } from "./wire.ts";
+
+/**
+ * Carries a reply to the client, and closes the exchange. That happens exactly once, when the
+ * pipeline has answered and the client has either got all of it or gone.
+ */
+export class Delivery implements BodySink {
+  readonly #call: Call;
+  readonly #wire: Wire;
+  readonly #dialect: Dialect;
+  readonly #services: Services;
+  #reply: Reply | undefined;
+  #closed = false;
+  #cut = false;
+
+  constructor(call: Call, wire: Wire, dialect: Dialect, services: Services) {
+    this.#call = call;
+    this.#wire = wire;
+    this.#dialect = dialect;
+    this.#services = services;
+    services.records.inFlight.add(call);
+    wire.onClose((complete) => this.#onClose(complete));
+  }
+
+  send(answer: Reply): void {
+    const { exchange } = this.#call;
+    this.#reply = answer;
+    if (this.#closed) {
+      exchange.status = CAUSES.client_closed.status;
+      this.#publish();
+      return;
+    }
+    exchange.answeredAt = this.#services.clock.now();
+    exchange.answeredBy = answer.attempt;
+    exchange.cause =
+      answer.cause ?? (answer.status >= 500 && answer.attempt !== undefined ? "upstream_error" : undefined);
+    try {
+      const reply = this.#dialect.finish(answer, this.#call);
+      exchange.status = reply.status;
+      exchange.replyHeaders = reply.headers;
+      this.#transmit(reply);
+    } catch (error) {
+      this.#services.records.events.fault(error);
+      this.fail("internal_error");
+    }
+  }
+
+  write(chunk: Buffer): boolean {
+    if (this.#cut) return false;
+    this.#call.exchange.bytesOut += chunk.length;
+    return this.#wire.write(chunk);
+  }
+
+  end(trailers: HeaderList): void {
+    if (!this.#cut) this.#wire.end(trailers);
+  }
+
+  fail(cause: Cause): void {
+    if (this.#closed || this.#cut) return;
+    this.#cut = true;
+    this.#call.exchange.cause = cause;
+    this.#wire.cut();
+  }
+
+  #transmit(reply: Reply): void {
+    const { exchange, cancellation } = this.#call;
+    const { body } = reply;
+    const whole = body instanceof ReplyBody ? body.whole() : body;
+    if (whole instanceof Tunnel) {
+      whole.join(this.#wire.switchProtocols(reply), exchange);
+    } else if (whole !== undefined) {
+      if (exchange.method !== "HEAD") exchange.bytesOut = whole.length;
+      this.#wire.sendWhole(reply, whole);
+    } else if (body instanceof ReplyBody) {
+      this.#wire.sendHead(reply);
+      this.#wire.onDrain(() => body.resume());
+      body.pipe(this);
+      // An attempt hears of a cancellation itself; a body from anywhere else does not.
+      cancellation.onCancel((cause) => this.fail(cause));
+    }
+  }
+
+  #onClose(complete: boolean): void {
+    if (this.#closed) return;
+    const { exchange, cancellation } = this.#call;
+    this.#closed = true;
+    if (!complete) {
+      if (!this.#cut) exchange.cause = cancellation.cause ?? "client_closed";
+      cancellation.cancel("client_closed");
+    }
+    if (this.#reply !== undefined) this.#publish();
+  }
+
+  #publish(): void {
+    const { exchange, request } = this.#call;
+    const { clock, records } = this.#services;
+    const reply = this.#reply as Reply;
+    if (reply.body instanceof Tunnel) {
+      exchange.cause ??= reply.attempt?.cause;
+      reply.body.finish();
+    } else {
+      discard(reply);
+    }
+    if (request.body !== undefined) {
+      exchange.bytesIn = request.body.bytes;
+      request.body.release();
+    }
+    exchange.endedAt = clock.now();
+    records.inFlight.delete(this.#call);
+    records.exchanges.emit(exchange);
+  }
+}

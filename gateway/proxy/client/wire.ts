@@ -1,0 +1,67 @@
+/** One request and its reply as the client's protocol carries them. */
+import type { Socket } from "node:net";
+import type { Duplex, Readable } from "node:stream";
+import type { TLSSocket } from "node:tls";
+import type { Connection } from "../exchange.ts";
+import { plainAddress } from "../forwarded.ts";
+import type { HeaderList } from "../headers.ts";
+import type { Reply } from "../reply.ts";
+
+/** The listener that a request came in by. */
+export interface Entrance {
+  readonly name: string;
+  readonly scheme: "http" | "https";
+  /** While set, replies tell kept-alive clients to leave. */
+  readonly draining: boolean;
+}
+
+export interface Upload {
+  readonly source: Readable;
+  readonly length: number | undefined;
+  /** Sends the `100 Continue` that the client is waiting for. */
+  readonly invite: (() => void) | undefined;
+}
+
+export interface Wire {
+  readonly connection: Connection;
+  readonly httpVersion: string;
+  readonly method: string;
+  readonly target: string;
+  /** In the form of HTTP/1.1: with `Host`, and no pseudo-headers. */
+  readonly headers: HeaderList;
+  readonly upload: Upload | undefined;
+  readonly upgrade: string | undefined;
+  /** The body's end cannot be told for certain. */
+  readonly misframed: boolean;
+
+  sendWhole(reply: Reply, body: Buffer): void;
+  sendHead(reply: Reply): void;
+  write(chunk: Buffer): boolean;
+  end(trailers: HeaderList): void;
+  /** Ends the reply so that the client can tell it is not whole. */
+  cut(): void;
+  switchProtocols(reply: Reply): Duplex;
+  onDrain(listener: () => void): void;
+  /** Called once; `complete` is false if the client did not get all of the reply. */
+  onClose(listener: (complete: boolean) => void): void;
+}
+
+const connections = new WeakMap<object, Connection>();
+let opened = 0;
+
+/** `key` is what stays the same from one of a connection's requests to the next. */
+export function connectionOf(key: object, socket: Socket): Connection {
+  let connection = connections.get(key);
+  if (connection === undefined) {
+    connection = {
+      id: ++opened,
+      peer: plainAddress(socket.remoteAddress ?? "0.0.0.0"),
+      peerPort: socket.remotePort ?? 0,
+      local: plainAddress(socket.localAddress ?? "0.0.0.0"),
+      localPort: socket.localPort ?? 0,
+      serverName: (socket as TLSSocket & { servername?: string | false }).servername || undefined,
+    };
+    connections.set(key, connection);
+  }
+  return connection;
+}

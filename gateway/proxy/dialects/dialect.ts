@@ -1,0 +1,13 @@
+import type { Call, ProxyRequest } from "../call.ts";
+import type { Arrival } from "../forwarded.ts";
+import type { HeaderList } from "../headers.ts";
+import type { Reply } from "../reply.ts";
+
+/** How the gateway presents itself at a listener: the headers that it adds, and its own replies. */
+export interface Dialect {
+  readonly hostHeader: ProxyRequest["hostHeader"];
+  /** Edits a request's headers in place, and says which request it is and whose. */
+  greet(headers: HeaderList, arrival: Arrival): { id: string; client: string };
+  /** The last step before the client. It gives the gateway's own failures their body. */
+  finish(reply: Reply, call: Call): Reply;
+}

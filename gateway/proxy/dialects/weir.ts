@@ -1,0 +1,41 @@
+import { randomUUID } from "node:crypto";
+import type { Config } from "../../config/schema/index.ts";
+import { CAUSES, type Cause } from "../causes.ts";
+import { forwarder } from "../forwarded.ts";
+import { getHeader, setHeader } from "../headers.ts";
+import { fixedReply, type Reply } from "../reply.ts";
+import type { Dialect } from "./dialect.ts";
+
+/** A client's own id is kept if it is fit for logs and headers. */
+const SANE_ID = /^[\x21-\x7e]{1,200}$/;
+
+export function weirDialect({ trusted_proxies }: Config): Dialect {
+  const forward = forwarder(trusted_proxies);
+  return {
+    hostHeader: "auto",
+    greet(headers, arrival) {
+      let id = getHeader(headers, "x-request-id");
+      if (id === undefined || !SANE_ID.test(id)) {
+        id = randomUUID();
+        setHeader(headers, "x-request-id", id);
+      }
+      return { id, client: forward(headers, arrival) };
+    },
+    finish(answer, { exchange }) {
+      const reply = answer.cause === undefined ? answer : problem(answer, answer.cause, exchange.id);
+      if (getHeader(reply.headers, "x-request-id") === undefined)
+        reply.headers.push("x-request-id", exchange.id);
+      return reply;
+    },
+  };
+}
+
+/** RFC 9457. It names no internal address. */
+function problem({ status, headers }: Reply, cause: Cause, requestId: string): Reply {
+  const { title, proxyStatus } = CAUSES[cause];
+  const body = JSON.stringify({ title, status, cause, request_id: requestId });
+  setHeader(headers, "content-type", "application/problem+json");
+  setHeader(headers, "cache-control", "no-store");
+  headers.push("proxy-status", `weir; error=${proxyStatus}; details="${cause}"`);
+  return fixedReply(status, headers, Buffer.from(`${body}\n`));
+}

@@ -1,0 +1,82 @@
+import type { HeaderEdits } from "../config/schema/http.ts";
+
+/**
+ * Headers as on the wire: name, value, name, value. Order, letter case and repeats all
+ * survive, which no map can offer. Every `name` argument below is lower case.
+ */
+export type HeaderList = string[];
+
+function isNamed(field: string | undefined, name: string): boolean {
+  return (
+    field !== undefined && field.length === name.length && (field === name || field.toLowerCase() === name)
+  );
+}
+
+/** Repeated headers are joined with commas. */
+export function getHeader(headers: HeaderList, name: string): string | undefined {
+  let found: string | undefined;
+  for (let i = 0; i < headers.length; i += 2) {
+    if (isNamed(headers[i], name))
+      found = found === undefined ? headers[i + 1] : `${found}, ${headers[i + 1]}`;
+  }
+  return found;
+}
+
+export function removeHeader(headers: HeaderList, name: string): void {
+  for (let i = headers.length - 2; i >= 0; i -= 2) {
+    if (isNamed(headers[i], name)) headers.splice(i, 2);
+  }
+}
+
+export function setHeader(headers: HeaderList, name: string, value: string): void {
+  removeHeader(headers, name);
+  headers.push(name, value);
+}
+
+export function* headerPairs(headers: HeaderList): Generator<[name: string, value: string]> {
+  for (let i = 0; i < headers.length; i += 2) yield [headers[i] as string, headers[i + 1] as string];
+}
+
+export function editHeaders(headers: HeaderList, edits: HeaderEdits): void {
+  for (const name of edits.remove ?? []) removeHeader(headers, name);
+  for (const [name, value] of Object.entries(edits.set ?? {})) setHeader(headers, name, value);
+  for (const [name, value] of Object.entries(edits.default ?? {})) {
+    if (getHeader(headers, name) === undefined) headers.push(name, value);
+  }
+  for (const [name, values] of Object.entries(edits.add ?? {})) {
+    for (const value of values) headers.push(name, value);
+  }
+}
+
+const HOP_BY_HOP = new Set([
+  "connection",
+  "keep-alive",
+  "proxy-authenticate",
+  "proxy-authorization",
+  "proxy-connection",
+  "te",
+  "transfer-encoding",
+  "upgrade",
+]);
+/** Most names can be passed over by length alone, without being lower-cased. */
+const HOP_BY_HOP_LENGTHS = [...HOP_BY_HOP].reduce((bits, name) => bits | (1 << name.length), 0);
+
+/** A copy without the headers that describe one connection (RFC 9110, section 7.6.1). */
+export function endToEnd(headers: HeaderList): HeaderList {
+  const kept: HeaderList = [];
+  let nominated = "";
+  for (let i = 0; i < headers.length; i += 2) {
+    const name = headers[i] as string;
+    const value = headers[i + 1] as string;
+    const lower = HOP_BY_HOP_LENGTHS & (1 << name.length) ? name.toLowerCase() : undefined;
+    if (lower === undefined || !HOP_BY_HOP.has(lower)) kept.push(name, value);
+    else if (lower === "connection" && value !== "keep-alive") nominated += `${value},`;
+  }
+  if (nominated === "") return kept;
+
+  const dropped = new Set(nominated.split(",").map((token) => token.trim().toLowerCase()));
+  // These two say what the message is; naming them in `Connection` must not strip them.
+  dropped.delete("host");
+  dropped.delete("content-length");
+  return [...headerPairs(kept)].filter(([name]) => !dropped.has(name.toLowerCase())).flat();
+}

@@ -1,0 +1,20 @@
+import type { Host } from "../upstream/host.ts";
+import type { UpstreamCall } from "./call.ts";
+import type { Attempt } from "./exchange.ts";
+import { type HeaderList, setHeader } from "./headers.ts";
+import { formatTraceparent } from "./trace-context.ts";
+
+/** The headers that differ from one attempt to the next. */
+export function outboundHeaders(
+  { request, exchange }: UpstreamCall,
+  host: Host,
+  { spanId }: Attempt,
+): HeaderList {
+  const headers = request.headers.slice();
+  const ownName = request.hostHeader === "own" || (request.hostHeader === "auto" && host.endpoint.tls);
+  if (ownName) setHeader(headers, "host", host.authority);
+  if (exchange.trace !== undefined && spanId !== undefined) {
+    setHeader(headers, "traceparent", formatTraceparent(exchange.trace, spanId));
+  }
+  return headers;
+}

@@ -1,0 +1,45 @@
+import type { Clock, Random } from "../clock.ts";
+import type { Config } from "../config/schema/index.ts";
+import { Limiters } from "../policies/rate-limit/limiters.ts";
+import { Records } from "../telemetry/records.ts";
+import type { Resolver } from "../upstream/discovery.ts";
+import { Upstreams } from "../upstream/upstreams.ts";
+import { Allowance } from "./allowance.ts";
+
+export interface Surroundings {
+  readonly clock: Clock;
+  readonly random: Random;
+  readonly resolve: Resolver;
+}
+
+/** What stages are built from. All of it outlives a reload. */
+export class Services {
+  readonly clock: Clock;
+  readonly random: Random;
+  readonly records: Records;
+  readonly allowance = new Allowance(0);
+  readonly upstreams: Upstreams;
+  readonly limiters: Limiters;
+
+  constructor({ clock, random, resolve }: Surroundings) {
+    this.clock = clock;
+    this.random = random;
+    this.records = new Records(clock);
+    this.upstreams = new Upstreams({ clock, random, resolve, events: this.records.events });
+    this.limiters = new Limiters();
+  }
+
+  /** Does what is slow or may fail; the returned function then switches over in one step. */
+  async prepare(config: Config): Promise<() => void> {
+    const commitUpstreams = await this.upstreams.prepare(config.upstreams);
+    return () => {
+      commitUpstreams();
+      this.allowance.limit = config.limits.max_held_bytes;
+      this.limiters.configure(config.routes);
+    };
+  }
+
+  close(): void {
+    this.upstreams.close();
+  }
+}

@@ -1,0 +1,37 @@
+/** How a request reaches one host, whatever the protocol. */
+import type { Duplex } from "node:stream";
+import type { Cause } from "../../proxy/causes.ts";
+import type { HeaderList } from "../../proxy/headers.ts";
+
+export interface Outbound {
+  readonly method: string;
+  readonly target: string;
+  readonly headers: HeaderList;
+  readonly body: Buffer | AsyncIterable<Buffer> | undefined;
+  readonly upgrade: string | undefined;
+  readonly freshConnection: boolean;
+}
+
+/** Hears of a transfer until `onEnd`, `onUpgrade` or `onFailure`, and nothing after `abort`. */
+export interface Receiver {
+  onConnected(): void;
+  onHead(status: number, statusText: string | undefined, headers: HeaderList): void;
+  /** Returns false to pause until `Transfer.resume`. */
+  onData(chunk: Buffer): boolean;
+  onEnd(trailers: HeaderList): void;
+  onUpgrade(headers: HeaderList, socket: Duplex): void;
+  onFailure(cause: Cause, detail?: string): void;
+}
+
+/** Valid only until its receiver has heard the end: the connection then serves someone else. */
+export interface Transfer {
+  resume(): void;
+  abort(): void;
+}
+
+export interface Transport {
+  readonly connections: number;
+  send(outbound: Outbound, receiver: Receiver): Transfer;
+  /** Closes idle connections now, and the others as their requests end. */
+  close(): void;
+}
