@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { listenAddress, network } from "./addresses.ts";
-import { list, name, shorthand, size } from "./values.ts";
+import { integer, list, name, shorthand, size } from "./values.ts";
 
 const listener = z.strictObject({
   name: name.optional().describe("What `match.listener` calls it; its address unless given."),
@@ -8,6 +8,7 @@ const listener = z.strictObject({
 });
 
 const limits = z.strictObject({
+  max_headers: integer(1, 10_000).prefault(200).describe("Header lines in one request; more get a 431."),
   max_held_bytes: size.prefault("256MiB").describe("All bodies held for retries and mirroring together."),
 });
 

@@ -1,0 +1,48 @@
+/** Log lines for a person at a terminal. */
+import { styleText } from "node:util";
+import { formatDuration, type Severity } from "../narrate.ts";
+import type { Summary } from "../summary.ts";
+
+export type Paint = (style: Parameters<typeof styleText>[0], text: string) => string;
+
+export function painter(colour: boolean): Paint {
+  return colour ? (style, text) => styleText(style, text, { validateStream: false }) : (_, text) => text;
+}
+
+/** Control characters from a request must not drive the reader's terminal. */
+export function inert(text: string): string {
+  return text.replace(
+    /[\p{Cc}\p{Cf}]/gu,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`,
+  );
+}
+
+function timeOfDay(time: number): string {
+  return new Date(time).toTimeString().slice(0, 8);
+}
+
+export function requestLine(time: number, request: Summary, paint: Paint): string {
+  const { status, cause, attempts, fallback, cache } = request;
+  const colour = status >= 500 ? "red" : status >= 400 || cause !== undefined ? "yellow" : "green";
+  const hops = attempts.map((attempt) =>
+    attempts.length === 1 ? attempt.host : `${attempt.host} (${attempt.status ?? attempt.cause})`,
+  );
+  const notes = [cause, cache && `cache ${cache}`, fallback && `fallback ${fallback.source}`]
+    .filter(Boolean)
+    .join(", ");
+  return [
+    paint("dim", timeOfDay(time)),
+    paint(colour, String(status)),
+    inert(`${request.method} ${request.path}`),
+    paint("dim", formatDuration(request.duration_ms ?? 0)),
+    paint("dim", inert([request.route, ...hops].filter(Boolean).join(" > "))),
+    notes && paint(colour, notes),
+  ]
+    .filter(Boolean)
+    .join(" ");
+}
+
+export function eventLine(time: number, severity: Severity, text: string, paint: Paint): string {
+  const colour = ({ info: "cyan", warn: "yellow", error: "red" } as const)[severity];
+  return `${paint("dim", timeOfDay(time))} ${paint(colour, text.split("\n").map(inert).join("\n         "))}`;
+}

@@ -1,0 +1,98 @@
+/**
+ * Series as plain numbers. A prom-client metric validates its labels and builds a key on every
+ * update; here an update is a few map look-ups, and prom-client sees the values only at a scrape.
+ */
+
+export interface Sample {
+  value: number;
+}
+
+export interface Exemplar {
+  readonly labelSet: { trace_id: string; span_id: string };
+  readonly value: number;
+  /** Seconds since 1970. */
+  readonly timestamp: number;
+}
+
+export class Distribution {
+  readonly bounds: readonly number[];
+  /** Per bucket, not cumulative; the last is for values above every bound. */
+  readonly counts: number[];
+  exemplars: (Exemplar | undefined)[] | undefined;
+  sum = 0;
+
+  constructor(bounds: readonly number[]) {
+    this.bounds = bounds;
+    this.counts = new Array(bounds.length + 1).fill(0);
+  }
+
+  observe(value: number, exemplar?: Exemplar): void {
+    let bucket = 0;
+    while (bucket < this.bounds.length && value > (this.bounds[bucket] as number)) bucket++;
+    (this.counts[bucket] as number)++;
+    this.sum += value;
+    if (exemplar === undefined) return;
+    this.exemplars ??= [];
+    this.exemplars[bucket] = exemplar;
+  }
+}
+
+export type Labels = Readonly<Record<string, string>>;
+
+interface Node<Series> {
+  children?: Map<string | number, Node<Series>>;
+  entry?: { readonly labels: Labels; readonly series: Series };
+}
+
+export interface Description {
+  readonly type: "counter" | "gauge" | "histogram";
+  readonly name: string;
+  readonly help: string;
+  readonly labelNames: readonly string[];
+}
+
+/** The series that share a name. */
+export class Family<Series> {
+  readonly description: Description;
+  readonly #create: () => Series;
+  readonly #root: Node<Series> = {};
+
+  constructor(description: Description, create: () => Series) {
+    this.description = description;
+    this.#create = create;
+  }
+
+  /** The series with these label values, created at zero if it is new. */
+  of(...values: (string | number)[]): Series {
+    let node = this.#root;
+    for (const value of values) {
+      node.children ??= new Map();
+      let child = node.children.get(value);
+      if (child === undefined) {
+        child = {};
+        node.children.set(value, child);
+      }
+      node = child;
+    }
+    node.entry ??= {
+      labels: Object.fromEntries(
+        this.description.labelNames.map((name, index) => [name, String(values[index])]),
+      ),
+      series: this.#create(),
+    };
+    return node.entry.series;
+  }
+
+  /** Yields the series that `keep` accepts, and forgets the others. */
+  *sweep(
+    keep: (labels: Labels) => boolean,
+    node = this.#root,
+  ): Generator<{ labels: Labels; series: Series }> {
+    if (node.entry !== undefined && !keep(node.entry.labels)) node.entry = undefined;
+    if (node.entry !== undefined) yield node.entry;
+    for (const [value, child] of node.children ?? []) {
+      yield* this.sweep(keep, child);
+      if (child.entry === undefined && !child.children?.size) node.children?.delete(value);
+    }
+  }
+}

@@ -1,0 +1,31 @@
+import type { Limiters } from "../../policies/rate-limit/limiters.ts";
+import type { Records } from "../records.ts";
+import type { Metrics } from "./registry.ts";
+
+export function observeLimits(metrics: Metrics, records: Records, limiters: Limiters): void {
+  const decisions = metrics.counter(
+    "rate_limit_decisions_total",
+    "Verdicts of each limit: admitted, refused, or would_refuse in a dry run.",
+    ["route", "limit", "result"],
+  );
+  const keys = metrics.gauge("rate_limit_keys", "Buckets in a limit's table.", ["route", "limit"]);
+  const evictions = metrics.counter(
+    "rate_limit_evictions_total",
+    "Buckets dropped for room before they had refilled.",
+    ["route", "limit"],
+  );
+
+  records.exchanges.subscribe(({ route, limits }) => {
+    if (route === undefined || limits === undefined) return;
+    for (const { limit, result } of limits) decisions.of(route, limit, result).value++;
+  });
+
+  metrics.collect(() => {
+    for (const { route, name, config, buckets } of limiters) {
+      decisions.of(route, name, "admitted");
+      decisions.of(route, name, config.dry_run ? "would_refuse" : "refused");
+      keys.of(route, name).value = buckets.size;
+      evictions.of(route, name).value = buckets.evictions;
+    }
+  });
+}

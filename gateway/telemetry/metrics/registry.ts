@@ -1,0 +1,107 @@
+import { setImmediate as yieldToRequests } from "node:timers/promises";
+import { type Config, NO_ROUTE } from "../../config/schema/index.ts";
+import type { Upstreams } from "../../upstream/upstreams.ts";
+import { type Format, type Line, linesOf, render } from "./exposition.ts";
+import { type Description, Distribution, Family, type Labels, type Sample } from "./family.ts";
+
+/** Seconds. */
+export const LATENCY_BOUNDS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30];
+/** A scrape hands the event loop back after this many lines. */
+const LINES_PER_SLICE = 1000;
+
+export interface Topology {
+  config(): Config;
+  readonly upstreams: Upstreams;
+}
+
+/**
+ * All of a gateway's series. One with a `route`, `upstream`, `host` or `listener` label
+ * lasts only as long as the config has what the label names.
+ */
+export class Metrics {
+  readonly #topology: Topology;
+  readonly #families: (Family<Sample> | Family<Distribution>)[] = [];
+  readonly #collectors: ((config: Config) => void)[] = [];
+
+  constructor(topology: Topology) {
+    this.#topology = topology;
+  }
+
+  counter(name: `${string}_total`, help: string, labelNames: string[] = []): Family<Sample> {
+    return this.#add({ type: "counter", name, help, labelNames }, () => ({ value: 0 }));
+  }
+
+  gauge(name: string, help: string, labelNames: string[] = []): Family<Sample> {
+    return this.#add({ type: "gauge", name, help, labelNames }, () => ({ value: 0 }));
+  }
+
+  histogram(
+    name: string,
+    help: string,
+    labelNames: string[] = [],
+    bounds = LATENCY_BOUNDS,
+  ): Family<Distribution> {
+    return this.#add({ type: "histogram", name, help, labelNames }, () => new Distribution(bounds));
+  }
+
+  /** Runs before each scrape: to read gauges, and to create at zero the series that alerts read. */
+  collect(collector: (config: Config) => void): void {
+    this.#collectors.push(collector);
+  }
+
+  /** The exposition in pieces, with requests served between them. It lacks OpenMetrics' `# EOF`. */
+  async *scrape(format: Format): AsyncGenerator<string> {
+    for (const collector of this.#collectors) {
+      collector(this.#topology.config());
+      await yieldToRequests();
+    }
+    const exists = this.#existence();
+    for (const family of this.#families) {
+      let lines: Line[] = [];
+      let first = true;
+      for (const { labels, series } of family.sweep(exists)) {
+        lines.push(...linesOf(family.description, labels, series));
+        if (lines.length < LINES_PER_SLICE) continue;
+        yield await render(format, family.description, lines, first);
+        await yieldToRequests();
+        lines = [];
+        first = false;
+      }
+      if (lines.length > 0) yield await render(format, family.description, lines, first);
+    }
+  }
+
+  /** Keeps the series bounded when hosts come and go and nobody scrapes. */
+  async prune(): Promise<void> {
+    const exists = this.#existence();
+    let seen = 0;
+    for (const family of this.#families) {
+      for (const _ of family.sweep(exists)) if (++seen % LINES_PER_SLICE === 0) await yieldToRequests();
+    }
+  }
+
+  #add<Series extends Sample | Distribution>(description: Description, create: () => Series): Family<Series> {
+    const family = new Family({ ...description, name: `weir_${description.name}` }, create);
+    this.#families.push(family as Family<Sample> | Family<Distribution>);
+    return family;
+  }
+
+  #existence(): (labels: Labels) => boolean {
+    const config = this.#topology.config();
+    const routes = new Set([NO_ROUTE, ...config.routes.map(({ name }) => name)]);
+    const listeners = new Set(config.listeners.map(({ name }) => name));
+    const hosts = new Map(
+      [...this.#topology.upstreams].map(({ name, hosts }) => [
+        name,
+        new Set(hosts.map(({ label }) => label)),
+      ]),
+    );
+    return ({ route, listener, upstream, host }) =>
+      // A reload during the sweep may have added what these sets lack.
+      config !== this.#topology.config() ||
+      ((route === undefined || routes.has(route)) &&
+        (listener === undefined || listeners.has(listener)) &&
+        (upstream === undefined || hosts.has(upstream)) &&
+        (host === undefined || hosts.get(upstream ?? "")?.has(host) === true));
+  }
+}

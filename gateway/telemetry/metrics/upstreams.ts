@@ -1,0 +1,94 @@
+/** The state of upstreams and their hosts. */
+import type { OutlierConfig } from "../../config/schema/outlier.ts";
+import type { Host } from "../../upstream/host.ts";
+import type { Upstreams } from "../../upstream/upstreams.ts";
+import type { Events } from "../events.ts";
+import type { Metrics } from "./registry.ts";
+
+function stateOf({ standing: { ejection } }: Host): number {
+  if (ejection === undefined) return 0;
+  return ejection.probing ? 1 : 2;
+}
+
+/** The reasons for which this config can eject. */
+function reasonsOf(outlier: OutlierConfig | null): string[] {
+  if (outlier === null) return [];
+  const streaks = (
+    ["consecutive_5xx", "consecutive_gateway_failure", "consecutive_local_origin_failure"] as const
+  ).filter((reason) => outlier[reason] > 0);
+  const rates = (["success_rate", "failure_percentage"] as const).filter(
+    (reason) => outlier[reason] !== null,
+  );
+  return [
+    ...streaks,
+    ...rates,
+    ...(outlier.split_local_origin ? rates.map((reason) => `local_origin_${reason}`) : []),
+    "probe_failed",
+  ];
+}
+
+export function observeUpstreams(metrics: Metrics, events: Events, upstreams: Upstreams): void {
+  const ejections = metrics.counter("ejections_total", "Ejections, by the detector that tripped.", [
+    "upstream",
+    "host",
+    "reason",
+  ]);
+  const blocked = metrics.counter(
+    "ejections_blocked_total",
+    "Ejections that max_ejection_percent did not allow.",
+    ["upstream", "host"],
+  );
+  const ejected = metrics.gauge("host_ejected", "1 from a host's ejection until it is restored.", [
+    "upstream",
+    "host",
+  ]);
+  const state = metrics.gauge(
+    "host_state",
+    "0 in service, 1 being probed, 2 ejected, 3 failing its health check.",
+    ["upstream", "host"],
+  );
+  const hosts = metrics.gauge("upstream_hosts", "Hosts that an upstream has.", ["upstream"]);
+  const available = metrics.gauge(
+    "upstream_hosts_available",
+    "Hosts that are neither ejected nor failing a health check.",
+    ["upstream"],
+  );
+  const inFlight = metrics.gauge("upstream_requests_in_flight", "Attempts that have not ended.", [
+    "upstream",
+  ]);
+  const connections = metrics.gauge("upstream_connections", "Open connections to an upstream's hosts.", [
+    "upstream",
+  ]);
+  const budget = metrics.gauge("retry_budget_remaining", "Retries that the budget would allow now.", [
+    "upstream",
+  ]);
+  const lookups = metrics.counter("dns_lookups_total", "Look-ups of host names.", ["upstream", "result"]);
+
+  events.subscribe((event) => {
+    if (event.type === "host_ejected") ejections.of(event.upstream, event.host, event.reason).value++;
+    if (event.type === "ejection_blocked") blocked.of(event.upstream, event.host).value++;
+  });
+
+  metrics.collect(() => {
+    for (const upstream of upstreams) {
+      const { name } = upstream;
+      const reasons = reasonsOf(upstream.config.outlier);
+      hosts.of(name).value = upstream.hosts.length;
+      available.of(name).value = upstream.available.length;
+      inFlight.of(name).value = upstream.inFlight;
+      connections.of(name).value = upstream.hosts.reduce(
+        (sum, { transport }) => sum + transport.connections,
+        0,
+      );
+      budget.of(name).value = upstream.budget.remaining();
+      for (const [result, count] of Object.entries(upstream.membership.lookups))
+        lookups.of(name, result).value = count;
+      for (const host of upstream.hosts) {
+        ejected.of(name, host.label).value = Number(host.standing.ejection !== undefined);
+        state.of(name, host.label).value = stateOf(host);
+        blocked.of(name, host.label);
+        for (const reason of reasons) ejections.of(name, host.label, reason);
+      }
+    }
+  });
+}

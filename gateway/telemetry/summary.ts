@@ -1,0 +1,100 @@
+/** An exchange as plain JSON with no secrets in it: the access log's line, and the tap's. */
+import type { Cause } from "../proxy/causes.ts";
+import type { Attempt, Exchange } from "../proxy/exchange.ts";
+import { getHeader } from "../proxy/headers.ts";
+import { redactTarget } from "./redact.ts";
+
+/** Milliseconds. `start_ms` counts from the start of the request, the others from the attempt's. */
+export interface AttemptSummary
+  extends Pick<Attempt, "kind" | "upstream" | "host" | "status" | "cause" | "detail" | "retry"> {
+  probe: true | undefined;
+  ejected: true | undefined;
+  start_ms: number | undefined;
+  connect_ms: number | undefined;
+  headers_ms: number | undefined;
+  duration_ms: number | undefined;
+}
+
+export interface Summary
+  extends Pick<
+    Exchange,
+    | "method"
+    | "authority"
+    | "client"
+    | "status"
+    | "route"
+    | "upstream"
+    | "limits"
+    | "mirrors"
+    | "cache"
+    | "fallback"
+    | "credentials"
+    | "fault"
+  > {
+  request_id: string;
+  trace_id: string | undefined;
+  /** Whether the trace was exported. */
+  traced: true | undefined;
+  path: string;
+  cause: Cause | undefined;
+  host: string | undefined;
+  duration_ms: number | undefined;
+  headers_ms: number | undefined;
+  bytes_in: number;
+  bytes_out: number;
+  user_agent: string | undefined;
+  attempts: AttemptSummary[];
+}
+
+function between(from: number, to: number | undefined): number | undefined {
+  return to === undefined ? undefined : Math.round((to - from) * 100) / 100;
+}
+
+function summarizeAttempt(attempt: Attempt, origin: number): AttemptSummary {
+  const { startedAt } = attempt;
+  return {
+    kind: attempt.kind,
+    upstream: attempt.upstream,
+    host: attempt.host,
+    status: attempt.status,
+    cause: attempt.cause,
+    detail: attempt.detail,
+    probe: attempt.probe || undefined,
+    ejected: attempt.ejected || undefined,
+    retry: attempt.retry,
+    start_ms: between(origin, startedAt),
+    connect_ms: between(startedAt, attempt.connectedAt),
+    headers_ms: between(startedAt, attempt.answeredAt),
+    duration_ms: between(startedAt, attempt.endedAt),
+  };
+}
+
+export function summarize(exchange: Exchange): Summary {
+  const { startedAt, attempts, limits } = exchange;
+  return {
+    request_id: exchange.id,
+    trace_id: exchange.trace?.traceId,
+    traced: exchange.trace?.exported || undefined,
+    method: exchange.method,
+    authority: exchange.authority,
+    path: redactTarget(exchange.target),
+    status: exchange.status,
+    cause: exchange.cause,
+    route: exchange.route,
+    upstream: exchange.upstream,
+    host: (exchange.answeredBy ?? attempts.at(-1))?.host,
+    duration_ms: between(startedAt, exchange.endedAt),
+    headers_ms: between(startedAt, exchange.answeredAt),
+    bytes_in: exchange.bytesIn,
+    bytes_out: exchange.bytesOut,
+    client: exchange.client,
+    user_agent: getHeader(exchange.headers, "user-agent"),
+    attempts: attempts.map((attempt) => summarizeAttempt(attempt, startedAt)),
+    limits: limits?.some(({ result }) => result !== "admitted") ? limits : undefined,
+    mirrors: exchange.mirrors,
+    cache: exchange.cache,
+    fallback: exchange.fallback,
+    credentials: exchange.credentials,
+    fault: exchange.fault,
+  };
+}

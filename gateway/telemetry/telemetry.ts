@@ -1,0 +1,106 @@
+/** Every view of the records, in the order in which they see each one. */
+import type { Writable } from "node:stream";
+import { every, type Timer } from "../clock.ts";
+import type { Config } from "../config/schema/index.ts";
+import type { Services } from "../proxy/services.ts";
+import { Log } from "./logs/log.ts";
+import { observeAttempts } from "./metrics/attempts.ts";
+import type { Format } from "./metrics/exposition.ts";
+import { observeLimits } from "./metrics/limits.ts";
+import { observeMirrors } from "./metrics/mirror.ts";
+import { observeEventLoop, scrapeProcess } from "./metrics/process.ts";
+import { Metrics } from "./metrics/registry.ts";
+import { observeRequests } from "./metrics/requests.ts";
+import { observeUpstreams } from "./metrics/upstreams.ts";
+import { withoutRepeats } from "./throttle.ts";
+import { Tracing } from "./traces/tracing.ts";
+import { Webhook } from "./webhook.ts";
+
+const PRUNE_MS = 60_000;
+
+export class Telemetry {
+  readonly metrics: Metrics;
+  readonly tracing: Tracing;
+  readonly log: Log;
+  readonly #webhook: Webhook;
+  readonly #timers: Timer[];
+  #config: Config;
+
+  constructor(config: Config, services: Services, logStream?: Writable) {
+    const { clock, records, upstreams } = services;
+    const metrics = new Metrics({ config: () => this.#config, upstreams });
+    this.#config = config;
+    this.metrics = metrics;
+    // Tracing goes first: exemplars and log lines say whether the trace was exported.
+    this.tracing = new Tracing(services);
+    this.log = new Log(config, logStream);
+    this.#webhook = new Webhook(clock);
+
+    observeRequests(metrics, records);
+    observeAttempts(metrics, records);
+    observeUpstreams(metrics, records.events, upstreams);
+    observeLimits(metrics, records, services.limiters);
+    observeMirrors(metrics, records);
+    this.#observeItself(services);
+    records.exchanges.subscribe((exchange) => this.log.request(exchange));
+    records.events.subscribe(
+      withoutRepeats((event) => {
+        this.log.event(event);
+        this.#webhook.notify(event);
+      }),
+    );
+    this.#timers = [observeEventLoop(metrics), every(clock, PRUNE_MS, () => void metrics.prune())];
+  }
+
+  /** Does what is slow or may fail; the returned function then switches over in one step. */
+  async prepare(config: Config): Promise<() => void> {
+    const commitTracing = await this.tracing.prepare(config.tracing);
+    return () => {
+      this.#config = config;
+      commitTracing();
+      this.log.configure(config);
+      this.#webhook.configure(config.notify);
+    };
+  }
+
+  async *scrape(format: Format): AsyncGenerator<string> {
+    yield* this.metrics.scrape(format);
+    yield* scrapeProcess(format);
+    if (format === "openmetrics") yield "# EOF\n";
+  }
+
+  /** Flushes logs, spans and notices, each within a bounded time. */
+  async close(): Promise<void> {
+    for (const timer of this.#timers) timer.cancel();
+    await Promise.all([this.tracing.close(), this.#webhook.close(), this.log.sink.close()]);
+  }
+
+  #observeItself({ records, allowance }: Services): void {
+    const { metrics } = this;
+    const dropped = metrics.counter(
+      "telemetry_dropped_total",
+      "Log lines, spans and webhook notices that were lost.",
+      ["signal"],
+    );
+    const traces = metrics.counter(
+      "traces_total",
+      "Traces that were sampled, kept although not sampled, or over the rate for keeping.",
+      ["decision"],
+    );
+    const faults = metrics
+      .counter("internal_errors_total", "Errors in weir itself, each logged with its stack.")
+      .of();
+    const held = metrics.gauge("held_bytes", "Body bytes held for retries, mirroring and comparison.").of();
+    records.events.subscribe(({ type }) => {
+      if (type === "fault") faults.value++;
+    });
+    metrics.collect(() => {
+      dropped.of("logs").value = this.log.sink.dropped;
+      dropped.of("spans").value = this.tracing.losses.spans;
+      dropped.of("webhook").value = this.#webhook.dropped;
+      for (const [decision, count] of Object.entries(this.tracing.decisions))
+        traces.of(decision).value = count;
+      held.value = allowance.used;
+    });
+  }
+}

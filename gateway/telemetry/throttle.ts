@@ -1,0 +1,36 @@
+import { LRUCache } from "lru-cache";
+import type { GatewayEvent } from "./events.ts";
+
+/** These can fire with every few requests for as long as the trouble lasts. */
+const REPETITIVE = new Set<GatewayEvent["type"]>([
+  "ejection_blocked",
+  "dns_failed",
+  "fault",
+  "host_probing",
+  "probe_abandoned",
+]);
+const QUIET_MS = 30_000;
+const MAX_SUBJECTS = 10_000;
+
+/** For observers that people read: passes a repetitive event at most every 30 s. Metrics count them all. */
+export function withoutRepeats(observer: (event: GatewayEvent) => void): (event: GatewayEvent) => void {
+  const lastPassed = new LRUCache<string, number>({ maxSize: MAX_SUBJECTS, sizeCalculation: () => 1 });
+  return (event) => {
+    const subject =
+      "host" in event
+        ? `${event.upstream} ${event.host}`
+        : "name" in event
+          ? event.name
+          : "error" in event
+            ? event.error
+            : "";
+    // Each new ejection has a probe of its own to report.
+    if (event.type === "host_ejected") lastPassed.delete(`host_probing ${subject}`);
+    if (REPETITIVE.has(event.type)) {
+      const key = `${event.type} ${subject}`;
+      if (event.time - (lastPassed.get(key) ?? -Infinity) < QUIET_MS) return;
+      lastPassed.set(key, event.time);
+    }
+    observer(event);
+  };
+}

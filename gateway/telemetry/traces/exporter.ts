@@ -1,0 +1,121 @@
+/** The only file that loads the OpenTelemetry SDK, so a gateway with tracing off starts without it. */
+import {
+  createTraceState,
+  ROOT_CONTEXT,
+  SpanKind,
+  SpanStatusCode,
+  TraceFlags,
+  type Tracer,
+  trace,
+} from "@opentelemetry/api";
+import { OTLPTraceExporter as JsonExporter } from "@opentelemetry/exporter-trace-otlp-http";
+import { OTLPTraceExporter as ProtobufExporter } from "@opentelemetry/exporter-trace-otlp-proto";
+import { core, resources, tracing } from "@opentelemetry/sdk-node";
+import type { Exchange } from "../../proxy/exchange.ts";
+import { getHeader } from "../../proxy/headers.ts";
+import type { ExportSettings } from "./settings.ts";
+import type { SpanPlan } from "./spans.ts";
+
+const KINDS = { server: SpanKind.SERVER, client: SpanKind.CLIENT, internal: SpanKind.INTERNAL };
+const FLUSH_MS = 2000;
+
+/**
+ * Writes finished spans through a provider of its own. `NodeSDK` would register a global one, which
+ * belongs to the program that embeds weir and could not be replaced on a reload.
+ */
+export class SpanExporter {
+  /** False from a failed export until one succeeds. */
+  reachable = true;
+  readonly #provider: tracing.BasicTracerProvider;
+  readonly #tracer: Tracer;
+  readonly #losses: { spans: number };
+  readonly #capacity = core.getNumberFromEnv("OTEL_BSP_MAX_QUEUE_SIZE") ?? 2048;
+  #queued = 0;
+  #next = { traceId: "", spanId: "" };
+
+  constructor({ url, headers, serviceName, protobuf }: ExportSettings, losses: { spans: number }) {
+    this.#losses = losses;
+    const otlp = new (protobuf ? ProtobufExporter : JsonExporter)({ url, headers });
+    const counting: tracing.SpanExporter = {
+      export: (spans, done) => {
+        this.#queued -= spans.length;
+        otlp.export(spans, (result) => {
+          this.reachable = result.code === core.ExportResultCode.SUCCESS;
+          if (!this.reachable) losses.spans += spans.length;
+          done(result);
+        });
+      },
+      shutdown: () => otlp.shutdown(),
+    };
+    this.#provider = new tracing.BasicTracerProvider({
+      resource: resources
+        .defaultResource()
+        .merge(resources.resourceFromAttributes({ "service.name": "weir" }))
+        .merge(resources.detectResources({ detectors: [resources.hostDetector, resources.envDetector] }))
+        .merge(
+          resources.resourceFromAttributes(serviceName === undefined ? {} : { "service.name": serviceName }),
+        ),
+      // The choice has been made by the time that a span gets here.
+      sampler: new tracing.AlwaysOnSampler(),
+      idGenerator: { generateTraceId: () => this.#next.traceId, generateSpanId: () => this.#next.spanId },
+      spanLimits: {
+        attributeValueLengthLimit: core.getNumberFromEnv("OTEL_SPAN_ATTRIBUTE_VALUE_LENGTH_LIMIT") ?? 2048,
+      },
+      spanProcessors: [
+        new tracing.BatchSpanProcessor(counting, {
+          maxQueueSize: this.#capacity,
+          scheduledDelayMillis: core.getNumberFromEnv("OTEL_BSP_SCHEDULE_DELAY") ?? 1000,
+        }),
+      ],
+    });
+    this.#tracer = this.#provider.getTracer("weir");
+  }
+
+  /** Queues all of the spans or none. The SDK would drop the overflow without a count. */
+  write(exchange: Exchange, traceId: string, plans: readonly SpanPlan[]): boolean {
+    if (this.#queued + plans.length > this.#capacity) {
+      this.#losses.spans += plans.length;
+      return false;
+    }
+    this.#queued += plans.length;
+    const timeOf = (at: number) => core.millisToHrTime(exchange.time + at - exchange.startedAt);
+    const state = getHeader(exchange.headers, "tracestate");
+    const traceState = state === undefined ? undefined : createTraceState(state);
+
+    for (const {
+      name,
+      kind,
+      spanId,
+      parentSpanId,
+      startedAt,
+      endedAt,
+      failed,
+      attributes,
+      events,
+    } of plans) {
+      const parent = parentSpanId && {
+        traceId,
+        spanId: parentSpanId,
+        traceFlags: TraceFlags.SAMPLED,
+        traceState,
+        isRemote: kind === "server",
+      };
+      this.#next = { traceId, spanId };
+      const context = parent ? trace.setSpanContext(ROOT_CONTEXT, parent) : ROOT_CONTEXT;
+      const span = this.#tracer.startSpan(
+        name,
+        { kind: KINDS[kind], attributes, startTime: timeOf(startedAt) },
+        context,
+      );
+      for (const event of events) span.addEvent(event.name, event.attributes, timeOf(event.at));
+      if (failed) span.setStatus({ code: SpanStatusCode.ERROR });
+      span.end(timeOf(endedAt));
+    }
+    return true;
+  }
+
+  /** A dead collector must not hold up a shutdown. What fails here is already counted. */
+  async close(): Promise<void> {
+    await core.callWithTimeout(this.#provider.shutdown(), FLUSH_MS).catch(() => {});
+  }
+}

@@ -1,0 +1,117 @@
+import type { TracingConfig } from "../../config/schema/telemetry.ts";
+import { Buckets } from "../../policies/rate-limit/buckets.ts";
+import { type Exchange, hasFailed } from "../../proxy/exchange.ts";
+import type { Services } from "../../proxy/services.ts";
+import type { Sampler } from "../../proxy/trace-context.ts";
+import type { SpanExporter } from "./exporter.ts";
+import { exportSettings, samplerOf } from "./settings.ts";
+import { attemptSpans, copySpans, requestSpans, type SpanPlan } from "./spans.ts";
+
+interface Active {
+  readonly exporter: SpanExporter;
+  /** The export settings as text, to tell whether a reload changes them. */
+  readonly identity: string;
+  readonly slowMs: number;
+  readonly keeps: Buckets | undefined;
+}
+
+/**
+ * Decides which requests become traces. Spans are written from the finished exchange, so a request
+ * that is not exported costs only its ids, and one that went badly can be kept after the fact.
+ */
+export class Tracing {
+  /** Undefined while tracing is off. */
+  sampler: Sampler | undefined;
+  readonly losses = { spans: 0 };
+  readonly decisions = { sampled: 0, kept: 0, over_rate: 0 };
+  readonly #services: Services;
+  #active: Active | undefined;
+  /** Background work that ended before its request did. */
+  readonly #early = new WeakMap<Exchange, ((parentSpanId: string) => SpanPlan[])[]>();
+  readonly #written = new WeakSet<Exchange>();
+
+  constructor(services: Services) {
+    const { exchanges, copies, errands } = services.records;
+    this.#services = services;
+    exchanges.subscribe((exchange) => this.#onExchange(exchange));
+    copies.subscribe((copy) => this.#onBackground(copy.exchange, (parent) => copySpans(copy, parent)));
+    errands.subscribe(({ exchange, attempts }) =>
+      this.#onBackground(exchange, (parent) => attemptSpans(exchange, attempts, parent)),
+    );
+  }
+
+  async prepare(config: TracingConfig | null): Promise<() => void> {
+    const settings = exportSettings(config);
+    if (config === null || settings === undefined) return () => this.#switchTo(undefined, undefined);
+    const sampler = samplerOf(config, this.#services.random);
+    const { SpanExporter } = await import("./exporter.ts");
+    return () => {
+      const identity = JSON.stringify(settings);
+      const exporter =
+        this.#active?.identity === identity ? this.#active.exporter : new SpanExporter(settings, this.losses);
+      const rate = config.keep_per_second;
+      const keeps = rate === 0 ? undefined : new Buckets({ intervalMs: 1000 / rate, burst: rate }, 1);
+      this.#switchTo({ exporter, identity, slowMs: config.slow, keeps }, sampler);
+    };
+  }
+
+  async close(): Promise<void> {
+    await this.#active?.exporter.close();
+  }
+
+  #switchTo(active: Active | undefined, sampler: Sampler | undefined): void {
+    if (this.#active?.exporter !== active?.exporter) void this.#active?.exporter.close();
+    this.#active = active;
+    this.sampler = sampler;
+  }
+
+  #onExchange(exchange: Exchange): void {
+    const { trace } = exchange;
+    const active = this.#active;
+    if (active === undefined || trace?.spanId === undefined) return;
+    const reason = trace.sampled ? "sampled" : reasonToKeep(exchange, active.slowMs);
+    if (reason === undefined) return;
+    // The request that put a host out is the one that its alert leads to, so it is never rationed.
+    if (reason !== "sampled" && reason !== "ejection" && !this.#mayKeep(active.keeps)) {
+      this.decisions.over_rate++;
+      return;
+    }
+    this.decisions[reason === "sampled" ? "sampled" : "kept"]++;
+    const { spanId } = trace;
+    const spans = [
+      ...requestSpans(exchange, spanId, reason),
+      ...(this.#early.get(exchange) ?? []).flatMap((plan) => plan(spanId)),
+    ];
+    if (!active.exporter.write(exchange, trace.traceId, spans)) return;
+    this.#written.add(exchange);
+    trace.exported = active.exporter.reachable;
+  }
+
+  #onBackground(exchange: Exchange, plan: (parentSpanId: string) => SpanPlan[]): void {
+    const { trace } = exchange;
+    if (trace?.spanId === undefined) return;
+    if (exchange.endedAt === undefined)
+      this.#early.set(exchange, [...(this.#early.get(exchange) ?? []), plan]);
+    else if (this.#written.has(exchange))
+      this.#active?.exporter.write(exchange, trace.traceId, plan(trace.spanId));
+  }
+
+  #mayKeep(keeps: Buckets | undefined): boolean {
+    const now = this.#services.clock.now();
+    if (keeps === undefined || keeps.level("", now).tokens === 0) return false;
+    keeps.take("", now);
+    return true;
+  }
+}
+
+function reasonToKeep(
+  exchange: Exchange,
+  slowMs: number,
+): "ejection" | "failed" | "retried" | "slow" | undefined {
+  const { attempts, startedAt } = exchange;
+  if (attempts.some(({ ejected }) => ejected)) return "ejection";
+  if (hasFailed(exchange) || exchange.fallback !== undefined) return "failed";
+  if (attempts.length > 1) return "retried";
+  const waitedMs = (exchange.answeredAt ?? exchange.endedAt ?? startedAt) - startedAt;
+  return slowMs > 0 && waitedMs >= slowMs ? "slow" : undefined;
+}

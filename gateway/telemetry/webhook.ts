@@ -1,0 +1,109 @@
+import { Agent, request } from "undici";
+import type { Clock, Timer } from "../clock.ts";
+import type { NotifyConfig } from "../config/schema/telemetry.ts";
+import type { GatewayEvent } from "./events.ts";
+import { narrate } from "./narrate.ts";
+
+const NOTEWORTHY = new Set<GatewayEvent["type"]>([
+  "host_ejected",
+  "host_restored",
+  "ejection_blocked",
+  "host_unhealthy",
+  "host_healthy",
+]);
+export const MAX_QUEUED_NOTICES = 1000;
+const RETRY_WAITS_MS = [1000, 5000];
+const TIMEOUT_MS = 5000;
+const FLUSH_MS = 2000;
+
+/** Posts ejections and recoveries one at a time, so that they arrive in the order they happened. */
+export class Webhook {
+  dropped = 0;
+  readonly #clock: Clock;
+  readonly #queue: string[] = [];
+  readonly #agent = new Agent();
+  #config: NotifyConfig | undefined;
+  #sending: Promise<void> | undefined;
+  #skipWait: (() => void) | undefined;
+  #closing = false;
+
+  constructor(clock: Clock) {
+    this.#clock = clock;
+  }
+
+  configure(config: NotifyConfig | undefined): void {
+    this.#config = config;
+  }
+
+  notify(event: GatewayEvent): void {
+    if (this.#config === undefined || !NOTEWORTHY.has(event.type)) return;
+    // The oldest goes, since the latest says how things stand.
+    if (this.#queue.length >= MAX_QUEUED_NOTICES && this.#queue.shift()) this.dropped++;
+    // `text` is what Slack and Mattermost show.
+    this.#queue.push(
+      JSON.stringify({ ...event, time: new Date(event.time).toISOString(), text: `weir: ${narrate(event)}` }),
+    );
+    this.#sending ??= this.#sendAll();
+  }
+
+  async close(): Promise<void> {
+    this.#closing = true;
+    this.#skipWait?.();
+    const giveUp = setTimeout(() => void this.#agent.destroy(), FLUSH_MS);
+    await this.#sending;
+    clearTimeout(giveUp);
+    await this.#agent.destroy();
+  }
+
+  async #sendAll(): Promise<void> {
+    for (let body = this.#queue.shift(); body !== undefined; body = this.#queue.shift()) {
+      let status = await this.#post(body);
+      for (const waitMs of RETRY_WAITS_MS) {
+        if (this.#closing || (status < 500 && status !== 429)) break;
+        await this.#wait(waitMs);
+        status = await this.#post(body);
+      }
+      if (status >= 300) this.dropped++;
+    }
+    this.#sending = undefined;
+  }
+
+  /** Returns the status, and 503 for no reply. */
+  async #post(body: string): Promise<number> {
+    if (this.#config === undefined) return 410;
+    const limit = new AbortController();
+    const timer = this.#clock.after(TIMEOUT_MS, () => limit.abort());
+    try {
+      const url = new URL(this.#config.webhook);
+      const login = `${decodeURIComponent(url.username)}:${decodeURIComponent(url.password)}`;
+      const headers = {
+        "content-type": "application/json",
+        ...(login !== ":" && { authorization: `Basic ${Buffer.from(login).toString("base64")}` }),
+        ...this.#config.headers,
+      };
+      const reply = await request(url, {
+        method: "POST",
+        headers,
+        body,
+        dispatcher: this.#agent,
+        signal: limit.signal,
+      });
+      await reply.body.dump();
+      return reply.statusCode;
+    } catch {
+      return 503;
+    } finally {
+      timer.cancel();
+    }
+  }
+
+  #wait(ms: number): Promise<void> {
+    return new Promise((resolve) => {
+      const timer: Timer = this.#clock.after(ms, resolve);
+      this.#skipWait = () => {
+        timer.cancel();
+        resolve();
+      };
+    });
+  }
+}
