@@ -1,0 +1,33 @@
+import type { Command } from "commander";
+import { formatProblems } from "../config/problems.ts";
+import { concealingReplacer } from "../config/source/secrets.ts";
+
+export function registerCheck(program: Command): void {
+  program
+    .command("check")
+    .description("validate a config without touching the network")
+    .argument("<file>", "a YAML or JSON config")
+    .option("--no-files", "leave the files that the config names unread")
+    .option("--json", "print the config with every default filled in")
+    .action(check);
+}
+
+async function check(file: string, options: { json?: boolean }): Promise<void> {
+  const { loadConfig } = await import("../config/load.ts");
+  const { config, warnings, source } = await loadConfig(file);
+  if (warnings.length > 0) console.error(formatProblems(warnings, "warning"));
+  if (options.json) {
+    console.log(JSON.stringify(config, concealingReplacer(source.substitutions), 2));
+    return;
+  }
+  const counts = [
+    count(config.routes.length, "route"),
+    count(Object.keys(config.upstreams).length, "upstream"),
+    ...(warnings.length > 0 ? [count(warnings.length, "warning")] : []),
+  ];
+  console.log(`${file} is valid: ${counts.join(", ")}`);
+}
+
+function count(amount: number, noun: string): string {
+  return `${amount} ${noun}${amount === 1 ? "" : "s"}`;
+}

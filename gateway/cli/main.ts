@@ -1,0 +1,35 @@
+#!/usr/bin/env node
+/** Commands import what they need only when they run, so `weir --help` never loads the gateway. */
+import { createRequire } from "node:module";
+import { Command } from "commander";
+import { ConfigError } from "../config/problems.ts";
+import { registerCheck } from "./check.ts";
+import { registerDemo } from "./demo.ts";
+import { registerRun } from "./run.ts";
+
+const { version, description } = createRequire(import.meta.url)("../../package.json") as {
+  version: string;
+  description: string;
+};
+
+const program = new Command("weir").description(description).version(version);
+registerRun(program);
+registerCheck(program);
+registerDemo(program);
+
+const words = process.argv.slice(2);
+// As commander's default command, `run` would also swallow misspelt commands, and with them its suggestions.
+const impliesRun = /^(-c|--(config|to|mirror|listen|admin)\b)/.test(words[0] ?? "");
+
+// A reader such as `head` may leave early, which is no failure.
+process.stdout.on("error", (error: NodeJS.ErrnoException) => {
+  if (error.code !== "EPIPE") throw error;
+});
+
+try {
+  await program.parseAsync(impliesRun ? ["run", ...words] : words, { from: "user" });
+} catch (error) {
+  if (!(error instanceof ConfigError)) throw error;
+  console.error(error.message);
+  process.exitCode = 1;
+}

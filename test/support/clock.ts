@@ -1,0 +1,50 @@
+import { setImmediate } from "node:timers/promises";
+import type { Clock } from "../../gateway/clock.ts";
+
+/** Time that moves only when a test moves it. */
+export class ManualClock implements Clock {
+  #now = 0;
+  #timers = new Set<{ at: number; run: () => void }>();
+
+  now() {
+    return this.#now;
+  }
+
+  wall() {
+    return Date.UTC(2026, 0, 1) + this.#now;
+  }
+
+  after(ms: number, run: () => void) {
+    const timer = { at: this.#now + ms, run };
+    this.#timers.add(timer);
+    return { cancel: () => void this.#timers.delete(timer) };
+  }
+
+  /** Milliseconds until each waiting timer. */
+  pending() {
+    return [...this.#timers].map(({ at }) => at - this.#now).sort((a, b) => a - b);
+  }
+
+  /** Runs the timers that fall due, in order, and lets what each one sets off run before the next. */
+  async advance(ms: number) {
+    const end = this.#now + ms;
+    for (;;) {
+      const [next] = [...this.#timers].filter(({ at }) => at <= end).sort((a, b) => a.at - b.at);
+      if (next === undefined) break;
+      this.#timers.delete(next);
+      this.#now = Math.max(this.#now, next.at);
+      next.run();
+      await setImmediate();
+    }
+    this.#now = end;
+  }
+}
+
+/** A repeatable random source (a 32-bit linear congruential generator). */
+export function seeded(seed: number) {
+  let state = seed >>> 0;
+  return () => {
+    state = (Math.imul(state, 1664525) + 1013904223) >>> 0;
+    return state / 2 ** 32;
+  };
+}
