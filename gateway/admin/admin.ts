@@ -1,39 +1,67 @@
-import { createServer, type Server } from "node:http";
-import { Readable } from "node:stream";
+import { randomBytes } from "node:crypto";
+import { createServer, type Server, STATUS_CODES } from "node:http";
+import type { AddressInfo } from "node:net";
 import { getRequestListener } from "@hono/node-server";
-import { Hono } from "hono";
+import { HTTPException } from "hono/http-exception";
+import type { ContentfulStatusCode } from "hono/utils/http-status";
 import type { Address } from "../config/schema/addresses.ts";
 import { listen, urlOf } from "../server/listen.ts";
-import { CONTENT_TYPES } from "../telemetry/metrics/exposition.ts";
+import { checkAccess, isLoopback, noRebinding } from "./access.ts";
+import { type AdminContext, adminApp } from "./app.ts";
 import type { Control } from "./control.ts";
+import { metricsApi, probesApi } from "./health.ts";
+
+const MAX_CONNECTIONS = 1024;
 
 /** The admin port. */
 export class Admin {
   url = "";
-  /** What a person opens to see the console. */
+  /** What a person opens to see the console. It may hold the token, so it belongs in the log alone. */
   link = "";
   readonly #server: Server;
+  readonly #givenToken = process.env.WEIR_ADMIN_TOKEN?.trim() || undefined;
+  readonly #token = this.#givenToken ?? randomBytes(24).toString("base64url");
 
   constructor(gateway: Control) {
-    const app = new Hono();
-    app.get("/healthz", (c) => c.text("ok\n"));
-    app.get("/ready", (c) => (gateway.ready ? c.text("LIVE\n") : c.text("DRAINING\n", 503)));
-    app.get("/metrics", (c) => {
-      const format = c.req.header("accept")?.includes("application/openmetrics-text")
-        ? "openmetrics"
-        : "text";
-      const pieces = Readable.from(gateway.telemetry.scrape(format), { objectMode: false });
-      return c.body(Readable.toWeb(pieces) as ReadableStream, 200, { "content-type": CONTENT_TYPES[format] });
+    const { records } = gateway.services;
+    const app = adminApp();
+    app.use((c, next) => {
+      c.header("cache-control", "no-store");
+      c.header("x-content-type-options", "nosniff");
+      c.header("cross-origin-resource-policy", "same-origin");
+      return next();
     });
-    this.#server = createServer(getRequestListener(app.fetch, { overrideGlobalObjects: false }));
+    app.use(checkAccess(this.#token, records.inFlight));
+    app.route("/", probesApi(gateway));
+    app.use(noRebinding);
+    for (const part of [metricsApi(gateway)]) app.route("/", part);
+
+    app.notFound((c) => problem(c, 404, `the admin port has no ${c.req.method} ${c.req.path}`));
+    app.onError((error, c) => {
+      if (error instanceof HTTPException) return problem(c, error.status, error.message);
+      records.events.fault(error);
+      return problem(c, 500, "internal error in the gateway; its log has the stack");
+    });
+    this.#server = createServer(
+      getRequestListener(app.fetch, { overrideGlobalObjects: false, hostname: "localhost" }),
+    );
+    this.#server.maxConnections = MAX_CONNECTIONS;
   }
 
   async open(address: Address): Promise<void> {
     this.url = urlOf("http", await listen(this.#server, address, ["admin"]));
-    this.link = this.url;
+    const isLocal = isLoopback((this.#server.address() as AddressInfo).address);
+    // A fragment is sent to no server, so the token reaches no proxy's log.
+    this.link = isLocal || this.#givenToken ? this.url : `${this.url}/#token=${this.#token}`;
   }
 
   close(): void {
     this.#server.close().closeAllConnections();
   }
+}
+
+function problem(c: AdminContext, status: ContentfulStatusCode, detail: string): Response {
+  if (status === 401) c.header("www-authenticate", 'Bearer realm="weir"');
+  const body = JSON.stringify({ title: STATUS_CODES[status], status, detail });
+  return c.body(`${body}\n`, status, { "content-type": "application/problem+json" });
 }
