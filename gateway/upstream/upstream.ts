@@ -113,6 +113,14 @@ export class Upstream {
     return new Lease(this, this.#detector, balance(untried.length > 0 ? untried : this.available), false);
   }
 
+  claimRetry(): (() => void) | undefined {
+    return this.budget.withdraw() ? () => {} : undefined;
+  }
+
+  hasUntried(attempts: readonly Attempt[]): boolean {
+    return this.#untried(attempts).length > 0;
+  }
+
   /**
    * Whether `label` is out while every remaining host is answering. A request that it failed is
    * then one that those hosts would have had anyway, so moving it to them adds no load.

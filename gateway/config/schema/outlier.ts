@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { decimal, flag, integer, percent, positiveDuration, switchable } from "./values.ts";
+import { decimal, duration, flag, integer, percent, positiveDuration, switchable } from "./values.ts";
 
 const successRate = z.strictObject({
   minimum_hosts: integer(1).prefault(5).describe("Hosts with enough requests that the comparison needs."),
@@ -56,6 +56,7 @@ export const outlier = z
     max_ejection_time: positiveDuration
       .optional()
       .describe("The longest ejection; 5m, or the base if that is longer."),
+    ejection_jitter: duration.prefault(0).describe("Up to this much is added to each ejection, at random."),
     max_ejection_percent: percent.prefault(50).describe("The share of hosts that may be out at once."),
     always_eject_one_host: flag
       .prefault(false)

@@ -1,11 +1,45 @@
 import { z } from "zod";
 import { origin } from "./addresses.ts";
+import { healthCheck } from "./health-check.ts";
+import { headerName } from "./http.ts";
 import { outlier } from "./outlier.ts";
-import { choice, integer, list, percent, positiveDuration, shorthand, switchable } from "./values.ts";
+import { upstreamTls } from "./upstream-tls.ts";
+import {
+  choice,
+  decimal,
+  flag,
+  integer,
+  list,
+  percent,
+  positiveDuration,
+  scalar,
+  shorthand,
+  switchable,
+} from "./values.ts";
+
+export type HashBy = "ip" | "path" | "none" | `${"header" | "cookie" | "query"}:${string}`;
+
+export const hashBy = scalar("ip, path, header:NAME, cookie:NAME or query:NAME", (word): HashBy => {
+  const lower = word.toLowerCase();
+  if (lower === "ip" || lower === "path" || lower === "none") return lower;
+  const [, source = "", name = ""] = /^(\w+):\s*([!-~]+)$/.exec(word) ?? [];
+  const kind = source.toLowerCase();
+  if (kind === "cookie" || kind === "query") return `${kind}:${name}`;
+  if (kind === "header" && headerName.safeParse(name).success) return `header:${name.toLowerCase()}`;
+  throw new Error(`expected ip, path, header:NAME, cookie:NAME, query:NAME or none, got "${word}"`);
+});
+
+const hostname = scalar("a host name", (word) => {
+  if (/^[\w.-]{1,255}$/.test(word)) return word;
+  throw new Error(`expected a name such as api.example.com, got "${word}"`);
+});
 
 const host = z.strictObject({
   address: origin.describe("host:port or a URL; a name stands for all its addresses."),
   weight: integer(1, 1_000_000).prefault(1).describe("This host's share of requests."),
+  priority: integer(0, 128).prefault(0).describe("0 serves first; a higher number stands by for the lower."),
+  hostname: hostname.optional().describe("Its own name for `Host` and TLS, if the address does not give it."),
+  health_port: integer(1, 65535).optional().describe("Where this host is checked, over `health_check.port`."),
 });
 
 const dns = z.strictObject({
@@ -14,6 +48,9 @@ const dns = z.strictObject({
   family: choice(["prefer_v4", "prefer_v6", "v4", "v6", "all"])
     .prefault("prefer_v4")
     .describe("Which of a name's addresses become hosts."),
+  logical: flag
+    .prefault(false)
+    .describe("A name is one host, whose new connections go to its first address."),
 });
 
 const retryBudget = z.strictObject({
@@ -22,18 +59,60 @@ const retryBudget = z.strictObject({
   window: positiveDuration.prefault("10s").describe("How far back the budget counts."),
 });
 
-export const upstream = z.strictObject({
-  hosts: list(shorthand("address", host), 1).describe("The servers that answer for this upstream."),
-  balance: choice(["round_robin", "least_request", "random"])
-    .prefault("round_robin")
-    .describe("How a host is picked."),
-  connect_timeout: positiveDuration.prefault("5s").describe("Time to connect, with the TLS handshake."),
-  keep_alive: positiveDuration.prefault("60s").describe("How long an idle connection is kept."),
-  max_requests: integer(1).prefault(1024).describe("Requests and streams at once; more get an instant 503."),
-  dns: dns.prefault({}).describe("How host names are resolved."),
-  outlier: switchable(outlier).prefault(true).describe("Ejection of failing hosts."),
-  retry_budget: retryBudget.prefault({}).describe("The most that retries may add to this upstream's load."),
+const concurrentRetries = z.strictObject({
+  floor: integer(0).prefault(3).describe("Retries that may always be under way at once."),
+  percent: percent.prefault(0).describe("Or this share of the active and waiting requests, if that is more."),
 });
+
+const panic = z.strictObject({
+  threshold: percent.prefault(50).describe("A priority panics when less than this share of it is available."),
+  fail: flag.prefault(false).describe("Refuse its requests, in place of sending them to all its hosts."),
+});
+
+export const upstream = z
+  .strictObject({
+    hosts: list(shorthand("address", host)).describe("The servers that answer for this upstream."),
+    balance: choice(["round_robin", "least_request", "random", "hash"])
+      .prefault("round_robin")
+      .describe("How a host is picked."),
+    hash_by: hashBy
+      .prefault("ip")
+      .describe(
+        "What `balance: hash` keeps together: `ip`, `path`, `header:NAME`, `cookie:NAME`, `query:NAME` or `none`.",
+      ),
+    spill_factor: decimal(0.01, 1000)
+      .optional()
+      .describe(
+        "A priority keeps its available share times this, and spills the rest; all of it unless given.",
+      ),
+    panic: shorthand("threshold", panic).optional().describe("What to do when too few hosts are available."),
+    protocol: choice(["http1", "http2", "auto", "client"])
+      .prefault("http1")
+      .describe("What hosts speak. `auto` asks https hosts by ALPN; `client` follows each request."),
+    tls: upstreamTls.optional().describe("How https hosts are verified, and what weir shows them."),
+    connect_timeout: positiveDuration.prefault("5s").describe("Time to connect, with the TLS handshake."),
+    keep_alive: positiveDuration.prefault("60s").describe("How long an idle connection is kept."),
+    max_requests: integer(0)
+      .prefault(1024)
+      .describe("Requests and streams at once; more get an instant 503."),
+    max_connections: integer(1)
+      .optional()
+      .describe("HTTP/1.1 connections in use at once; more requests wait."),
+    max_pending: integer(0)
+      .prefault(1024)
+      .describe("Requests that may wait for one; more get an instant 503."),
+    dns: dns.prefault({}).describe("How host names are resolved."),
+    outlier: switchable(outlier).prefault(true).describe("Ejection of failing hosts."),
+    health_check: shorthand("path", healthCheck).optional().describe("Active checks of each host."),
+    retry_budget: retryBudget.prefault({}).describe("The most that retries may add to this upstream's load."),
+    concurrent_retries: shorthand("floor", concurrentRetries)
+      .optional()
+      .describe("A cap on retries under way at once, in place of `retry_budget`."),
+  })
+  .refine(({ tls, hosts }) => tls === undefined || hosts.every(({ address }) => address.tls), {
+    path: ["tls"],
+    error: "would leave some hosts in clear text: write each host as https://host:port",
+  });
 
 export type HostConfig = z.output<typeof host>;
 export type DnsConfig = z.output<typeof dns>;
