@@ -1,0 +1,131 @@
+/** The listeners' `access_logs`: lines in a format of the user's own, to files or standard streams. */
+import { createWriteStream } from "node:fs";
+import { open } from "node:fs/promises";
+import type { Writable } from "node:stream";
+import type { Exchange } from "../../proxy/exchange.ts";
+import { LineSink, standardStream } from "../logs/sink.ts";
+import { responseCode } from "./flags.ts";
+import type { Format } from "./format.ts";
+import { compileLine, type LineSettings } from "./log-line.ts";
+
+interface LogSettings extends LineSettings {
+  readonly to: string;
+  readonly min_status?: number | undefined;
+}
+
+interface Settings {
+  readonly listeners: readonly {
+    readonly name: string;
+    readonly access_logs?: readonly LogSettings[] | undefined;
+  }[];
+}
+
+interface Outlet {
+  readonly sink: LineSink;
+  /** Set when the outlet is a file of its own. */
+  readonly file?: Writable;
+}
+
+interface FormattedLog {
+  readonly line: Format;
+  readonly minStatus: number;
+  readonly to: string;
+}
+
+const STANDARD: ReadonlyMap<string, 1 | 2> = new Map([
+  ["stdout", 1],
+  ["/dev/stdout", 1],
+  ["stderr", 2],
+  ["/dev/stderr", 2],
+]);
+
+export class FormattedLogs {
+  readonly #stdout: LineSink | undefined;
+  #logs = new Map<string, readonly FormattedLog[]>();
+  #outlets = new Map<string, Outlet>();
+  #droppedBefore = 0;
+  #retiring: Promise<unknown> = Promise.resolve();
+
+  /** Given the sink that already writes to standard output, lines from both stay whole and in order. */
+  constructor(stdout?: LineSink) {
+    this.#stdout = stdout;
+  }
+
+  /** Lines lost, apart from those of the shared sink, which counts its own. */
+  get dropped(): number {
+    return this.#owned().reduce((sum, { sink }) => sum + sink.dropped, this.#droppedBefore);
+  }
+
+  /** Checks that each file can be written; the returned function then switches over, opening them afresh. */
+  async prepare({ listeners }: Settings): Promise<() => void> {
+    const logs = new Map<string, readonly FormattedLog[]>();
+    for (const { name, access_logs = [] } of listeners) {
+      if (access_logs.length === 0) continue;
+      for (const { to } of access_logs) if (!STANDARD.has(to)) await checkWritable(to);
+      logs.set(
+        name,
+        access_logs.map((log) => ({ line: compileLine(log), minStatus: log.min_status ?? 0, to: log.to })),
+      );
+    }
+    return () => {
+      this.#logs = logs;
+      this.reopen();
+    };
+  }
+
+  write(exchange: Exchange): void {
+    const logs = this.#logs.get(exchange.listener);
+    if (logs === undefined) return;
+    for (const { line, minStatus, to } of logs) {
+      if (responseCode(exchange) >= minStatus) this.#outlet(to).sink.write(line(exchange));
+    }
+  }
+
+  /** Lets go of the files, so that a rotated one is created again by its next line. */
+  reopen(): void {
+    const retired = this.#owned().map(async ({ sink, file }) => {
+      const counted = sink.dropped;
+      this.#droppedBefore += counted;
+      await sink.close();
+      this.#droppedBefore += sink.dropped - counted;
+      file?.on("error", () => {}).end();
+    });
+    this.#outlets = new Map();
+    this.#retiring = Promise.all([this.#retiring, ...retired]).then(() => {});
+  }
+
+  async close(): Promise<void> {
+    this.#logs = new Map();
+    this.reopen();
+    await this.#retiring;
+  }
+
+  #owned(): Outlet[] {
+    return [...this.#outlets.values()].filter(({ sink }) => sink !== this.#stdout);
+  }
+
+  #outlet(to: string): Outlet {
+    let outlet = this.#outlets.get(to);
+    if (outlet === undefined) {
+      outlet = this.#open(to);
+      this.#outlets.set(to, outlet);
+    }
+    return outlet;
+  }
+
+  #open(to: string): Outlet {
+    const fd = STANDARD.get(to);
+    if (fd === 1 && this.#stdout !== undefined) return { sink: this.#stdout };
+    if (fd !== undefined) return { sink: new LineSink(standardStream(fd)) };
+    const file = createWriteStream(to, { flags: "a" });
+    return { sink: new LineSink(file), file };
+  }
+}
+
+async function checkWritable(path: string): Promise<void> {
+  try {
+    await (await open(path, "a")).close();
+  } catch (error) {
+    throw new Error(`cannot write the access log ${path}: ${(error as NodeJS.ErrnoException).code}`);
+  }
+}
