@@ -1,0 +1,101 @@
+/** The files that a config names: certificates, their keys, and authorities. */
+import { createPrivateKey, X509Certificate } from "node:crypto";
+import { resolve } from "node:path";
+import { createSecureContext } from "node:tls";
+import { ConfigError, type KeyPath, type Problem } from "./problems.ts";
+import type { Config } from "./schema/index.ts";
+import { isPem } from "./schema/listener-tls.ts";
+import { decode } from "./source/decode.ts";
+import { readBytes } from "./source/read.ts";
+import { type Found, findAll, valueAt } from "./tree.ts";
+
+const CERTIFICATES = ["cert", "ca", "client_ca"];
+const KEYS = ["key"];
+
+/** Every section in which those keys may stand. */
+function sections(config: Config): Found[] {
+  return [
+    ...findAll(config, "listeners.*.tls"),
+    ...findAll(config, "listeners.*.tls.certificates.*"),
+    ...Object.entries(config.upstreams).flatMap(([name, each]) => findAll(each, "tls", ["upstreams", name])),
+  ];
+}
+
+function texts(config: Config, names: readonly string[]): { key: KeyPath; text: string }[] {
+  return sections(config)
+    .flatMap(({ key, value }) => names.flatMap((name) => findAll(value, name, key)))
+    .flatMap(({ key, value }) => (typeof value === "string" ? [{ key, text: value }] : []));
+}
+
+/** `folder` is where relative paths start. */
+export function namedFiles(config: Config, folder: string): { key: KeyPath; path: string }[] {
+  return texts(config, [...CERTIFICATES, ...KEYS])
+    .filter(({ text }) => !isPem(text))
+    .map(({ key, text }) => ({ key, path: resolve(folder, text) }));
+}
+
+/**
+ * The config with each file's text in place of its path, so that a renewed certificate is a change
+ * like any other. Throws a `ConfigError` unless TLS can use all of it.
+ */
+export async function readFiles(config: Config, folder: string): Promise<Config> {
+  const files = namedFiles(config, folder);
+  // Routes name no files, and may be many.
+  const { listeners, upstreams } = config;
+  const read = files.length === 0 ? config : { ...config, ...structuredClone({ listeners, upstreams }) };
+  const problems: Problem[] = [];
+  for (const { key, path } of files) {
+    try {
+      const section = valueAt(read, key.slice(0, -1)) as Record<string, string>;
+      section[String(key.at(-1))] = decode(await readBytes(path), path).text;
+    } catch (error) {
+      if (!(error instanceof ConfigError)) throw error;
+      problems.push({ key, message: `${path}: ${error.problems[0]?.message}` });
+    }
+  }
+  if (problems.length === 0) problems.push(...unreadable(read));
+  if (problems.length === 0) problems.push(...unusablePairs(read));
+  if (problems.length > 0) throw new ConfigError(problems);
+  return read;
+}
+
+function unreadable(config: Config): Problem[] {
+  const certificates = texts(config, CERTIFICATES)
+    .filter(({ text }) => !holdsCertificates(text))
+    .map(({ key }) => ({ key, message: "holds no certificate in PEM form, or a damaged one" }));
+  const keys = texts(config, KEYS)
+    .filter(({ text }) => failureOf(() => createPrivateKey({ key: text, passphrase: "" })))
+    .map(({ key, text }) => ({
+      key,
+      message: text.includes("ENCRYPTED")
+        ? "the key is encrypted; decrypt it with openssl pkey"
+        : "holds no private key in PEM form",
+    }));
+  return [...certificates, ...keys];
+}
+
+/** A file caught half-written would pass with part of its chain, so every block is read. */
+function holdsCertificates(text: string): boolean {
+  const blocks = text.match(/-----BEGIN (TRUSTED )?CERTIFICATE-----[^-]*(-----END [A-Z ]+-----)?/g);
+  return blocks?.every((block) => !failureOf(() => new X509Certificate(block))) ?? false;
+}
+
+function unusablePairs(config: Config): Problem[] {
+  return sections(config).flatMap(({ key: at, value }) => {
+    const { cert, key } = (value ?? {}) as { cert?: string; key?: string };
+    if (cert === undefined || key === undefined) return [];
+    if (!new X509Certificate(cert).checkPrivateKey(createPrivateKey(key)))
+      return [{ key: [...at, "key"], message: "is not the key of the first certificate in cert" }];
+    const failure = failureOf(() => createSecureContext({ cert, key }));
+    return failure ? [{ key: [...at, "cert"], message: `TLS cannot use it: ${failure.message}` }] : [];
+  });
+}
+
+function failureOf(attempt: () => unknown): Error | undefined {
+  try {
+    attempt();
+    return undefined;
+  } catch (error) {
+    return error as Error;
+  }
+}
