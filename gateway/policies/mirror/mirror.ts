@@ -20,7 +20,7 @@ import type { Services } from "../../proxy/services.ts";
  */
 export function mirror(config: MirrorConfig, send: Handler, services: Services): Policy {
   const { clock, random, records, allowance } = services;
-  const upstream = services.upstreams.get(config.upstream);
+  const upstream = services.upstreams.get(config.upstream ?? "");
   let inFlight = 0;
 
   function isChosen({ method, upgrade }: ProxyRequest): boolean {

@@ -1,0 +1,50 @@
+/** The record of one comparison, and what it is made from. */
+import type { DifferenceKind, SkipReason } from "./report/types.ts";
+
+/** How one side did, whatever it said. */
+export interface Showing {
+  readonly failed: boolean;
+  /** From the whole request to the reply's headers. */
+  readonly ms: number | undefined;
+}
+
+export interface Comparison {
+  readonly route: string;
+  readonly result: "match" | "mismatch" | "skipped";
+  /** Undefined for a side that had no chance to answer. */
+  readonly production: Showing | undefined;
+  readonly staging: Showing | undefined;
+}
+
+/** Its text is redacted, and fit for a terminal. */
+export interface Difference {
+  readonly field: string;
+  readonly kind: DifferenceKind;
+  readonly path: string;
+  readonly production: string | null;
+  readonly staging: string | null;
+}
+
+/** Differences by `keyOf`, so a field counts once in a pair however many elements have it. */
+export type Differences = Map<string, Difference>;
+
+export function keyOf({ field, kind }: Pick<Difference, "field" | "kind">): string {
+  return `${kind} ${field}`;
+}
+
+export function isJsonField(field: string): boolean {
+  return field !== "status" && field !== "body" && !field.startsWith("header:");
+}
+
+/** The fields that one report keeps. */
+export const MAX_FIELDS = 200;
+
+/** Thrown from any depth of a comparison that cannot be made. */
+export class Incomparable extends Error {
+  readonly reason: SkipReason;
+
+  constructor(reason: SkipReason) {
+    super(reason);
+    this.reason = reason;
+  }
+}

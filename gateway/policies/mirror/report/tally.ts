@@ -1,0 +1,124 @@
+/**
+ * All that one mirror has shown since its last reset, in bounded memory.
+ *
+ * A clock that ticks once a second agrees with the baseline in most pairs, so noise cannot be told
+ * from one pair alone. Nor can a field be excused for good because it differed there once. So pairs
+ * are kept as counts by the set of fields that differed, and judged by what is known when asked.
+ */
+import { type Differences, isJsonField } from "../comparison.ts";
+import { type Field, Fields } from "./fields.ts";
+import { percentOf, Side } from "./side.ts";
+import type { Example, MirrorReport, SkipReason } from "./types.ts";
+
+const EXAMPLES = 3;
+const MAX_FIELD_SETS = 500;
+/** A field is noise while it differs in staging alone at most this many times as often as in the baseline. */
+const NOISE_RATIO = 4;
+const SUGGEST_FROM_PAIRS = 10;
+/** "Every time" leaves room for a coarse clock that now and then agrees. */
+const SUGGEST_FROM_SHARE = 0.95;
+
+export type Occasion = Omit<Example, "path" | "production" | "staging">;
+
+export interface Findings {
+  /** Less those that the baseline showed in this pair too. */
+  readonly staging: Differences;
+  readonly baseline: Differences | undefined;
+  /** The request, if staging differed. */
+  readonly occasion: Occasion | undefined;
+}
+
+export class Tally {
+  readonly production = new Side();
+  readonly staging = new Side();
+  readonly #since: number;
+  readonly #fields = new Fields();
+  readonly #skips: Partial<Record<SkipReason, number>> = {};
+  readonly #pairsByFields = new Map<string, { readonly ids: readonly number[]; pairs: number }>();
+  /** Mismatches that found no room in that table, and so stay as they were first judged. */
+  #settledMismatches = 0;
+  #compared = 0;
+  #withBaseline = 0;
+
+  constructor(since: number) {
+    this.#since = since;
+  }
+
+  skip(reason: SkipReason): void {
+    this.#skips[reason] = (this.#skips[reason] ?? 0) + 1;
+  }
+
+  /** Returns whether the pair matches, by what is known now. */
+  add({ staging, baseline, occasion }: Findings): boolean {
+    this.#compared++;
+    if (baseline !== undefined) this.#withBaseline++;
+    for (const difference of baseline?.values() ?? []) this.#fields.of(difference).inBaseline++;
+    if (occasion === undefined) return true;
+
+    const fields = [...staging.values()].map((difference) => {
+      const { path, production, staging } = difference;
+      const field = this.#fields.of(difference);
+      field.inStaging++;
+      field.examples = [{ ...occasion, path, production, staging }, ...field.examples].slice(0, EXAMPLES);
+      return field;
+    });
+    const matches = fields.every((field) => this.#isNoise(field));
+    const ids = fields.map(({ id }) => id).sort((a, b) => a - b);
+    const known = this.#pairsByFields.get(ids.join());
+    if (known !== undefined) known.pairs++;
+    else if (this.#pairsByFields.size < MAX_FIELD_SETS)
+      this.#pairsByFields.set(ids.join(), { ids, pairs: 1 });
+    else if (!matches) this.#settledMismatches++;
+    return matches;
+  }
+
+  report(): Omit<MirrorReport, "route" | "upstream" | "baseline"> {
+    const compared = this.#compared;
+    const noise = [...this.#fields].filter((field) => this.#isNoise(field));
+    const noiseIds = new Set(noise.map(({ id }) => id));
+    const differing = [...this.#fields]
+      .filter(({ id }) => !noiseIds.has(id))
+      .sort((a, b) => b.inStaging - a.inStaging);
+    let mismatched = this.#settledMismatches;
+    for (const { ids, pairs } of this.#pairsByFields.values()) {
+      if (!ids.every((id) => noiseIds.has(id))) mismatched += pairs;
+    }
+    return {
+      since: new Date(this.#since).toISOString(),
+      compared,
+      matched: compared - mismatched,
+      mismatched,
+      mismatch_percent: percentOf(mismatched, compared),
+      skipped: Object.values(this.#skips).reduce((sum, count) => sum + count, 0),
+      skip_reasons: { ...this.#skips },
+      production: this.production.report(),
+      staging: this.staging.report(),
+      differences: differing.map(({ field, kind, inStaging: count, examples }) => ({
+        field,
+        kind,
+        count,
+        percent: percentOf(count, compared),
+        examples,
+      })),
+      forgotten_fields: this.#fields.forgotten,
+      noise: noise
+        .map(({ field, kind, inBaseline: count }) => ({ field, kind, count }))
+        .sort((a, b) => b.count - a.count),
+      suggested_ignore: this.#suggestions(differing),
+    };
+  }
+
+  #isNoise({ inStaging, inBaseline }: Field): boolean {
+    return inBaseline > 0 && inStaging / this.#compared <= (NOISE_RATIO * inBaseline) / this.#withBaseline;
+  }
+
+  #suggestions(differing: readonly Field[]): string[] {
+    // What differs every time, though the baseline agrees, is a regression.
+    if (this.#withBaseline > 0) return [];
+    const withBodies = this.#compared - (differing.find(({ field }) => field === "status")?.inStaging ?? 0);
+    const enough = Math.max(SUGGEST_FROM_PAIRS, SUGGEST_FROM_SHARE * withBodies);
+    return differing
+      .filter(({ field, kind, inStaging }) => kind === "value" && isJsonField(field) && inStaging >= enough)
+      .map(({ field }) => field);
+  }
+}
