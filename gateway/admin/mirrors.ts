@@ -1,20 +1,22 @@
-import { type Context, Hono } from "hono";
 import type { MirrorsReply } from "../policies/mirror/report/types.ts";
+import { type AdminApp, type AdminContext, adminApp, refuse, trustedOnly } from "./app.ts";
 import type { Control } from "./control.ts";
 
-/** The reports of mirrors that compare. They hold request data, so this belongs behind the guard. */
-export function mirrorsApi({ services }: Control): Hono {
-  function answer(c: Context): Response {
+/** The reports of mirrors that compare; `?route=` narrows both to one route. */
+export function mirrorsApi({ services }: Control): AdminApp {
+  function answer(c: AdminContext): Response {
     const route = c.req.query("route");
     const mirrors = services.comparisons.report(route);
     if (route !== undefined && mirrors.length === 0) {
-      return c.json({ error: `no route named "${route}" has a mirror with "compare"` }, 404);
+      refuse(404, `no route named "${route}" has a mirror with "compare"`);
     }
     return c.json({ mirrors } satisfies MirrorsReply);
   }
 
-  return new Hono().get("/", answer).post("/reset", (c) => {
-    services.comparisons.reset(c.req.query("route"));
-    return answer(c);
-  });
+  return adminApp()
+    .get("/api/mirrors", trustedOnly, answer)
+    .post("/api/mirrors/reset", (c) => {
+      services.comparisons.reset(c.req.query("route"));
+      return answer(c);
+    });
 }

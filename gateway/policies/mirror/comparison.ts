@@ -38,6 +38,8 @@ export function isJsonField(field: string): boolean {
 
 /** The fields that one report keeps. */
 export const MAX_FIELDS = 200;
+/** The largest request body that a curl line quotes. */
+export const MAX_QUOTED_BODY = 2048;
 
 /** Thrown from any depth of a comparison that cannot be made. */
 export class Incomparable extends Error {

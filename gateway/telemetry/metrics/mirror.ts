@@ -1,5 +1,15 @@
+import type { CopyResult } from "../../proxy/exchange.ts";
 import type { Records } from "../records.ts";
 import type { Metrics } from "./registry.ts";
+
+const COPY_RESULTS: readonly CopyResult[] = [
+  "answered",
+  "failed",
+  "dropped_busy",
+  "dropped_body",
+  "dropped_no_host",
+];
+const SIDES = ["production", "staging"] as const;
 
 export function observeMirrors(metrics: Metrics, records: Records): void {
   const copies = metrics.counter(
@@ -7,16 +17,46 @@ export function observeMirrors(metrics: Metrics, records: Records): void {
     "Requests chosen for a mirror, by what became of the copy.",
     ["route", "upstream", "result"],
   );
+  const comparisons = metrics.counter(
+    "mirror_comparisons_total",
+    "Staging's replies set beside production's: match, mismatch or skipped.",
+    ["route", "result"],
+  );
+  const replies = metrics.counter(
+    "mirror_replies_total",
+    "Each side's replies to compared requests. An error is a 5xx, a cut reply, or none.",
+    ["route", "side", "result"],
+  );
+  const durations = metrics.histogram(
+    "mirror_duration_seconds",
+    "Each side's time from the whole request to the reply's headers.",
+    ["route", "side"],
+  );
 
   records.copies.subscribe(({ exchange, upstream, result }) => {
     if (exchange.route !== undefined) copies.of(exchange.route, upstream, result).value++;
   });
 
+  records.comparisons?.subscribe((comparison) => {
+    const { route, result } = comparison;
+    comparisons.of(route, result).value++;
+    for (const side of SIDES) {
+      const showing = comparison[side];
+      if (showing !== undefined) replies.of(route, side, showing.failed ? "error" : "ok").value++;
+      if (showing?.ms !== undefined) durations.of(route, side).observe(showing.ms / 1000);
+    }
+  });
+
   metrics.collect(({ routes }) => {
     for (const { name, mirror } of routes) {
-      for (const { upstream } of mirror) {
-        for (const result of ["answered", "failed", "dropped_busy", "dropped_body", "dropped_no_host"])
-          copies.of(name, upstream, result);
+      for (const upstream of mirror.flatMap(({ upstream, compare }) => [upstream, compare?.baseline])) {
+        if (upstream !== undefined) for (const result of COPY_RESULTS) copies.of(name, upstream, result);
+      }
+      if (!mirror.some(({ compare }) => compare)) continue;
+      for (const result of ["match", "mismatch", "skipped"]) comparisons.of(name, result);
+      for (const side of SIDES) {
+        for (const result of ["ok", "error"]) replies.of(name, side, result);
+        durations.of(name, side);
       }
     }
   });

@@ -9,6 +9,7 @@ export const SKIP_REASONS = {
   staging_failed: "staging gave no whole reply",
   baseline_failed: "the baseline gave no whole reply",
   unstable: "the baseline's status was not production's",
+  not_modified: "one side said 304 to a conditional request",
   stream: "the reply was a stream",
   cut: "production's reply was cut short",
   too_large: "the reply was too large",

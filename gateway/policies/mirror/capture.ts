@@ -1,0 +1,94 @@
+/** Keeps a reply as it goes by, without slowing it, for as long as it is small enough. */
+import type { Allowance } from "../../proxy/allowance.ts";
+import type { Cause } from "../../proxy/causes.ts";
+import { getHeader, type HeaderList } from "../../proxy/headers.ts";
+import type { Reply } from "../../proxy/reply.ts";
+import { type BodySink, ReplyBody } from "../../proxy/reply-body.ts";
+
+const STREAM_TYPE = /^\s*(text\/event-stream|multipart\/x-mixed-replace|application\/grpc)/i;
+/** A chunk costs memory beyond its bytes. */
+const CHUNK_COST = 256;
+
+/** Why a body is not there to compare. */
+export type Loss = "stream" | "cut" | "too_large" | "busy";
+
+export interface Captured {
+  readonly status: number;
+  readonly headers: HeaderList;
+  readonly body: readonly Buffer[] | Loss;
+}
+
+export function isStream({ headers }: Reply): boolean {
+  return STREAM_TYPE.test(getHeader(headers, "content-type") ?? "");
+}
+
+/** Mirroring leaves half of the allowance alone, so that it cannot cost production a retry. */
+export function takeSpare(allowance: Allowance, bytes: number): boolean {
+  return bytes === 0 || (allowance.used + bytes <= allowance.limit / 2 && allowance.take(bytes));
+}
+
+export class Capture implements BodySink {
+  readonly done: Promise<Captured>;
+  /** Why the body broke off, if it did. */
+  failure: Cause | undefined;
+  readonly #allowance: Allowance;
+  #room: number;
+  #chunks: Buffer[] = [];
+  #charged = 0;
+  #resolve: ((body: Captured["body"]) => void) | undefined;
+
+  constructor(reply: Reply, maxBytes: number, allowance: Allowance) {
+    const { status, body } = reply;
+    // Stages further out edit the reply's own list.
+    const headers = [...reply.headers];
+    this.#allowance = allowance;
+    this.#room = maxBytes;
+    this.done = new Promise((resolve) => {
+      this.#resolve = (kept) => resolve({ status, headers, body: kept });
+    });
+    if (Buffer.isBuffer(body)) {
+      this.write(body);
+      this.end();
+    } else if (body instanceof ReplyBody && !isStream(reply)) body.watch(this);
+    else this.giveUp("stream");
+  }
+
+  write(chunk: Buffer): boolean {
+    if (this.#resolve === undefined) return true;
+    this.#room -= chunk.length;
+    if (this.#room < 0) this.giveUp("too_large");
+    else if (!takeSpare(this.#allowance, chunk.length + CHUNK_COST)) this.giveUp("busy");
+    else {
+      this.#charged += chunk.length + CHUNK_COST;
+      this.#chunks.push(chunk);
+    }
+    return true;
+  }
+
+  end(): void {
+    this.#settle(this.#chunks);
+  }
+
+  fail(cause: Cause): void {
+    this.failure = cause;
+    this.giveUp("cut");
+  }
+
+  /** Does nothing once the body is whole. */
+  giveUp(loss: Loss): void {
+    if (this.#resolve === undefined) return;
+    this.#settle(loss);
+    this.release();
+  }
+
+  release(): void {
+    this.#allowance.giveBack(this.#charged);
+    this.#charged = 0;
+    this.#chunks = [];
+  }
+
+  #settle(body: Captured["body"]): void {
+    this.#resolve?.(body);
+    this.#resolve = undefined;
+  }
+}

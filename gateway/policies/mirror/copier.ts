@@ -1,0 +1,89 @@
+/** Sends copies. Each shares nothing with its original, so nothing that befalls it reaches production. */
+import type { MirrorConfig } from "../../config/schema/mirror.ts";
+import { type Handler, NO_DEADLINE, type ProxyRequest } from "../../proxy/call.ts";
+import { Cancellation } from "../../proxy/cancellation.ts";
+import type { Attempt, CopyResult, Exchange } from "../../proxy/exchange.ts";
+import { discard, type Reply } from "../../proxy/reply.ts";
+import { ReplyBody } from "../../proxy/reply-body.ts";
+import { RequestBody } from "../../proxy/request-body.ts";
+import type { Services } from "../../proxy/services.ts";
+import type { Upstream } from "../../upstream/upstream.ts";
+import { isStream, takeSpare } from "./capture.ts";
+
+export interface Order {
+  readonly exchange: Exchange;
+  readonly upstream: Upstream;
+  /** Its `body` is still the original's. */
+  readonly request: ProxyRequest;
+}
+
+/** Is shown the upstream's own reply, before its body is read. */
+type Onlooker = (reply: Reply) => void;
+
+export class Copier {
+  readonly #config: MirrorConfig;
+  readonly #send: Handler;
+  readonly #services: Services;
+  #inFlight = 0;
+
+  constructor(config: MirrorConfig, send: Handler, services: Services) {
+    this.#config = config;
+    this.#send = send;
+    this.#services = services;
+  }
+
+  /** Call it as the original's body settles, which is the one moment when that is sure to be held. */
+  async copy(order: Order, onReply?: Onlooker): Promise<CopyResult> {
+    const attempts: Attempt[] = [];
+    const result = await this.#deliver(order, attempts, onReply);
+    const { exchange, upstream } = order;
+    this.#services.records.copies.emit({ exchange, upstream: upstream.name, result, attempts });
+    return result;
+  }
+
+  async #deliver(
+    { exchange, upstream, request }: Order,
+    attempts: Attempt[],
+    onReply?: Onlooker,
+  ): Promise<CopyResult> {
+    const { clock, allowance } = this.#services;
+    const body = request.body?.whole();
+    if (request.body !== undefined && body === undefined) return "dropped_body";
+    const bytes = body?.length ?? 0;
+    if (this.#inFlight >= this.#config.max_in_flight || !takeSpare(allowance, bytes)) return "dropped_busy";
+
+    this.#inFlight++;
+    const cancellation = new Cancellation();
+    const timer = clock.after(this.#config.timeout, () => cancellation.cancel("timeout"));
+    try {
+      const reply = await this.#send({
+        exchange: { ...exchange, attempts },
+        request: { ...request, body: body && RequestBody.of(body) },
+        cancellation,
+        upstream,
+        kind: "first",
+        deadline: NO_DEADLINE,
+      });
+      if (attempts.length === 0) return reply.cause === "overloaded" ? "dropped_busy" : "dropped_no_host";
+      if (reply.cause !== undefined) return "failed";
+      onReply?.(reply);
+      return (await finish(reply)) ? "answered" : "failed";
+    } finally {
+      timer.cancel();
+      this.#inFlight--;
+      allowance.giveBack(bytes);
+    }
+  }
+}
+
+/** Reading a reply, where dropping it would do, keeps the connection for the next copy. A stream has no end. */
+function finish(reply: Reply): Promise<boolean> | boolean {
+  const { body } = reply;
+  if (!(body instanceof ReplyBody) || isStream(reply)) {
+    discard(reply);
+    return true;
+  }
+  return new Promise((resolve) =>
+    body.pipe({ write: () => true, end: () => resolve(true), fail: () => resolve(false) }),
+  );
+}

@@ -1,0 +1,27 @@
+import type { MirrorConfig } from "../../config/schema/mirror.ts";
+import type { Call, ProxyRequest } from "../../proxy/call.ts";
+import { editHeaders, getHeader, setHeader } from "../../proxy/headers.ts";
+
+export type Edits = Pick<MirrorConfig, "headers" | "host" | "host_suffix">;
+
+/** The request with a mirror's edits, marked as a copy in weir's way or in Envoy's. */
+export function copyOf({ request, exchange }: Call, edits: Edits, asEnvoy: boolean): ProxyRequest {
+  const headers = [...request.headers];
+  if (asEnvoy) {
+    const chain = getHeader(headers, "x-forwarded-for");
+    const { local } = exchange.connection;
+    setHeader(headers, "x-forwarded-for", chain ? `${chain},${local}` : local);
+    setHeader(headers, "x-envoy-internal", "true");
+  }
+  if (edits.headers !== undefined) editHeaders(headers, edits.headers);
+  if (!asEnvoy) setHeader(headers, "x-weir-mirror", "1");
+
+  const host = edits.host ?? withSuffix(getHeader(headers, "host"), edits.host_suffix);
+  if (host !== undefined) setHeader(headers, "host", host);
+  const pinned = (host ?? edits.headers?.set?.host) !== undefined;
+  return { ...request, headers, hostHeader: pinned ? "keep" : request.hostHeader };
+}
+
+function withSuffix(host: string | undefined, suffix: string | undefined): string | undefined {
+  return suffix === undefined ? undefined : host?.replace(/(?=:\d*$)|$/, suffix);
+}

@@ -1,0 +1,149 @@
+/** Sets replies side by side. Loaded only where a mirror compares. */
+import { isUtf8 } from "node:buffer";
+import type { CompareConfig } from "../../config/schema/mirror.ts";
+import type { ProxyRequest } from "../../proxy/call.ts";
+import { getHeader } from "../../proxy/headers.ts";
+import type { Captured } from "./capture.ts";
+import { type Difference, type Differences, Incomparable, keyOf } from "./comparison.ts";
+import { JsonDiff } from "./json/diff.ts";
+import { parseJson } from "./json/parse.ts";
+import { Rules } from "./json/rules.ts";
+import type { Json } from "./json/value.ts";
+import { Discretion } from "./report/discretion.ts";
+import { excerpt, firstDifference } from "./report/excerpt.ts";
+import { type Original, occasionOf } from "./report/occasion.ts";
+import type { Findings } from "./report/tally.ts";
+import type { SkipReason } from "./report/types.ts";
+import { unpack } from "./unpack.ts";
+import { inSlices, type Work } from "./work.ts";
+
+export interface Case {
+  readonly original: Original;
+  /** As production and the mirror were sent it. */
+  readonly requests: readonly ProxyRequest[];
+  readonly production: Captured;
+  readonly staging: Captured;
+  readonly baseline: Captured | undefined;
+}
+
+/** A reply whose body is unpacked and parsed at most once, and only if need be. */
+class Reading {
+  readonly reply: Captured;
+  readonly #maxBytes: number;
+  readonly #ifCut: SkipReason;
+  #bytes: Buffer | undefined;
+  #parsed: { json: Json | undefined } | undefined;
+
+  constructor(reply: Captured, maxBytes: number, ifCut: SkipReason) {
+    this.reply = reply;
+    this.#maxBytes = maxBytes;
+    this.#ifCut = ifCut;
+  }
+
+  async bytes(): Promise<Buffer> {
+    this.#bytes ??= await unpack(this.reply, this.#maxBytes).catch((error: unknown) => {
+      throw error instanceof Incomparable && error.reason === "cut" ? new Incomparable(this.#ifCut) : error;
+    });
+    return this.#bytes;
+  }
+
+  /** JSON is known by its look too, since servers often mislabel it. */
+  *json(bytes: Buffer): Work<Json | undefined> {
+    if (this.#parsed !== undefined) return this.#parsed.json;
+    const labelled = /json/i.test(getHeader(this.reply.headers, "content-type") ?? "");
+    const mayBe = (labelled || /^\s*[[{]/.test(bytes.toString("utf8", 0, 64))) && isUtf8(bytes);
+    this.#parsed = { json: mayBe ? yield* parseJson(bytes.toString().replace(/^\uFEFF/, "")) : undefined };
+    return this.#parsed.json;
+  }
+}
+
+export class Judge {
+  readonly #config: CompareConfig;
+  readonly #rules: Rules;
+
+  constructor(config: CompareConfig) {
+    this.#config = config;
+    this.#rules = Rules.of(config);
+  }
+
+  /** Throws `Incomparable`. */
+  async hear(pair: Case): Promise<Findings> {
+    const { max_body } = this.#config;
+    const { exchange } = pair.original;
+    const discretion = new Discretion(exchange, ...pair.requests, {
+      target: "",
+      headers: exchange.sentHeaders ?? [],
+    });
+    const production = new Reading(pair.production, max_body, "cut");
+    // Two builds rarely share their validators.
+    if ([pair.production.status, pair.staging.status].sort().join() === "200,304")
+      throw new Incomparable("not_modified");
+    if (pair.baseline && pair.baseline.status !== pair.production.status) throw new Incomparable("unstable");
+
+    // Under another status the rest differs as a matter of course, and would only bury the finding.
+    const statuses = [String(pair.production.status), String(pair.staging.status)] as const;
+    let baseline: Differences | undefined;
+    let staging: Differences = new Map();
+    if (statuses[0] !== statuses[1]) {
+      note(staging, undefined, "status", "value", ...statuses);
+    } else {
+      const against = (reply: Captured, ifCut: SkipReason): Promise<Differences> =>
+        this.#differences(production, new Reading(reply, max_body, ifCut), baseline, discretion);
+      baseline = pair.baseline && (await against(pair.baseline, "baseline_failed"));
+      staging = await against(pair.staging, "staging_failed");
+    }
+    const occasion =
+      staging.size > 0 ? await inSlices(occasionOf(pair.original, this.#rules, discretion)) : undefined;
+    return { staging, baseline, occasion };
+  }
+
+  async #differences(
+    production: Reading,
+    other: Reading,
+    excused: Differences | undefined,
+    discretion: Discretion,
+  ): Promise<Differences> {
+    const found: Differences = new Map();
+    for (const name of this.#config.headers) {
+      const [ours, theirs] = [production, other].map(({ reply }) => getHeader(reply.headers, name));
+      if (folded(name, ours) === folded(name, theirs)) continue;
+      const kind = ours === undefined ? "added" : theirs === undefined ? "missing" : "value";
+      const show = (value: string | undefined): string | null =>
+        value === undefined ? null : discretion.showHeader(name, value);
+      note(found, excused, `header:${name}`, kind, show(ours), show(theirs));
+    }
+
+    const [ours, theirs] = [await production.bytes(), await other.bytes()];
+    if (this.#rules.ignored || ours.equals(theirs)) return found;
+    const ourJson = await inSlices(production.json(ours));
+    const theirJson = await inSlices(other.json(theirs));
+    if (ourJson !== undefined && theirJson !== undefined) {
+      await inSlices(new JsonDiff(found, excused, discretion).run(ourJson, theirJson, this.#rules));
+      return found;
+    }
+    const at = firstDifference(ours, theirs);
+    // Paths cannot be followed in text, so where there are fields to redact none of it is quoted.
+    const quoting = this.#config.redact.length === 0 ? discretion : undefined;
+    const kind = ourJson === undefined && theirJson === undefined ? "value" : "type";
+    note(found, excused, "body", kind, excerpt(ours, at, quoting), excerpt(theirs, at, quoting));
+    return found;
+  }
+}
+
+function note(
+  found: Differences,
+  excused: Differences | undefined,
+  field: string,
+  kind: Difference["kind"],
+  production: string | null,
+  staging: string | null,
+): void {
+  const key = keyOf({ field, kind });
+  if (!excused?.has(key)) found.set(key, { field, kind, path: field, production, staging });
+}
+
+/** `text/html;charset=UTF-8` and `text/html; charset=utf-8` say the same, and a boundary is random. */
+function folded(name: string, value: string | undefined): string | undefined {
+  if (name !== "content-type") return value;
+  return value?.toLowerCase().replace(/[\s"]|(?<=boundary=)[^;]*/g, "");
+}
