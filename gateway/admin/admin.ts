@@ -7,9 +7,19 @@ import type { ContentfulStatusCode } from "hono/utils/http-status";
 import type { Address } from "../config/schema/addresses.ts";
 import { listen, urlOf } from "../server/listen.ts";
 import { checkAccess, isLoopback, noRebinding } from "./access.ts";
+import { configApi } from "./api/config.ts";
+import { eventsApi } from "./api/events.ts";
+import { metricsApi, probesApi } from "./api/health.ts";
+import { requestsApi } from "./api/requests.ts";
+import { statusApi } from "./api/status.ts";
+import { tapApi } from "./api/tap.ts";
+import { trialApi } from "./api/trial.ts";
+import { upstreamsApi } from "./api/upstreams.ts";
 import { type AdminContext, adminApp } from "./app.ts";
 import type { Control } from "./control.ts";
-import { metricsApi, probesApi } from "./health.ts";
+import { History } from "./history/history.ts";
+import { mirrorsApi } from "./mirrors.ts";
+import { consolePage } from "./page.ts";
 
 const MAX_CONNECTIONS = 1024;
 
@@ -24,6 +34,7 @@ export class Admin {
 
   constructor(gateway: Control) {
     const { records } = gateway.services;
+    const history = new History(gateway.services);
     const app = adminApp();
     app.use((c, next) => {
       c.header("cache-control", "no-store");
@@ -33,8 +44,20 @@ export class Admin {
     });
     app.use(checkAccess(this.#token, records.inFlight));
     app.route("/", probesApi(gateway));
+    app.route("/", consolePage());
     app.use(noRebinding);
-    for (const part of [metricsApi(gateway)]) app.route("/", part);
+    const parts = [
+      metricsApi(gateway),
+      statusApi(gateway, history),
+      upstreamsApi(gateway, history),
+      eventsApi(history),
+      requestsApi(gateway, history),
+      tapApi(gateway),
+      trialApi(gateway),
+      configApi(gateway),
+      mirrorsApi(gateway),
+    ];
+    for (const part of parts) app.route("/", part);
 
     app.notFound((c) => problem(c, 404, `the admin port has no ${c.req.method} ${c.req.path}`));
     app.onError((error, c) => {

@@ -1,12 +1,27 @@
 import type { Config } from "../config/schema/index.ts";
+import type { Substitution } from "../config/source/value.ts";
 import type { Services } from "../proxy/services.ts";
 import type { Telemetry } from "../telemetry/telemetry.ts";
 
-/** What the admin port may see of, and do to, the running gateway. */
+/** What the admin port may see of, and do to, the running gateway. Times are milliseconds since 1970. */
 export interface Control {
   readonly config: Config;
+  /** The parts of the config that came from the environment, and so may be secrets. */
+  readonly substitutions: readonly Substitution[];
   readonly services: Services;
   readonly telemetry: Telemetry;
-  readonly listeners: readonly { readonly name: string; readonly url: string }[];
+  readonly listeners: readonly {
+    readonly name: string;
+    readonly url: string;
+    readonly connections: number;
+    readonly accepted: number;
+  }[];
   readonly ready: boolean;
+  readonly startedAt: number;
+  readonly lastReload: { readonly time: number; readonly error?: string } | undefined;
+  reload(): Promise<{ applied: boolean; error?: string }>;
+  /** Fails readiness, or stops failing it, while requests are served as before. */
+  setHealthy(healthy: boolean): void;
+  drainListeners(): void;
+  quit(): void;
 }

@@ -1,7 +1,7 @@
 import { Readable } from "node:stream";
-import { CONTENT_TYPES } from "../telemetry/metrics/exposition.ts";
-import { type AdminApp, adminApp } from "./app.ts";
-import type { Control } from "./control.ts";
+import { CONTENT_TYPES } from "../../telemetry/metrics/exposition.ts";
+import { type AdminApp, adminApp } from "../app.ts";
+import type { Control } from "../control.ts";
 
 export function probesApi(gateway: Control): AdminApp {
   return adminApp()

@@ -1,0 +1,31 @@
+import type { GatewayEvent } from "../../telemetry/events.ts";
+import { narrate, severityOf } from "../../telemetry/narrate.ts";
+import { type AdminApp, adminApp } from "../app.ts";
+import type { Happening, History } from "../history/history.ts";
+import type { EventView } from "../views.ts";
+import { countOf } from "./filter.ts";
+
+const WITHHELD = "details need the admin token";
+
+/** An error may quote the config, a stack or what an upstream said. */
+function openMessage(event: GatewayEvent): string {
+  return narrate("error" in event ? { ...event, error: WITHHELD } : event);
+}
+
+function eventView({ event, causes }: Happening, trusted: boolean): EventView {
+  const severity = severityOf(event);
+  if (trusted) {
+    const request_ids = causes.length > 0 ? causes.map(({ id }) => id) : undefined;
+    return { ...event, severity, message: narrate(event), request_ids };
+  }
+  const { type, time, seq, upstream, host }: Omit<EventView, "severity" | "message"> = event;
+  return { type, time, seq, upstream, host, severity, message: openMessage(event) };
+}
+
+export function eventsApi(history: History): AdminApp {
+  return adminApp().get("/api/events", (c) => {
+    const after = countOf(c, "after", 0);
+    const fresh = history.happenings.newestFirst().filter(({ event }) => event.seq > after);
+    return c.json({ events: fresh.map((happening) => eventView(happening, c.var.distrust === undefined)) });
+  });
+}

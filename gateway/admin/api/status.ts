@@ -1,0 +1,55 @@
+import { createRequire } from "node:module";
+import type { RouteConfig } from "../../config/schema/route.ts";
+import { type AdminApp, adminApp } from "../app.ts";
+import type { Control } from "../control.ts";
+import type { History } from "../history/history.ts";
+import type { StatusView } from "../views.ts";
+
+const { version } = createRequire(import.meta.url)("../../../package.json") as { version: string };
+
+const POLICIES = new Set([
+  "rate_limit",
+  "cache",
+  "mirror",
+  "fallback",
+  "retry",
+  "hedge_after",
+  "cors",
+  "fault",
+]);
+
+function policiesOf(route: RouteConfig): string[] {
+  return Object.entries(route).flatMap(([key, value]: [string, unknown]) =>
+    POLICIES.has(key) && (Array.isArray(value) ? value.length > 0 : value) ? [key] : [],
+  );
+}
+
+export function statusApi(gateway: Control, history: History): AdminApp {
+  const { clock, records } = gateway.services;
+  return adminApp()
+    .get("/api/traffic", (c) => c.json({ seconds: history.pulse.beats() }))
+    .get("/api/status", (c) => {
+      const trusted = c.var.distrust === undefined;
+      const { lastReload: reload } = gateway;
+      return c.json({
+        version,
+        time: clock.wall(),
+        started_at: gateway.startedAt,
+        ready: gateway.ready,
+        trusted,
+        in_flight: records.inFlight.size,
+        listeners: gateway.listeners.map(({ name, url, connections }) => ({ name, url, connections })),
+        last_reload: reload && {
+          time: reload.time,
+          applied: reload.error === undefined,
+          error: trusted ? reload.error : undefined,
+        },
+        routes: gateway.config.routes.map((route) => ({
+          name: route.name,
+          upstreams: route.split?.map(({ upstream }) => upstream) ?? (route.upstream ? [route.upstream] : []),
+          policies: policiesOf(route),
+          last_minute: history.tallies.ofRoute(route.name),
+        })),
+      } satisfies StatusView);
+    });
+}

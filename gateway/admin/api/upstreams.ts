@@ -1,0 +1,60 @@
+import { explainEvidence } from "../../telemetry/narrate.ts";
+import type { Host } from "../../upstream/host.ts";
+import type { Upstream } from "../../upstream/upstream.ts";
+import { type AdminApp, adminApp } from "../app.ts";
+import type { Control } from "../control.ts";
+import type { History } from "../history/history.ts";
+import type { HostState, HostView, UpstreamView } from "../views.ts";
+
+function stateOf({ health, standing: { ejection } }: Host): HostState {
+  if (health.state !== "healthy") return health.state;
+  if (ejection === undefined) return "healthy";
+  return ejection.probing ? "probing" : "ejected";
+}
+
+export function upstreamsApi({ services }: Control, { tallies }: History): AdminApp {
+  function hostView(upstream: Upstream, host: Host, trusted: boolean): HostView {
+    const { label, endpoint, health, standing } = host;
+    const { ejection } = standing;
+    const { attempts, failures, total_ms } = tallies.ofHost(upstream.name, label);
+    return {
+      host: label,
+      name: endpoint.name === endpoint.address ? undefined : endpoint.name,
+      state: stateOf(host),
+      weight: host.weight,
+      priority: host.priority,
+      in_flight: host.inFlight,
+      connections: host.transport.connections,
+      last_minute: {
+        attempts,
+        failures,
+        mean_ms: attempts > 0 ? Math.round((total_ms / attempts) * 100) / 100 : undefined,
+      },
+      ejection: ejection && {
+        reason: ejection.reason,
+        why: explainEvidence(ejection.reason, ejection.evidence),
+        evidence: ejection.evidence,
+        probe_in_ms: Math.max(0, Math.round(ejection.until - services.clock.now())),
+      },
+      health_check: upstream.config.health_check
+        ? { passed: health.passed, failed: health.failed, error: trusted ? health.error : undefined }
+        : undefined,
+    };
+  }
+
+  return adminApp().get("/api/upstreams", (c) => {
+    const upstreams = [...services.upstreams].map(
+      (upstream): UpstreamView => ({
+        name: upstream.name,
+        balance: upstream.config.balance,
+        available: upstream.available.length,
+        panicking: upstream.panicking,
+        in_flight: upstream.inFlight,
+        pending: upstream.pending,
+        retry_budget: Math.floor(upstream.budget.remaining()),
+        hosts: upstream.hosts.map((host) => hostView(upstream, host, c.var.distrust === undefined)),
+      }),
+    );
+    return c.json({ upstreams });
+  });
+}

@@ -1,0 +1,46 @@
+import type { RouteView } from "../../views.ts";
+import { byId, h, render } from "../dom.ts";
+import { words } from "../format.ts";
+import type { Snapshot } from "../snapshot.ts";
+import { empty, figure, table, tag } from "../widgets.ts";
+
+const MAX_ROUTES = 50;
+const TITLES = [
+  "Route",
+  "Upstream.optional",
+  "Policies.optional",
+  ...["Requests", "Failed", "Saved"].map((title) => `${title}.number`),
+  ...["Retries", "Hedges", "From cache", "Fallbacks", "Limited"].map((title) => `${title}.number.optional`),
+];
+
+function row({ name, upstreams, policies, last_minute: tally }: RouteView): HTMLElement {
+  return h(
+    "tr",
+    { "data-key": name },
+    h("th", { scope: "row" }, name),
+    h("td.dim.optional", upstreams.join(", ")),
+    h(
+      "td.optional",
+      policies.map((policy) => tag("plain", words(policy.replace("_after", "")))),
+    ),
+    figure(tally.requests),
+    figure(tally.failed, "bad"),
+    figure(tally.saved, "saved"),
+    [tally.retries, tally.hedges, tally.cached, tally.fallbacks].map((value) =>
+      figure(value, "plain", "optional"),
+    ),
+    figure(tally.limited, "warn", "optional"),
+  );
+}
+
+export function showRoutes({ status: { routes } }: Snapshot): void {
+  const fits = routes.length <= MAX_ROUTES;
+  const shown = fits
+    ? routes
+    : routes.toSorted((a, b) => b.last_minute.requests - a.last_minute.requests).slice(0, MAX_ROUTES);
+  render(
+    byId("routes"),
+    table("routes", TITLES, h("tbody", shown.map(row))),
+    !fits && empty(`These are the busiest of ${routes.length} routes; weir status lists them all.`),
+  );
+}

@@ -1,0 +1,71 @@
+/** "Try it". The gateway sends the request, since the listener may be out of the browser's reach. */
+import type { TrialView } from "../../views.ts";
+import { Refusal, reasonOf, send } from "../client.ts";
+import { byId, type Child, h, render } from "../dom.ts";
+import { duration } from "../format.ts";
+import { requestLink } from "../location.ts";
+import type { Snapshot } from "../snapshot.ts";
+import { facts, tag } from "../widgets.ts";
+import { storyOf, toneOf } from "./request-rows.ts";
+
+function parseHeaders(text: string): Record<string, string> {
+  const lines = text.split("\n").filter((line) => line.trim() !== "");
+  return Object.fromEntries(
+    lines.map((line) => {
+      const [, name, value = ""] = /^\s*([^:\s]+)\s*:(.*)$/.exec(line) ?? [];
+      if (name === undefined) throw new Refusal(400, `write a header as "name: value", not "${line}"`);
+      return [name, value.trim()];
+    }),
+  );
+}
+
+function reply({ status, headers, body, truncated, request }: TrialView): Child {
+  return [
+    h(
+      "p.result",
+      tag(request ? toneOf(request) : "plain", status),
+      request && [
+        h("b", duration(request.headers_ms)),
+        storyOf(request),
+        h("a", { href: requestLink(request.request_id) }, "See its attempts"),
+      ],
+    ),
+    body && h("pre", { tabindex: 0 }, body),
+    truncated && h("p.dim", "This is only the start of the body."),
+    h("details", h("summary", "Response headers"), facts(headers, "mono")),
+  ];
+}
+
+export function startTrial(): void {
+  const form = byId<HTMLFormElement>("trial");
+  const output = byId("trial-reply");
+  let round = 0;
+  form.onsubmit = async (event) => {
+    event.preventDefault();
+    const mine = ++round;
+    const { headers = "", body, ...line } = Object.fromEntries(new FormData(form)) as Record<string, string>;
+    render(output, h("p.result.dim", "Sending…"));
+    let result: Child;
+    try {
+      result = reply(
+        await send<TrialView>("POST", "api/try", {
+          ...line,
+          headers: parseHeaders(headers),
+          body: body || undefined,
+        }),
+      );
+    } catch (error) {
+      result = h("p.result.ink.bad", reasonOf(error));
+    }
+    if (mine === round) render(output, result);
+  };
+}
+
+export function showListeners({ status: { listeners } }: Snapshot): void {
+  const choice = byId("trial").querySelector("[name=listener]") as HTMLSelectElement;
+  choice.hidden = listeners.length < 2;
+  render(
+    choice,
+    listeners.map(({ name }) => h("option", { value: name }, name)),
+  );
+}

@@ -1,0 +1,42 @@
+/** What the gateway says of itself at one moment. */
+import type { MirrorReport, MirrorsReply } from "../../policies/mirror/report/types.ts";
+import type { Beat, EventView, RequestList, StatusView, UpstreamView } from "../views.ts";
+import { get } from "./client.ts";
+
+const SHORTEST_WINDOW_MS = 60_000;
+
+export interface Snapshot {
+  status: StatusView;
+  upstreams: UpstreamView[];
+  /** Newest first. */
+  events: EventView[];
+  /** Oldest first, from the gateway's start. */
+  seconds: Beat[];
+  /** Where charts and strips begin. They end at `status.time`. */
+  since: number;
+  inFlight: RequestList | undefined;
+  mirrors: readonly MirrorReport[];
+}
+
+export async function takeSnapshot(): Promise<Snapshot> {
+  const status = await get<StatusView>("api/status");
+  const [{ upstreams }, { events }, traffic, inFlight, report] = await Promise.all([
+    get<{ upstreams: UpstreamView[] }>("api/upstreams"),
+    get<{ events: EventView[] }>("api/events"),
+    get<{ seconds: Beat[] }>("api/traffic"),
+    status.trusted ? get<RequestList>("api/requests?limit=30") : undefined,
+    status.trusted ? get<MirrorsReply>("api/mirrors") : undefined,
+  ]);
+  const seconds = traffic.seconds.filter(({ time }) => time > status.started_at);
+  const since = Math.min(seconds[0]?.time ?? Infinity, status.time - SHORTEST_WINDOW_MS);
+  return { status, upstreams, events, seconds, since, inFlight, mirrors: report?.mirrors ?? [] };
+}
+
+export function hostsOut({ upstreams }: Snapshot): number {
+  return upstreams.reduce((sum, { hosts, available }) => sum + hosts.length - available, 0);
+}
+
+/** Asks for a new snapshot now, after a change. */
+export function refresh(): void {
+  dispatchEvent(new Event("refresh"));
+}

@@ -1,0 +1,79 @@
+/** What lately happened. Exchanges are kept as they are, and summarized only when someone asks. */
+import type { Exchange } from "../../proxy/exchange.ts";
+import type { Services } from "../../proxy/services.ts";
+import type { GatewayEvent } from "../../telemetry/events.ts";
+import type { Records } from "../../telemetry/records.ts";
+import { withoutRepeats } from "../../telemetry/throttle.ts";
+import { hasFaltered, outcomeOf } from "./outcome.ts";
+import { Pulse } from "./pulse.ts";
+import { Ring } from "./ring.ts";
+import { Tallies } from "./tallies.ts";
+
+export const MAX_EVENTS = 200;
+export const MAX_ORDINARY = 200;
+export const MAX_TROUBLED = 500;
+
+export interface Happening {
+  readonly event: GatewayEvent;
+  /** The requests that led to an ejection. They last as long as it does, whatever the traffic. */
+  causes: readonly Exchange[];
+}
+
+export class History {
+  readonly pulse: Pulse;
+  readonly tallies: Tallies;
+  readonly happenings = new Ring<Happening>(MAX_EVENTS);
+  readonly #ordinary = new Ring<Exchange>(MAX_ORDINARY);
+  readonly #troubled = new Ring<Exchange>(MAX_TROUBLED);
+  readonly #records: Records;
+
+  constructor({ records, clock }: Services) {
+    this.#records = records;
+    this.pulse = new Pulse(clock);
+    this.tallies = new Tallies(clock);
+    records.exchanges.subscribe((exchange) => {
+      const outcome = outcomeOf(exchange);
+      (outcome === "failed" || outcome === "saved" ? this.#troubled : this.#ordinary).add(exchange);
+      this.pulse.count(exchange, outcome);
+      this.tallies.count(exchange, outcome);
+    });
+    for (const background of [records.copies, records.errands]) {
+      background.subscribe(({ attempts }) => this.tallies.countAttempts(attempts, clock.now()));
+    }
+    records.events.subscribe(withoutRepeats((event) => this.#remember(event)));
+  }
+
+  /** Those that have ended, the latest to begin first. */
+  requests(): Exchange[] {
+    const causes = this.happenings.newestFirst().flatMap((happening) => happening.causes);
+    return [...new Set([...this.#ordinary.newestFirst(), ...this.#troubled.newestFirst(), ...causes])]
+      .filter(({ endedAt }) => endedAt !== undefined)
+      .sort((a, b) => b.startedAt - a.startedAt);
+  }
+
+  #remember(event: GatewayEvent): void {
+    // The console link may hold the admin token.
+    const happening: Happening = {
+      event: event.type === "listening" ? { ...event, admin: undefined } : event,
+      causes: [],
+    };
+    this.happenings.add(happening);
+    if (event.type !== "host_ejected" && event.type !== "ejection_blocked") return;
+    // The attempt that tipped the balance is still being written.
+    queueMicrotask(() => {
+      happening.causes = this.#failuresAt(event.upstream, event.host).slice(
+        0,
+        event.evidence.failures.length,
+      );
+    });
+  }
+
+  #failuresAt(upstream: string, host: string): Exchange[] {
+    const running = Array.from(this.#records.inFlight, ({ exchange }) => exchange).reverse();
+    return [...running, ...this.#troubled.newestFirst()].filter(({ attempts }) =>
+      attempts.some(
+        (attempt) => attempt.host === host && attempt.upstream === upstream && hasFaltered(attempt),
+      ),
+    );
+  }
+}

@@ -1,0 +1,18 @@
+import { CAUSES } from "../../proxy/causes.ts";
+import { type Attempt, type Exchange, hasFailed } from "../../proxy/exchange.ts";
+
+export const OUTCOMES = ["served", "saved", "refused", "failed"] as const;
+
+/** `saved`: something failed, and the client never knew. `refused`: weir blamed the client, or it left. */
+export type Outcome = (typeof OUTCOMES)[number];
+
+/** A hedge's loser and an attempt whose client left have causes too, but did nothing wrong. */
+export function hasFaltered({ cause }: Attempt): boolean {
+  return cause !== undefined && (CAUSES[cause].fault === "host" || CAUSES[cause].fault === "upstream");
+}
+
+export function outcomeOf(exchange: Exchange): Outcome {
+  if (hasFailed(exchange)) return "failed";
+  if (exchange.cause !== undefined) return "refused";
+  return exchange.fallback !== undefined || exchange.attempts.some(hasFaltered) ? "saved" : "served";
+}

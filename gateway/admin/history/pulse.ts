@@ -1,0 +1,70 @@
+/** Requests and their latency, second by second, so that the console's charts open with a past. */
+import type { Clock } from "../../clock.ts";
+import type { Exchange } from "../../proxy/exchange.ts";
+import type { Outcome } from "./outcome.ts";
+
+export const PULSE_SECONDS = 300;
+/** Buckets from 0.1 ms to two minutes, each 10% wider than the last. */
+const FASTEST_MS = 0.1;
+const LOG_GROWTH = Math.log(1.1);
+const BUCKETS = 148;
+
+export interface Beat extends Record<Outcome, number> {
+  time: number;
+  /** To the response headers; absent for a second with no requests. */
+  p50_ms?: number;
+  p99_ms?: number;
+}
+
+interface Second extends Record<Outcome, number> {
+  readonly second: number;
+  readonly latencies: Uint32Array;
+}
+
+export class Pulse {
+  readonly #clock: Clock;
+  readonly #seconds = new Array<Second | undefined>(PULSE_SECONDS + 1);
+
+  constructor(clock: Clock) {
+    this.#clock = clock;
+  }
+
+  count({ startedAt, endedAt = startedAt, answeredAt = endedAt }: Exchange, outcome: Outcome): void {
+    const second = Math.floor(endedAt / 1000);
+    const index = second % this.#seconds.length;
+    let slot = this.#seconds[index];
+    if (slot?.second !== second) {
+      slot = { second, served: 0, saved: 0, refused: 0, failed: 0, latencies: new Uint32Array(BUCKETS) };
+      this.#seconds[index] = slot;
+    }
+    slot[outcome]++;
+    const bucket = Math.round(Math.log(Math.max(1, (answeredAt - startedAt) / FASTEST_MS)) / LOG_GROWTH);
+    (slot.latencies[Math.min(bucket, BUCKETS - 1)] as number)++;
+  }
+
+  /** Whole seconds only, oldest first. */
+  beats(): Beat[] {
+    const now = this.#clock.now();
+    const toWall = this.#clock.wall() - now;
+    const first = Math.floor(now / 1000) - PULSE_SECONDS;
+    return Array.from({ length: PULSE_SECONDS }, (_, offset) => {
+      const second = first + offset;
+      const time = Math.round((second + 1) * 1000 + toWall);
+      const slot = this.#seconds[second % this.#seconds.length];
+      if (slot?.second !== second) return { time, served: 0, saved: 0, refused: 0, failed: 0 };
+      const { served, saved, refused, failed, latencies } = slot;
+      const total = served + saved + refused + failed;
+      const [p50_ms, p99_ms] = [0.5, 0.99].map((share) => latencyAt(latencies, share * total));
+      return { time, served, saved, refused, failed, p50_ms, p99_ms };
+    });
+  }
+}
+
+function latencyAt(latencies: Uint32Array, rank: number): number {
+  let seen = 0;
+  const bucket = latencies.findIndex((count) => {
+    seen += count;
+    return seen >= rank;
+  });
+  return Number((FASTEST_MS * Math.exp(bucket * LOG_GROWTH)).toPrecision(2));
+}

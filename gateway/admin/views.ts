@@ -1,0 +1,98 @@
+/** The JSON that the API gives, and the console and commands read. Times are milliseconds since 1970. */
+import type { GatewayEvent } from "../telemetry/events.ts";
+import type { Severity } from "../telemetry/narrate.ts";
+import type { Summary } from "../telemetry/summary.ts";
+import type { Evidence } from "../upstream/outlier/standing.ts";
+import type { Outcome } from "./history/outcome.ts";
+import type { RouteTally } from "./history/tallies.ts";
+
+export type { Beat } from "./history/pulse.ts";
+
+export interface StatusView {
+  version: string;
+  time: number;
+  started_at: number;
+  ready: boolean;
+  /** Whether this caller may see requests and config, and make changes. */
+  trusted: boolean;
+  in_flight: number;
+  listeners: { name: string; url: string; connections: number }[];
+  last_reload: { time: number; applied: boolean; error: string | undefined } | undefined;
+  routes: RouteView[];
+}
+
+export interface RouteView {
+  name: string;
+  upstreams: string[];
+  policies: string[];
+  last_minute: RouteTally;
+}
+
+export interface UpstreamView {
+  name: string;
+  balance: string;
+  available: number;
+  /** So few hosts are left that those which are out get requests again. */
+  panicking: boolean;
+  in_flight: number;
+  pending: number;
+  retry_budget: number;
+  hosts: HostView[];
+}
+
+export type HostState = "healthy" | "probing" | "ejected" | "unhealthy" | "unchecked";
+
+export interface HostView {
+  host: string;
+  /** The DNS name that gave this address. */
+  name: string | undefined;
+  state: HostState;
+  weight: number;
+  priority: number;
+  in_flight: number;
+  connections: number;
+  last_minute: { attempts: number; failures: number; mean_ms: number | undefined };
+  ejection: { reason: string; why: string; evidence: Evidence; probe_in_ms: number } | undefined;
+  health_check: { passed: number; failed: number; error: string | undefined } | undefined;
+}
+
+/** The untrusted get no more of an event than its type, subject and a message without the system's own words. */
+export type EventView = Pick<GatewayEvent, "type" | "time" | "seq"> & {
+  severity: Severity;
+  message: string;
+  upstream?: string;
+  host?: string;
+  /** The requests that led to an ejection, the latest first. */
+  request_ids?: string[];
+};
+
+export interface RequestView extends Summary {
+  time: number;
+  /** Absent while it is in flight. */
+  outcome: Outcome | undefined;
+  /** Only while it is in flight. */
+  age_ms: number | undefined;
+}
+
+export type HeaderPairs = [name: string, value: string][];
+
+export interface RequestDetail extends RequestView {
+  request_headers: HeaderPairs;
+  response_headers: HeaderPairs;
+  log_line: string | undefined;
+}
+
+export interface RequestList<View = RequestView> {
+  /** How many matched, before `limit`. */
+  total: number;
+  requests: View[];
+}
+
+export interface TrialView {
+  status: number;
+  headers: HeaderPairs;
+  body: string;
+  /** The body went on past what was kept, or was cut short. */
+  truncated: boolean;
+  request: RequestView | undefined;
+}

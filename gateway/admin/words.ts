@@ -1,0 +1,31 @@
+/** Wording that the console and `weir status` share. */
+import type { HostState, HostView } from "./views.ts";
+
+export const STATE_WORDS: Readonly<Record<HostState, string>> = {
+  healthy: "in service",
+  probing: "probing",
+  ejected: "ejected",
+  unhealthy: "unhealthy",
+  unchecked: "unchecked",
+};
+
+/** Whole seconds and up, in the two largest units. */
+export function formatSpan(ms: number): string {
+  const seconds = Math.max(0, Math.ceil(ms / 1000));
+  const [minutes, hours] = [Math.floor(seconds / 60), Math.floor(seconds / 3600)];
+  if (seconds < 60) return `${seconds}s`;
+  if (minutes < 60) return `${minutes}m ${seconds % 60}s`;
+  return hours < 24 ? `${hours}h ${minutes % 60}m` : `${Math.floor(hours / 24)}d ${hours % 24}h`;
+}
+
+/** Why a host is out, and what happens next; empty for one in service. */
+export function describeHost({ state, ejection, health_check }: HostView): string {
+  if (state === "unchecked") return "waits for its first health check";
+  if (state === "unhealthy")
+    return `fails its health check${health_check?.error ? `: ${health_check.error}` : ""}`;
+  if (ejection === undefined) return "";
+  if (state === "probing") return `${ejection.why}; a probe is on its way`;
+  const next =
+    ejection.probe_in_ms > 0 ? `probe in ${formatSpan(ejection.probe_in_ms)}` : "the next request probes it";
+  return `${ejection.why}; ${next}`;
+}
