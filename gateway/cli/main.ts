@@ -1,5 +1,8 @@
 #!/usr/bin/env node
-/** Commands import what they need only when they run, so `weir --help` never loads the gateway. */
+/** Commands import { registerDiff } from "./diff.ts";
+import { registerStatus } from "./status.ts";
+import { registerTap } from "./tap.ts";
+import what they need only when they run, so `weir --help` never loads the gateway. */
 import { createRequire } from "node:module";
 import { Command } from "commander";
 import { ConfigError } from "../config/problems.ts";
@@ -16,6 +19,9 @@ const program = new Command("weir").description(description).version(version);
 registerRun(program);
 registerCheck(program);
 registerDemo(program);
+registerStatus(program);
+registerTap(program);
+registerDiff(program);
 
 const words = process.argv.slice(2);
 // As commander's default command, `run` would also swallow misspelt commands, and with them its suggestions.

@@ -18,12 +18,16 @@ const UPSTREAM_POLICIES = [
   "mirror",
   "cache",
   "fallback",
+  "hedge_after",
 ];
 
 /** `input` tells what the user wrote from what is a default: only the former earns a warning. */
 export function findWarnings(config: Config, input: unknown): Problem[] {
   const { draft } = makeDraft(input);
   const used = new Set(upstreamReferences(config).map(({ name }) => name));
+  const namedByHeader = config.routes.some((route) =>
+    [route, ...route.mirror].some((each) => each.upstream_header),
+  );
   const shadowed = findShadowed(config.routes.map(({ match }) => match));
   const warnings: Problem[] = [];
   const warn = (key: KeyPath, message: string): void => {
@@ -32,7 +36,7 @@ export function findWarnings(config: Config, input: unknown): Problem[] {
 
   for (const [name, upstream] of Object.entries(config.upstreams)) {
     const key = ["upstreams", name];
-    if (!used.has(name)) warn(key, "no route uses this upstream");
+    if (!used.has(name) && !namedByHeader) warn(key, "no route uses this upstream");
     if (valueAt(draft, [...key, "outlier"])) {
       for (const [inner, message] of idleOutlierSettings(upstream))
         warn([...key, "outlier", ...inner], message);
@@ -40,6 +44,10 @@ export function findWarnings(config: Config, input: unknown): Problem[] {
   }
   config.routes.forEach((route, index) => {
     const key = ["routes", index];
+    for (const [at, { shared }] of route.rate_limit.entries()) {
+      if (shared && config.limit_store === undefined)
+        warn([...key, "rate_limit", at, "shared"], 'counts per replica, since there is no "limit_store"');
+    }
     const winner = shadowed.get(index);
     if (winner !== undefined)
       warn(key, `never matches: routes[${winner}] comes first and takes all its requests`);

@@ -1,4 +1,5 @@
 /** The end of the pipeline: one request to one host, and the verdict on that host. */
+
 import type { Duplex } from "node:stream";
 import type { Clock, Timer } from "../clock.ts";
 import type { Lease } from "../upstream/lease.ts";
@@ -10,6 +11,7 @@ import { endToEnd, getHeader, type HeaderList } from "./headers.ts";
 import { outboundHeaders } from "./outbound-headers.ts";
 import { failure, type Reply, retryAfter } from "./reply.ts";
 import { type BodySource, ReplyBody } from "./reply-body.ts";
+import type { Services } from "./services.ts";
 import { newSpanId } from "./trace-context.ts";
 import { Tunnel, type TunnelOwner } from "./tunnel.ts";
 
@@ -20,21 +22,34 @@ export interface AttemptTimeouts {
   readonly idle: number;
 }
 
-export function attempt(timeouts: AttemptTimeouts, clock: Clock): Handler {
+export const NO_TIMEOUTS: AttemptTimeouts = { overall: 0, perTry: 0, idle: 0 };
+
+export function attempt(timeouts: AttemptTimeouts, { clock, rules }: Services): Handler {
+  const timing = { ...timeouts, perTryFromConnection: rules.timeoutCoversBody };
+
+  function begin(call: UpstreamCall, lease: Lease | Cause): Promise<Reply> {
+    if (typeof lease !== "string")
+      return new Promise((resolve) => new Forwarding(call, lease, timing, clock, resolve).start());
+    return Promise.resolve(
+      failure(lease, CAUSES[lease].fault === "upstream" ? retryAfter(call.upstream.msUntilNextHost()) : []),
+    );
+  }
+
   return (call) => {
-    if (call.cancellation.cause !== undefined) return Promise.resolve(failure(call.cancellation.cause));
-    const lease = call.upstream.admit(call);
-    if (typeof lease === "string") {
-      return Promise.resolve(failure(lease, retryAfter(call.upstream.msUntilNextHost())));
-    }
-    return new Promise((resolve) => new Forwarding(call, lease, timeouts, clock, resolve).start());
+    const admission: Lease | Cause | Promise<Lease | Cause> =
+      call.cancellation.cause ?? call.upstream.admit(call);
+    return admission instanceof Promise
+      ? admission.then((lease) => begin(call, lease))
+      : begin(call, admission);
   };
 }
+
+type Timing = AttemptTimeouts & { readonly perTryFromConnection: boolean };
 
 class Forwarding implements Receiver, BodySource, TunnelOwner {
   readonly #call: UpstreamCall;
   readonly #lease: Lease;
-  readonly #timeouts: AttemptTimeouts;
+  readonly #timeouts: Timing;
   readonly #clock: Clock;
   readonly #resolve: (reply: Reply) => void;
   readonly #record: Attempt;
@@ -50,7 +65,7 @@ class Forwarding implements Receiver, BodySource, TunnelOwner {
   constructor(
     call: UpstreamCall,
     lease: Lease,
-    timeouts: AttemptTimeouts,
+    timeouts: Timing,
     clock: Clock,
     resolve: (reply: Reply) => void,
   ) {
@@ -87,10 +102,7 @@ class Forwarding implements Receiver, BodySource, TunnelOwner {
     exchange.attempts.push(this.#record);
 
     if (this.#timeouts.idle > 0) this.#watchIdleness(this.#timeouts.idle);
-    if (this.#timeouts.perTry > 0) {
-      if (request.body === undefined) this.#startPerTryTimer();
-      else request.body.whenSettled(() => this.#startPerTryTimer());
-    }
+    if (!this.#timeouts.perTryFromConnection) this.#armPerTryTimer();
     this.#transfer = host.transport.send(
       {
         method: request.method,
@@ -99,6 +111,7 @@ class Forwarding implements Receiver, BodySource, TunnelOwner {
         body: request.body?.open(() => this.moved()),
         upgrade: request.upgrade,
         freshConnection,
+        client: exchange,
       },
       this,
     );
@@ -107,6 +120,7 @@ class Forwarding implements Receiver, BodySource, TunnelOwner {
 
   onConnected(): void {
     this.#record.connectedAt = this.#clock.now();
+    if (this.#timeouts.perTryFromConnection) this.#armPerTryTimer();
   }
 
   onHead(status: number, statusText: string | undefined, raw: HeaderList): void {
@@ -224,8 +238,20 @@ class Forwarding implements Receiver, BodySource, TunnelOwner {
     return true;
   }
 
+  #armPerTryTimer(): void {
+    if (this.#timeouts.perTry === 0) return;
+    const { body } = this.#call.request;
+    if (body === undefined) this.#startPerTryTimer();
+    else body.whenSettled(() => this.#startPerTryTimer());
+  }
+
   #startPerTryTimer(): void {
-    if (this.#record.answeredAt !== undefined || this.#record.endedAt !== undefined) return;
+    if (
+      this.#perTryTimer !== undefined ||
+      this.#record.answeredAt !== undefined ||
+      this.#record.endedAt !== undefined
+    )
+      return;
     this.#perTryTimer = this.#clock.after(this.#timeouts.perTry, () => this.#abort("per_try_timeout"));
   }
 

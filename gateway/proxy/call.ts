@@ -1,4 +1,5 @@
 /** What flows down the pipeline, and the shape of a stage. */
+import type { HashBy } from "../config/schema/upstream.ts";
 import type { Upstream } from "../upstream/upstream.ts";
 import type { Cancellation } from "./cancellation.ts";
 import type { AttemptKind, Exchange } from "./exchange.ts";
@@ -29,6 +30,10 @@ export interface Call {
 export interface UpstreamCall extends Call {
   readonly upstream: Upstream;
   readonly kind: AttemptKind;
+  /** The route's own choice of what keeps a client on one host. */
+  readonly hashBy?: HashBy | undefined;
+  /** A retry takes the ordinary next turn, even if that is a host already tried. */
+  readonly anyHost?: boolean;
   /** When the route's timeout runs out; Infinity until the request has ended. */
   readonly deadline: { readonly at: number };
 }
@@ -45,4 +50,9 @@ const IDEMPOTENT = new Set(["GET", "HEAD", "OPTIONS", "TRACE", "PUT", "DELETE", 
 /** Whether a request that may already have been acted on can be sent again. */
 export function isRepeatable(method: string, alsoAllowed: readonly string[] = []): boolean {
   return IDEMPOTENT.has(method) || alsoAllowed.includes(method) || alsoAllowed.includes("*");
+}
+
+/** Stacks the policies that are present, the first outermost. */
+export function chain<In extends Call>(...policies: (Policy<In> | false | null | undefined)[]): Policy<In> {
+  return (last) => policies.reduceRight((next: Handler<In>, policy) => (policy ? policy(next) : next), last);
 }

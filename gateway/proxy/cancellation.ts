@@ -1,3 +1,4 @@
+import type { Clock } from "../clock.ts";
 import type { Cause } from "./causes.ts";
 
 /**
@@ -27,4 +28,15 @@ export class Cancellation {
     for (const listener of this.#listeners ?? []) listener(cause);
     this.#listeners = undefined;
   }
+}
+
+/** Ends early when the call is cancelled. */
+export function wait(ms: number, clock: Clock, cancellation: Cancellation): Promise<void> {
+  return new Promise((resolve) => {
+    const timer = clock.after(ms, resolve);
+    cancellation.onCancel(() => {
+      timer.cancel();
+      resolve();
+    });
+  });
 }

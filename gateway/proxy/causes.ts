@@ -28,8 +28,10 @@ function row(
 export const CAUSES = {
   bad_request:         row(400, "client",   "never",      "http_request_error",       "malformed request"),
   ambiguous_path:      row(400, "client",   "never",      "http_request_denied",      "the path can be read in more than one way"),
+  upgrade_refused:     row(403, "client",   "never",      "http_request_denied",      "WebSockets are not allowed here"),
   no_route:            row(404, "client",   "never",      "destination_not_found",    "no route matches the request"),
   client_timeout:      row(408, "client",   "never",      "http_request_error",       "the client stalled"),
+  http10_refused:      row(426, "client",   "never",      "http_request_error",       "HTTP/1.0 is not served here"),
   rate_limited:        row(429, "client",   "never",      "http_request_denied",      "rate limit exceeded"),
   headers_too_large:   row(431, "client",   "never",      "http_request_error",       "request headers are too large or too many"),
   client_closed:       row(499, "client",   "never",      "http_request_error",       "the client left"),
@@ -47,11 +49,14 @@ export const CAUSES = {
 
   // Any server may close an idle connection just as a request sets out on it.
   stale_connection:    row(502, "upstream", "idempotent", "connection_terminated",    "the upstream closed a kept-alive connection"),
+  refused_stream:      row(502, "upstream", "always",     "connection_terminated",    "the upstream refused the stream"),
+  unknown_upstream:    row(503, "upstream", "never",      "destination_not_found",    "no such upstream"),
   no_healthy_upstream: row(503, "upstream", "never",      "destination_unavailable",  "no healthy upstream"),
   dns_failure:         row(503, "upstream", "never",      "dns_error",                "the upstream's name has not resolved"),
   overloaded:          row(503, "upstream", "never",      "connection_limit_reached", "too many requests to the upstream at once"),
   credentials_failure: row(502, "upstream", "never",      "proxy_internal_response",  "could not get a token for the upstream"),
 
+  fault_injected:      row(503, "gateway",  "never",      "proxy_internal_response",  "a fault was injected on purpose"),
   cancelled:           row(503, "gateway",  "never",      "proxy_internal_response",  "the request was cancelled by an operator"),
   // An attempt whose reply was no longer wanted.
   abandoned:           row(503, "gateway",  "never",      "proxy_internal_response",  "the attempt was abandoned"),

@@ -1,18 +1,21 @@
 /** One request from start to end: receive, route, run the pipeline, deliver. */
 import type { Config } from "../config/schema/index.ts";
+import { envoyListener } from "../config/schema/listener-http.ts";
 import type { RouteConfig } from "../config/schema/route.ts";
 import { Router } from "../routing/router.ts";
+import { subjectOf } from "../routing/subject.ts";
 import type { Call, Handler } from "./call.ts";
 import { type Reception, receive } from "./client/arrival.ts";
 import { Delivery } from "./client/delivery.ts";
 import type { Entrance, Wire } from "./client/wire.ts";
+import { envoyDialect } from "./dialects/envoy.ts";
 import { weirDialect } from "./dialects/weir.ts";
 import { pipeline } from "./pipeline.ts";
 import { failure, type Reply } from "./reply.ts";
 import type { Services } from "./services.ts";
 import type { Sampler } from "./trace-context.ts";
 
-interface Route extends Pick<RouteConfig, "name" | "match"> {
+interface Route extends Pick<RouteConfig, "name" | "match" | "websocket"> {
   readonly handle: Handler<Call>;
 }
 
@@ -20,38 +23,58 @@ interface Route extends Pick<RouteConfig, "name" | "match"> {
 export class Dispatcher {
   readonly #services: Services;
   readonly #router: Router<Route>;
-  readonly #reception: Reception;
+  readonly #receptions = new Map<string, Reception>();
 
   constructor(config: Config, services: Services, sampler: Sampler | undefined) {
     this.#services = services;
-    this.#router = new Router(
-      config.routes.map((route) => ({
+    const routes = config.routes.map(
+      (route): Route => ({
         name: route.name,
         match: route.match,
+        websocket: route.websocket,
         handle: pipeline(route, services),
-      })),
+      }),
     );
-    this.#reception = {
-      services,
-      sampler,
-      dialect: weirDialect(config),
-      maxHeaders: config.limits.max_headers,
-    };
+    this.#router = new Router(routes, services.rules.literalPaths);
+    for (const listener of config.listeners) {
+      const dialect =
+        config.rules === "envoy"
+          ? envoyDialect(listener.envoy ?? envoyListener.parse({}))
+          : weirDialect(config);
+      this.#receptions.set(listener.name, {
+        services,
+        sampler,
+        listener,
+        dialect,
+        maxHeaders: config.limits.max_headers,
+      });
+    }
   }
 
   async serve(wire: Wire, entrance: Entrance): Promise<void> {
-    const { call, refusal } = receive(wire, entrance, this.#reception);
-    const delivery = new Delivery(call, wire, this.#reception.dialect, this.#services);
+    const reception = this.#receptions.get(entrance.name);
+    // A reload has removed the listener, and this connection has yet to close.
+    if (reception === undefined) return wire.cut();
+    const { call, refusal } = receive(wire, entrance, reception);
+    const delivery = new Delivery(call, wire, reception.dialect, this.#services);
     let reply: Reply;
     try {
-      const route = refusal ?? this.#router.find(call);
-      if (typeof route !== "string") call.exchange.route = route.name;
-      reply = typeof route === "string" ? failure(route) : await route.handle(call);
+      reply = refusal ?? (await this.#route(call, reception));
     } catch (error) {
       this.#services.records.events.fault(error);
       call.cancellation.cancel("internal_error");
       reply = failure("internal_error");
     }
     delivery.send(reply);
+  }
+
+  #route(call: Call, { listener }: Reception): Reply | Promise<Reply> {
+    const { rules, random } = this.#services;
+    const route = this.#router.match(subjectOf(call, rules.literalPaths, this.#router.draws ? random() : 0));
+    if (typeof route === "string") return failure(route);
+    call.exchange.route = route.name;
+    const allowed =
+      call.request.upgrade === undefined || (route.websocket ?? listener.websocket ?? rules.websocket);
+    return allowed ? route.handle(call) : failure("upgrade_refused");
   }
 }

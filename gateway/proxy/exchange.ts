@@ -90,7 +90,7 @@ export interface Exchange {
   readonly connection: Connection;
   readonly method: string;
   readonly authority: string;
-  /** Path and query as the client sent them. May hold secrets: views redact it. */
+  /** Path and query as the client sent them, after any tidying by the listener. May hold secrets: views redact it. */
   readonly target: string;
   /** As the client sent them. May hold secrets. */
   readonly headers: HeaderList;
@@ -110,6 +110,8 @@ export interface Exchange {
   fault: "delayed" | "aborted" | "delayed_and_aborted" | undefined;
   /** The attempt whose reply the client got. */
   answeredBy: Attempt | undefined;
+  /** As the latest attempt sent them. May hold secrets. */
+  sentHeaders: HeaderList | undefined;
   /** As the client got them. May hold secrets. */
   replyHeaders: HeaderList | undefined;
 

@@ -1,7 +1,9 @@
 /** Who the client is, and the `X-Forwarded-*` headers that tell the upstream. */
-import { BlockList, isIP } from "node:net";
+
+import { isIP } from "node:net";
 import type { Config } from "../config/schema/index.ts";
 import { getHeader, type HeaderList, setHeader } from "./headers.ts";
+import { within } from "./networks.ts";
 
 export interface Arrival {
   readonly peer: string;
@@ -13,10 +15,6 @@ export interface Arrival {
 export type Forwarder = (headers: HeaderList, arrival: Arrival) => string;
 
 const FORWARDING = /^(x[-_]forwarded[-_]|forwarded$)/i;
-
-function family(address: string): "ipv4" | "ipv6" {
-  return address.includes(":") ? "ipv6" : "ipv4";
-}
 
 /** A dual-stack listener reports IPv4 peers as `::ffff:a.b.c.d`. */
 export function plainAddress(address: string): string {
@@ -30,10 +28,7 @@ function hopAddress(hop: string): string {
 }
 
 export function forwarder(trustedProxies: Config["trusted_proxies"]): Forwarder {
-  const networks = new BlockList();
-  for (const { address, prefix } of trustedProxies) networks.addSubnet(address, prefix, family(address));
-  const isTrusted = (address: string): boolean =>
-    trustedProxies.length > 0 && networks.check(address, family(address));
+  const isTrusted = within(trustedProxies);
 
   /** Anyone can write the left end of the chain, so it is read from the right. */
   function firstUntrusted(chain: string, peer: string): string {

@@ -16,5 +16,6 @@ export function outboundHeaders(
   if (exchange.trace !== undefined && spanId !== undefined) {
     setHeader(headers, "traceparent", formatTraceparent(exchange.trace, spanId));
   }
+  exchange.sentHeaders = headers;
   return headers;
 }

@@ -1,10 +1,12 @@
 import type { Clock, Random } from "../clock.ts";
 import type { Config } from "../config/schema/index.ts";
+import { Comparisons } from "../policies/mirror/comparisons.ts";
 import { Limiters } from "../policies/rate-limit/limiters.ts";
 import { Records } from "../telemetry/records.ts";
 import type { Resolver } from "../upstream/discovery.ts";
 import { Upstreams } from "../upstream/upstreams.ts";
 import { Allowance } from "./allowance.ts";
+import { RULES, type Rules } from "./rules.ts";
 
 export interface Surroundings {
   readonly clock: Clock;
@@ -20,26 +22,38 @@ export class Services {
   readonly allowance = new Allowance(0);
   readonly upstreams: Upstreams;
   readonly limiters: Limiters;
+  readonly comparisons: Comparisons;
+  /** The config that is in force, or that pipelines are being built for. */
+  config!: Config;
 
   constructor({ clock, random, resolve }: Surroundings) {
     this.clock = clock;
     this.random = random;
     this.records = new Records(clock);
     this.upstreams = new Upstreams({ clock, random, resolve, events: this.records.events });
-    this.limiters = new Limiters();
+    this.limiters = new Limiters(clock, this.records.events);
+    this.comparisons = new Comparisons(clock);
+  }
+
+  get rules(): Rules {
+    return RULES[this.config.rules];
   }
 
   /** Does what is slow or may fail; the returned function then switches over in one step. */
   async prepare(config: Config): Promise<() => void> {
+    const commitLimiters = await this.limiters.prepare(config);
     const commitUpstreams = await this.upstreams.prepare(config.upstreams);
     return () => {
+      this.config = config;
       commitUpstreams();
       this.allowance.limit = config.limits.max_held_bytes;
-      this.limiters.configure(config.routes);
+      commitLimiters();
+      this.comparisons.configure(config.routes);
     };
   }
 
   close(): void {
     this.upstreams.close();
+    this.limiters.close();
   }
 }

@@ -1,20 +1,23 @@
 import { RE2JS } from "re2js";
 import type { MatchConfig, ValueTest } from "../config/schema/match.ts";
+import type { Exchange } from "../proxy/exchange.ts";
 import { getHeader, type HeaderList } from "../proxy/headers.ts";
+import { within } from "../proxy/networks.ts";
 import { canonical } from "./paths.ts";
 
 /** What a route can be chosen by. */
 export interface Subject {
-  readonly listener: string;
-  readonly method: string;
+  readonly exchange: Pick<Exchange, "listener" | "method" | "scheme" | "authority" | "client" | "connection">;
   /** Lower case, with no port and no trailing dot. */
   readonly hostname: string;
   readonly port: string;
-  /** Canonical. */
+  /** Canonical, unless paths are matched literally. */
   readonly path: string;
   /** With its `?`, or empty. */
   readonly query: string;
   readonly headers: HeaderList;
+  /** Uniform in [0, 1), and the same for every route. */
+  readonly draw: number;
 }
 
 export type Matcher = (subject: Subject) => boolean;
@@ -29,34 +32,74 @@ export function splitAuthority(authority: string): { hostname: string; port: str
   };
 }
 
-export function matcher(config: MatchConfig): Matcher {
-  const { listener, method, host, headers = {}, query = {} } = config;
-  const tests: Matcher[] = [pathMatcher(config)];
-  if (listener) tests.push((subject) => listener.includes(subject.listener));
-  if (method) tests.push((subject) => method.includes(subject.method));
+const PSEUDO_HEADERS: Readonly<Record<string, (subject: Subject) => string>> = {
+  ":method": ({ exchange }) => exchange.method,
+  ":scheme": ({ exchange }) => exchange.scheme,
+  ":authority": ({ exchange }) => exchange.authority,
+  ":path": ({ path, query }) => path + query,
+};
+
+/** `literal` compares paths and queries as they were sent, with nothing decoded. */
+export function matcher(config: MatchConfig, literal = false): Matcher {
+  const {
+    listener,
+    method,
+    host,
+    authority,
+    server_name,
+    client,
+    percent,
+    headers = {},
+    query = {},
+  } = config;
+  const tests: Matcher[] = [pathMatcher(config, literal)];
+  if (listener) tests.push(({ exchange }) => listener.includes(exchange.listener));
+  if (method) tests.push(({ exchange }) => method.includes(exchange.method));
   if (host) {
     const patterns = host.map(hostMatcher);
     tests.push((subject) => patterns.some((matches) => matches(subject)));
   }
+  if (authority) tests.push(({ exchange }) => fitsAny(authority, exchange.authority));
+  if (server_name) tests.push(({ exchange }) => fitsAny(server_name, exchange.connection.serverName ?? ""));
+  if (client) {
+    const isListed = within(client);
+    tests.push(({ exchange }) => isListed(exchange.client));
+  }
+  if (percent !== undefined) tests.push(({ draw }) => draw * 100 < percent);
   for (const [name, conditions] of Object.entries(headers)) {
-    for (const passes of conditions.map(valueMatcher))
-      tests.push((subject) => passes(getHeader(subject.headers, name)));
+    const read = name.startsWith(":")
+      ? PSEUDO_HEADERS[name]
+      : (subject: Subject) => getHeader(subject.headers, name);
+    for (const passes of conditions.map(valueMatcher)) tests.push((subject) => passes(read?.(subject)));
   }
   for (const [name, conditions] of Object.entries(query)) {
-    for (const passes of conditions.map(valueMatcher)) {
-      tests.push((subject) => passes(new URLSearchParams(subject.query).get(name) ?? undefined));
-    }
+    for (const passes of conditions.map(valueMatcher))
+      tests.push((subject) => passes(parameter(subject.query, name, literal)));
   }
   return tests.length === 1 ? (tests[0] as Matcher) : (subject) => tests.every((test) => test(subject));
 }
 
-function pathMatcher({ prefix, starts_with, path, regex, ignore_case }: MatchConfig): Matcher {
+/** The first value of a query parameter. */
+function parameter(query: string, name: string, literal: boolean): string | undefined {
+  if (!literal) return new URLSearchParams(query).get(name) ?? undefined;
+  const pair = query
+    .slice(1)
+    .split("&")
+    .find((each) => each === name || each.startsWith(`${name}=`));
+  return pair?.slice(name.length + 1);
+}
+
+function pathMatcher(
+  { prefix, starts_with, path, regex, ignore_case }: MatchConfig,
+  literal: boolean,
+): Matcher {
   if (regex !== undefined) {
     const pattern = RE2JS.compile(regex, ignore_case ? RE2JS.CASE_INSENSITIVE : 0);
     return (subject) => pattern.matches(subject.path);
   }
   const fold = (text: string): string => (ignore_case ? text.toLowerCase() : text);
-  const wanted = fold(canonical(path ?? prefix ?? starts_with ?? "/"));
+  const written = path ?? prefix ?? starts_with ?? "/";
+  const wanted = fold(literal ? written : canonical(written));
   if (path !== undefined) return (subject) => fold(subject.path) === wanted;
   if (prefix === undefined || wanted.endsWith("/")) return (subject) => fold(subject.path).startsWith(wanted);
   return (subject) =>
@@ -64,17 +107,22 @@ function pathMatcher({ prefix, starts_with, path, regex, ignore_case }: MatchCon
     (subject.path.length === wanted.length || subject.path[wanted.length] === "/");
 }
 
+/** A `*` at either end stands for at least one character; alone, it fits anything. */
+function fits(pattern: string, name: string): boolean {
+  if (pattern === name || pattern === "*") return true;
+  if (name.length < pattern.length) return false;
+  if (pattern.startsWith("*")) return name.endsWith(pattern.slice(1));
+  return pattern.endsWith("*") && name.startsWith(pattern.slice(0, -1));
+}
+
+function fitsAny(patterns: readonly string[], name: string): boolean {
+  const lower = name.toLowerCase();
+  return patterns.some((pattern) => fits(pattern, lower));
+}
+
 function hostMatcher(pattern: string): Matcher {
-  const { hostname: wanted, port } = splitAuthority(pattern);
-  const fixed = wanted.replace("*", "");
-  const matchesName = (name: string): boolean => {
-    if (wanted === fixed) return name === wanted;
-    if (fixed === "") return true;
-    return (
-      name.length > fixed.length && (wanted.startsWith("*") ? name.endsWith(fixed) : name.startsWith(fixed))
-    );
-  };
-  return (subject) => matchesName(subject.hostname) && (port === "" || port === subject.port);
+  const { hostname, port } = splitAuthority(pattern);
+  return (subject) => fits(hostname, subject.hostname) && (port === "" || port === subject.port);
 }
 
 /** An absent value fails every test of its content, inverted or not. */
@@ -82,6 +130,7 @@ export function valueMatcher(test: ValueTest): (value: string | undefined) => bo
   const inverted = test.invert === true;
   const passes = contentMatcher(test);
   if (passes === undefined) return (value) => ((value !== undefined) === (test.present ?? true)) !== inverted;
+  if (test.missing_as_empty) return (value = "") => passes(value) !== inverted;
   return (value) => value !== undefined && passes(value) !== inverted;
 }
 
@@ -89,6 +138,10 @@ function contentMatcher(test: ValueTest): ((value: string) => boolean) | undefin
   if (test.regex !== undefined) {
     const pattern = RE2JS.compile(test.regex, test.ignore_case ? RE2JS.CASE_INSENSITIVE : 0);
     return (value) => pattern.matches(value);
+  }
+  if (test.from !== undefined || test.below !== undefined) {
+    const { from = -Infinity, below = Infinity } = test;
+    return (value) => /^[+-]?\d+$/.test(value) && Number(value) >= from && Number(value) < below;
   }
   const fold = (text: string): string => (test.ignore_case ? text.toLowerCase() : text);
   const wanted = fold(test.exact ?? test.prefix ?? test.suffix ?? test.contains ?? "");

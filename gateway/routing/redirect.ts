@@ -3,12 +3,17 @@ import type { RedirectConfig } from "../config/schema/route.ts";
 import type { Call, Handler } from "../proxy/call.ts";
 import { getHeader } from "../proxy/headers.ts";
 import { fixedReply } from "../proxy/reply.ts";
+import type { Rules } from "../proxy/rules.ts";
 import { splitAuthority } from "./matcher.ts";
 import { splitTarget } from "./paths.ts";
 import { pathRewriter } from "./rewrite.ts";
 
-export function redirect(config: RedirectConfig, match: MatchConfig): Handler<Call> {
-  const rewritePath = pathRewriter({ path: config.path, prefix: config.prefix }, match);
+export function redirect(config: RedirectConfig, match: MatchConfig, rules: Rules): Handler<Call> {
+  const rewritePath = pathRewriter(
+    { path: config.path, prefix: config.prefix, regex: config.regex, to: config.replacement },
+    match,
+    rules,
+  );
 
   /** Always absolute, so that a path starting with `//` cannot name another site. */
   function location({ exchange, request }: Call): string {

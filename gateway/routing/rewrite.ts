@@ -3,36 +3,58 @@ import type { HeaderEdits } from "../config/schema/http.ts";
 import type { MatchConfig } from "../config/schema/match.ts";
 import type { RewriteConfig, RouteConfig } from "../config/schema/route.ts";
 import type { Call, Policy } from "../proxy/call.ts";
-import { editHeaders, setHeader } from "../proxy/headers.ts";
+import { headerEditor } from "../proxy/header-edits.ts";
+import { getHeader, setHeader } from "../proxy/headers.ts";
 import { failure } from "../proxy/reply.ts";
+import type { Rules } from "../proxy/rules.ts";
 import { canonical, climbs, splitTarget } from "./paths.ts";
 
 /** Changes a request's path and headers on its way upstream. */
-export function rewrite({ rewrite: config = {}, request_headers: edits, match }: RouteConfig): Policy<Call> {
-  const rewritePath = pathRewriter(config, match);
-  const pinsHost = config.host !== undefined || edits?.set?.host !== undefined;
+export function rewrite<In extends Call>(
+  {
+    rewrite: config = {},
+    request_headers: edits,
+    match,
+  }: Pick<RouteConfig, "rewrite" | "request_headers" | "match">,
+  rules: Rules,
+): Policy<In> {
+  const rewritePath = pathRewriter(config, match, rules);
+  const edit = edits && headerEditor(edits);
+  const pinsHost =
+    (config.host ?? config.host_from ?? edits?.set?.host) !== undefined || config.own_host === false;
+  const hostHeader = config.own_host ? "own" : pinsHost ? "keep" : undefined;
 
   return (next) => (call) => {
-    let { target } = call.request;
+    const { request, exchange } = call;
+    let { target } = request;
     if (rewritePath !== undefined) {
       const { path, query } = splitTarget(target);
       const rewritten = rewritePath(path);
       // The router judged the old path; `..` in the new one could climb out of its new prefix.
-      if (climbs(canonical(rewritten))) return Promise.resolve(failure("ambiguous_path"));
+      if (!rules.literalPaths && climbs(canonical(rewritten)))
+        return Promise.resolve(failure("ambiguous_path"));
       target = rewritten + query;
     }
-    const headers = [...call.request.headers];
-    if (edits !== undefined) editHeaders(headers, edits);
-    if (config.host !== undefined) setHeader(headers, "host", config.host);
-    const hostHeader = pinsHost ? "keep" : call.request.hostHeader;
-    return next({ ...call, request: { ...call.request, target, headers, hostHeader } });
+    const headers = [...request.headers];
+    edit?.(headers, exchange);
+    const host = config.host ?? (config.host_from && getHeader(headers, config.host_from)?.split(",")[0]);
+    if (host) setHeader(headers, "host", host);
+    return next({
+      ...call,
+      request: { ...request, target, headers, hostHeader: hostHeader ?? request.hostHeader },
+    });
   };
 }
 
-export function editResponse(edits: HeaderEdits): Policy<Call> {
+export function editResponse<In extends Call>(edits: HeaderEdits): Policy<In> {
+  const edit = headerEditor(edits);
   return (next) => async (call) => {
     const reply = await next(call);
-    editHeaders(reply.headers, edits);
+    // Formats may name the reply's status and headers.
+    edit(
+      reply.headers,
+      edits.format ? { ...call.exchange, status: reply.status, replyHeaders: reply.headers } : call.exchange,
+    );
     return reply;
   };
 }
@@ -40,6 +62,7 @@ export function editResponse(edits: HeaderEdits): Policy<Call> {
 export function pathRewriter(
   { path: whole, prefix, regex, to = "" }: RewriteConfig,
   match: MatchConfig,
+  { literalPaths }: Rules,
 ): ((path: string) => string) | undefined {
   if (whole !== undefined) return () => whole;
   if (regex !== undefined) {
@@ -48,7 +71,9 @@ export function pathRewriter(
   }
   if (prefix === undefined) return undefined;
 
-  const matched = canonical(match.path ?? match.prefix ?? match.starts_with ?? "/");
+  const written = match.path ?? match.prefix ?? match.starts_with ?? "/";
+  if (literalPaths) return (path) => prefix + path.slice(written.length);
+  const matched = canonical(written);
   return (path) => {
     // The client's own spelling of the rest is kept wherever the prefix allows it.
     const rest = (path.startsWith(matched) ? path : canonical(path)).slice(matched.length);

@@ -1,7 +1,6 @@
 import type { MatchConfig } from "../config/schema/match.ts";
-import type { Call } from "../proxy/call.ts";
 import { type Matcher, matcher, type Subject, splitAuthority } from "./matcher.ts";
-import { canonical, climbs, isPlain, readings, splitTarget } from "./paths.ts";
+import { canonical, climbs, isPlain, readings } from "./paths.ts";
 import { PrefixTree } from "./prefix-tree.ts";
 
 interface Entry<Route> {
@@ -14,33 +13,25 @@ interface Entry<Route> {
 export class Router<Route extends { readonly match: MatchConfig }> {
   readonly #byHost = new Map<string, PrefixTree<Entry<Route>>>();
   readonly #anyHost = new PrefixTree<Entry<Route>>();
+  readonly #literal: boolean;
+  /** Whether any route needs a subject's `draw`. */
+  readonly draws: boolean;
 
-  constructor(routes: readonly Route[]) {
+  constructor(routes: readonly Route[], literal = false) {
+    this.#literal = literal;
+    this.draws = routes.some(({ match }) => match.percent !== undefined);
     for (const [order, route] of routes.entries()) {
-      const entry = { order, matches: matcher(route.match), route };
-      for (const tree of this.#treesFor(route.match)) tree.add(literalStart(route.match), entry);
+      const entry = { order, matches: matcher(route.match, literal), route };
+      for (const tree of this.#treesFor(route.match)) tree.add(literalStart(route.match, literal), entry);
     }
-  }
-
-  find({ exchange, request }: Pick<Call, "exchange" | "request">): Route | "no_route" | "ambiguous_path" {
-    const { path, query } = splitTarget(request.target);
-    const { hostname, port } = splitAuthority(exchange.authority);
-    const { listener, method } = exchange;
-    return this.match({
-      listener,
-      method,
-      hostname,
-      port,
-      path: canonical(path),
-      query,
-      headers: request.headers,
-    });
   }
 
   match(subject: Subject): Route | "no_route" | "ambiguous_path" {
     const entry = this.#first(subject);
     if (entry === undefined) return "no_route";
-    return isPlain(subject.path) || this.#staysWithin(entry, subject) ? entry.route : "ambiguous_path";
+    return this.#literal || isPlain(subject.path) || this.#staysWithin(entry, subject)
+      ? entry.route
+      : "ambiguous_path";
   }
 
   /**
@@ -69,7 +60,8 @@ export class Router<Route extends { readonly match: MatchConfig }> {
     return best;
   }
 
-  #treesFor({ host }: MatchConfig): PrefixTree<Entry<Route>>[] {
+  #treesFor(match: MatchConfig): PrefixTree<Entry<Route>>[] {
+    const host = match.host ?? match.authority;
     if (host === undefined || host.some((pattern) => pattern.includes("*"))) return [this.#anyHost];
     return host.map((pattern) => {
       const { hostname } = splitAuthority(pattern);
@@ -81,9 +73,13 @@ export class Router<Route extends { readonly match: MatchConfig }> {
 }
 
 /** Text that every path matched by this route starts with. */
-function literalStart({ prefix, starts_with, path, regex, ignore_case }: MatchConfig): string {
+function literalStart(
+  { prefix, starts_with, path, regex, ignore_case }: MatchConfig,
+  literal: boolean,
+): string {
   if (ignore_case) return "";
-  if (regex === undefined) return canonical(path ?? prefix ?? starts_with ?? "");
+  const written = path ?? prefix ?? starts_with ?? "";
+  if (regex === undefined) return literal ? written : canonical(written);
   if (regex.includes("|")) return "";
   // The last literal character is left out, in case a quantifier follows it.
   return (/^\^?([\w/-]*)/.exec(regex)?.[1] ?? "").slice(0, -1);

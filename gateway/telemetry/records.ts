@@ -1,4 +1,5 @@
 import type { Clock } from "../clock.ts";
+import type { Comparison } from "../policies/mirror/comparison.ts";
 import type { Call } from "../proxy/call.ts";
 import type { Copy, Errand, Exchange } from "../proxy/exchange.ts";
 import { Emitter } from "./emitter.ts";
@@ -10,6 +11,7 @@ export class Records {
   /** Each request, once, when it has ended. */
   readonly exchanges: Emitter<Exchange>;
   readonly copies: Emitter<Copy>;
+  readonly comparisons: Emitter<Comparison>;
   readonly errands: Emitter<Errand>;
   /** Requests that have not ended, oldest first. */
   readonly inFlight = new Set<Call>();
@@ -19,6 +21,7 @@ export class Records {
     const fault = (error: unknown): void => this.events.fault(error);
     this.exchanges = new Emitter(fault);
     this.copies = new Emitter(fault);
+    this.comparisons = new Emitter(fault);
     this.errands = new Emitter(fault);
   }
 }

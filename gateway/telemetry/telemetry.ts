@@ -1,8 +1,10 @@
 /** Every view of the records, in the order in which they see each one. */
+
 import type { Writable } from "node:stream";
 import { every, type Timer } from "../clock.ts";
 import type { Config } from "../config/schema/index.ts";
 import type { Services } from "../proxy/services.ts";
+import { FormattedLogs } from "./envoy/access-logs.ts";
 import { Log } from "./logs/log.ts";
 import { observeAttempts } from "./metrics/attempts.ts";
 import type { Format } from "./metrics/exposition.ts";
@@ -22,6 +24,7 @@ export class Telemetry {
   readonly metrics: Metrics;
   readonly tracing: Tracing;
   readonly log: Log;
+  readonly formattedLogs: FormattedLogs;
   readonly #webhook: Webhook;
   readonly #timers: Timer[];
   #config: Config;
@@ -34,6 +37,7 @@ export class Telemetry {
     // Tracing goes first: exemplars and log lines say whether the trace was exported.
     this.tracing = new Tracing(services);
     this.log = new Log(config, logStream);
+    this.formattedLogs = new FormattedLogs(this.log.sink);
     this.#webhook = new Webhook(clock);
 
     observeRequests(metrics, records);
@@ -42,7 +46,10 @@ export class Telemetry {
     observeLimits(metrics, records, services.limiters);
     observeMirrors(metrics, records);
     this.#observeItself(services);
-    records.exchanges.subscribe((exchange) => this.log.request(exchange));
+    records.exchanges.subscribe((exchange) => {
+      this.log.request(exchange);
+      this.formattedLogs.write(exchange);
+    });
     records.events.subscribe(
       withoutRepeats((event) => {
         this.log.event(event);
@@ -55,7 +62,9 @@ export class Telemetry {
   /** Does what is slow or may fail; the returned function then switches over in one step. */
   async prepare(config: Config): Promise<() => void> {
     const commitTracing = await this.tracing.prepare(config.tracing);
+    const commitLogs = await this.formattedLogs.prepare(config);
     return () => {
+      commitLogs();
       this.#config = config;
       commitTracing();
       this.log.configure(config);
@@ -72,7 +81,11 @@ export class Telemetry {
   /** Flushes logs, spans and notices, each within a bounded time. */
   async close(): Promise<void> {
     for (const timer of this.#timers) timer.cancel();
-    await Promise.all([this.tracing.close(), this.#webhook.close(), this.log.sink.close()]);
+    await Promise.all([
+      this.tracing.close(),
+      this.#webhook.close(),
+      this.formattedLogs.close().then(() => this.log.sink.close()),
+    ]);
   }
 
   #observeItself({ records, allowance }: Services): void {
@@ -95,7 +108,7 @@ export class Telemetry {
       if (type === "fault") faults.value++;
     });
     metrics.collect(() => {
-      dropped.of("logs").value = this.log.sink.dropped;
+      dropped.of("logs").value = this.log.sink.dropped + this.formattedLogs.dropped;
       dropped.of("spans").value = this.tracing.losses.spans;
       dropped.of("webhook").value = this.#webhook.dropped;
       for (const [decision, count] of Object.entries(this.tracing.decisions))

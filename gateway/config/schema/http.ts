@@ -1,7 +1,9 @@
 /** Values that belong to HTTP: methods, statuses, headers, paths and patterns. */
+
 import { RE2JS } from "re2js";
 import { z } from "zod";
-import { integer, list, scalar, text } from "./values.ts";
+import { compileFormat } from "../../telemetry/envoy/format.ts";
+import { flag, integer, list, scalar, text } from "./values.ts";
 
 const TOKEN = /^[!#$%&'*+.^_`|~0-9a-z-]+$/i;
 
@@ -25,17 +27,38 @@ export const headerValue = text
   )
   .transform((value) => Buffer.from(value).toString("latin1"));
 
+function checkFormat(template: string, context: z.RefinementCtx, path: string[] = []): void {
+  try {
+    compileFormat(template);
+  } catch (error) {
+    context.addIssue({ code: "custom", path, message: (error as Error).message });
+  }
+}
+
+export const format = text.superRefine((template, context) => checkFormat(template, context));
+
 const FRAMING = /^(connection|content-length|expect|keep-alive|transfer-encoding|upgrade)$/;
 const editableName = headerName.refine((header) => !FRAMING.test(header), "weir manages this header itself");
 
 export const headerMap = z.record(editableName, headerValue);
 
-export const headerEdits = z.strictObject({
-  remove: list(editableName).optional().describe("Headers to drop."),
-  set: headerMap.optional().describe("Headers to write, replacing any of the same name."),
-  add: z.record(editableName, list(headerValue)).optional().describe("Headers to append."),
-  default: headerMap.optional().describe("Headers to write only when absent."),
-});
+export const headerEdits = z
+  .strictObject({
+    remove: list(editableName).optional().describe("Headers to drop."),
+    set: headerMap.optional().describe("Headers to write, replacing any of the same name."),
+    add: z.record(editableName, list(headerValue)).optional().describe("Headers to append."),
+    default: headerMap.optional().describe("Headers to write only when absent."),
+    replace: headerMap.optional().describe("Headers to write only when present."),
+    format: flag.optional().describe("Fill in Envoy's `%COMMAND%` operators in the values."),
+  })
+  .superRefine((edits, context) => {
+    if (!edits.format) return;
+    for (const section of ["set", "add", "default", "replace"] as const) {
+      for (const [header, values] of Object.entries(edits[section] ?? {})) {
+        for (const value of [values].flat()) checkFormat(value, context, [section, header]);
+      }
+    }
+  });
 
 /** Percent-encodes what cannot appear in a request line, so `/café` means what a browser sends. */
 export const path = scalar("a path", (value) => {

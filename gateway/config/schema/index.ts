@@ -1,21 +1,29 @@
 /** The one schema: it gives the config's types, its validation and its JSON Schema. */
+
 import { z } from "zod";
 import { formatAddress } from "./addresses.ts";
+import { cacheStore } from "./cache.ts";
 import { atMostOne } from "./match.ts";
+import { limitStore } from "./rate-limit.ts";
 import { type RouteConfig, route } from "./route.ts";
 import { type ListenerConfig, serverKeys } from "./server.ts";
 import { telemetryKeys } from "./telemetry.ts";
 import { upstream } from "./upstream.ts";
-import { list, name } from "./values.ts";
+import { choice, list, name } from "./values.ts";
 
 /** The `route` label of requests that matched none. */
 export const NO_ROUTE = "(none)";
 
 const file = z
   .strictObject({
+    rules: choice(["weir", "envoy"])
+      .prefault("weir")
+      .describe("Whose defaults, headers and own replies apply; see [Coming from Envoy](envoy.md)."),
     ...serverKeys,
     upstreams: z.record(name, upstream).prefault({}).describe("Groups of hosts, by name."),
     routes: list(route, 1).describe("What to do with a request; the first match wins."),
+    cache: cacheStore.prefault({}).describe("The memory that routes with `cache` share."),
+    limit_store: limitStore.optional().describe("Where limits marked `shared` keep their buckets."),
     ...telemetryKeys,
   })
   .superRefine(atMostOne("listen", "listeners"));
@@ -32,7 +40,12 @@ function namedRoutes({ routes }: File): RouteConfig[] {
   const uses = new Map<string, number>();
   return routes.map((config) => {
     if (config.name !== undefined) return { ...config, name: config.name };
-    const stem = config.upstream ?? config.split?.[0]?.upstream ?? (config.redirect ? "redirect" : "respond");
+    const stem =
+      config.upstream ??
+      config.split?.[0]?.upstream ??
+      config.refuse ??
+      config.upstream_header ??
+      (config.redirect ? "redirect" : "respond");
     let count = uses.get(stem) ?? 1;
     let candidate = stem;
     while (taken.has(candidate)) candidate = `${stem}-${++count}`;

@@ -1,6 +1,7 @@
 import { z } from "zod";
+import { network } from "./addresses.ts";
 import { headerName, headerValue, method, path, regex } from "./http.ts";
-import { flag, list, name, scalar, shorthand, text } from "./values.ts";
+import { flag, list, name, percent, scalar, shorthand, text } from "./values.ts";
 
 /** Fails a section that gives more than one of `keys`. */
 export function atMostOne(...keys: string[]) {
@@ -18,6 +19,11 @@ export function atMostOne(...keys: string[]) {
   };
 }
 
+const wholeNumber = scalar("a whole number", (digits) => {
+  if (/^-?\d+$/.test(digits)) return Number(digits);
+  throw new Error(`expected a whole number, got "${digits}"`);
+});
+
 function valueTest(value: z.ZodType<string, string | number | boolean>) {
   return z
     .strictObject({
@@ -27,15 +33,36 @@ function valueTest(value: z.ZodType<string, string | number | boolean>) {
       contains: value.optional().describe("Text anywhere in the value."),
       regex: regex.optional().describe("An RE2 expression for the whole value."),
       present: flag.optional().describe("Whether it is there at all."),
+      from: wholeNumber.optional().describe("A whole number, at least this."),
+      below: wholeNumber.optional().describe("A whole number, less than this."),
+      missing_as_empty: flag.optional().describe("Test an absent value as empty text."),
       ignore_case: flag.optional().describe("Compare without letter case."),
       invert: flag.optional().describe("Match a value that fails the test."),
     })
-    .superRefine(atMostOne("exact", "prefix", "suffix", "contains", "regex", "present"));
+    .superRefine((test, context) => {
+      const range = test.from === undefined ? "below" : "from";
+      atMostOne("exact", "prefix", "suffix", "contains", "regex", "present", range)(test, context);
+    });
 }
+
+export const headerTest = shorthand("exact", valueTest(headerValue));
+
+const testedName = scalar("a header name", (word) => {
+  if (/^:(method|path|scheme|authority)$/i.test(word) || headerName.safeParse(word).success)
+    return word.toLowerCase();
+  throw new Error(`"${word}" is not a valid header name`);
+});
+
+export const headerTests = z.record(testedName, list(headerTest));
 
 const hostPattern = scalar("a host name", (pattern) => {
   if (/^(\*|\*?[\w.-]+|[\w.-]+\*|\[[\da-f:.]+\])(:\d+)?$/i.test(pattern)) return pattern.toLowerCase();
   throw new Error(`expected a name such as api.example.com or *.example.com, got "${pattern}"`);
+});
+
+const authorityPattern = scalar("a host name", (pattern) => {
+  if (/^(\*[^\s*]*|[^\s*]+\*?)$/.test(pattern)) return pattern.toLowerCase();
+  throw new Error(`expected a name such as api.example.com:8080 or *.example.com, got "${pattern}"`);
 });
 
 const matchedPath = path.refine(
@@ -49,6 +76,14 @@ export const match = z
     host: list(hostPattern, 1)
       .optional()
       .describe("Host names; `*` may start or end one. Any port, unless one is given."),
+    authority: list(authorityPattern, 1)
+      .optional()
+      .describe("As `host`, but for all of `Host`: `a.com` does not match `a.com:8080`."),
+    server_name: list(authorityPattern, 1)
+      .optional()
+      .describe("Names that a TLS client asked for; `*` may start one."),
+    client: list(network, 1).optional().describe("Client addresses or CIDR ranges."),
+    percent: percent.optional().describe("A random share of the requests that match otherwise."),
     prefix: matchedPath
       .optional()
       .describe("Whole leading segments: `/a` matches `/a` and `/a/b`, not `/ab`."),
@@ -57,10 +92,11 @@ export const match = z
     regex: regex.optional().describe("An RE2 expression for the whole path."),
     ignore_case: flag.optional().describe("Match the path without letter case."),
     method: list(method, 1).optional().describe("Any of these methods."),
-    headers: z
-      .record(headerName, list(shorthand("exact", valueTest(headerValue))))
+    headers: headerTests
       .optional()
-      .describe("Tests that request headers must all pass."),
+      .describe(
+        "Tests that request headers must all pass; `:method`, `:path` and `:scheme` count as headers.",
+      ),
     query: z
       .record(z.string(), list(shorthand("exact", valueTest(text))))
       .optional()

@@ -1,27 +1,72 @@
 import { z } from "zod";
-import { headerName } from "./http.ts";
-import { flag, integer, name, positiveDuration, scalar } from "./values.ts";
+import { headerEdits, headerName } from "./http.ts";
+import { match } from "./match.ts";
+import { choice, flag, integer, name, percent, positiveDuration, scalar, shorthand, text } from "./values.ts";
 
-export type LimitKey = "route" | "ip" | `header:${string}`;
+export type LimitKey = "route" | "ip" | "connection" | `header:${string}`;
 
-const key = scalar("route, ip or header:NAME", (word): LimitKey => {
+const key = scalar("route, ip, connection or header:NAME", (word): LimitKey => {
   const lower = word.toLowerCase();
-  if (lower === "route" || lower === "ip") return lower;
+  if (lower === "route" || lower === "ip" || lower === "connection") return lower;
   const header = headerName.safeParse(/^header:(.*)$/.exec(lower)?.[1]);
   if (header.success) return `header:${header.data}`;
-  throw new Error(`expected route, ip or header:NAME, got "${word}"`);
+  throw new Error(`expected route, ip, connection or header:NAME, got "${word}"`);
 });
 
-export const rateLimit = z.strictObject({
-  name: name.optional().describe("Shown in metrics and `RateLimit` headers; made from `by` unless given."),
-  requests: integer(1).describe("Tokens that return in each period."),
-  per: positiveDuration.prefault("1s").describe("The period."),
-  burst: integer(1).optional().describe("The bucket's size; `requests` unless given."),
-  by: key.prefault("route").describe("One bucket for the `route`, per `ip`, or per `header:NAME` value."),
-  max_keys: integer(1, 10_000_000)
-    .prefault(100_000)
-    .describe("Buckets kept; the least recently used goes first."),
-  dry_run: flag.prefault(false).describe("Count what would be refused, and refuse nothing."),
+export const rateLimit = z
+  .strictObject({
+    name: name.optional().describe("Shown in metrics and `RateLimit` headers; made from `by` unless given."),
+    requests: integer(1, 2 ** 32).describe("Tokens that return in each period."),
+    per: positiveDuration.prefault("1s").describe("The period."),
+    burst: integer(0, 2 ** 32)
+      .optional()
+      .describe("The bucket's size; `requests` unless given."),
+    by: key
+      .prefault("route")
+      .describe("One bucket for the `route`, or one per `ip`, `connection` or `header:NAME` value."),
+    max_keys: integer(1, 10_000_000)
+      .prefault(100_000)
+      .describe("Buckets kept; the least recently used goes first."),
+    dry_run: flag.prefault(false).describe("Count what would be refused, and refuse nothing."),
+    shared: flag.prefault(false).describe("Hold across replicas, through `limit_store`."),
+    group: name
+      .optional()
+      .describe("Equal limits of one group draw from the same buckets, whatever their route."),
+    when: match.optional().describe("Only requests that match this."),
+    otherwise: flag.prefault(false).describe("Only requests that no earlier limit of the route applies to."),
+    percent: percent.prefault(100).describe("The share of requests that the limit applies to."),
+    enforced_percent: percent
+      .prefault(100)
+      .describe("The share of requests over the limit that are refused."),
+    status: integer(400, 599).prefault(429).describe("The status of a refusal."),
+    advice: choice(["ratelimit", "x_ratelimit", "none"])
+      .optional()
+      .describe("The headers that tell clients their quota; `ratelimit`, or `none` under Envoy's rules."),
+    refusal_headers: headerEdits.optional().describe("Edits to the headers of a refusal."),
+    unenforced_headers: headerEdits
+      .optional()
+      .describe("Edits to a request that is over the limit and passes anyway."),
+  })
+  .refine((limit) => !(limit.shared && limit.by === "connection"), {
+    path: ["shared"],
+    error: "a connection belongs to one replica, so its limit cannot be shared",
+  });
+
+const storeUrl = scalar("a URL", (url) => {
+  if (/^(redis|valkey)s?:$/.test(URL.parse(url)?.protocol ?? "") && URL.parse(url)?.hostname) return url;
+  throw new Error("expected a URL such as redis://127.0.0.1:6379, or rediss:// for TLS");
 });
+
+export const limitStore = shorthand(
+  "url",
+  z.strictObject({
+    url: storeUrl.describe("A Valkey or Redis server: `redis://`, or `rediss://` for TLS."),
+    timeout: positiveDuration
+      .prefault("50ms")
+      .describe("A slower answer makes limits count locally until the store is well again."),
+    prefix: text.prefault("weir:").describe("Starts every key; replicas of one gateway share it."),
+  }),
+);
 
 export type RateLimitConfig = z.output<typeof rateLimit>;
+export type LimitStoreConfig = z.output<typeof limitStore>;

@@ -1,15 +1,29 @@
 import { z } from "zod";
-import { method } from "./http.ts";
-import { duration, integer, list, positiveDuration, scalar } from "./values.ts";
+import { headerName, method } from "./http.ts";
+import { headerTests } from "./match.ts";
+import { choice, duration, flag, integer, list, positiveDuration, scalar } from "./values.ts";
 
-const CONDITIONS = ["5xx", "gateway-error", "reset", "connect-failure"] as const;
+const CONDITIONS = [
+  "5xx",
+  "gateway-error",
+  "reset",
+  "connect-failure",
+  "reset-before-request",
+  "refused-stream",
+  "envoy-ratelimited",
+  "grpc-cancelled",
+  "grpc-deadline-exceeded",
+  "grpc-internal",
+  "grpc-resource-exhausted",
+  "grpc-unavailable",
+] as const;
 export type RetryCondition = (typeof CONDITIONS)[number] | number;
 
-const condition = scalar("a retry condition", (word): RetryCondition => {
+export const condition = scalar("a retry condition", (word): RetryCondition => {
   const named = CONDITIONS.find((known) => known === word.toLowerCase().replaceAll("_", "-"));
   if (named !== undefined) return named;
   if (/^[2-5]\d\d$/.test(word)) return Number(word);
-  throw new Error(`expected ${CONDITIONS.join(", ")} or a status such as 429, got "${word}"`);
+  throw new Error(`expected ${CONDITIONS.slice(0, 4).join(", ")} or a status such as 429, got "${word}"`);
 });
 
 const backoff = z.strictObject({
@@ -23,10 +37,21 @@ export const retry = z.strictObject({
   retries: integer(0, 100).prefault(2).describe("Attempts after the first; 0 turns every retry off."),
   on: list(condition)
     .prefault(["gateway-error", "reset", "connect-failure"])
-    .describe("What is retried: `5xx`, `gateway-error`, `reset`, `connect-failure`, or statuses."),
+    .describe(
+      "What is retried: `5xx`, `gateway-error`, `reset`, `connect-failure` or statuses; also `reset-before-request`, `refused-stream`, `envoy-ratelimited`, and gRPC statuses as in `grpc-unavailable`.",
+    ),
   methods: list(method).prefault([]).describe("Methods to retry besides the idempotent ones; `*` for all."),
+  on_headers: headerTests.optional().describe("Also retry a reply that passes any of these tests."),
+  if_headers: headerTests.optional().describe("Retry only a request that passes any of these tests."),
+  another_host: flag.prefault(true).describe("Prefer a host that the request has not tried."),
   per_try_timeout: duration.prefault(0).describe("Time for one attempt's response headers; 0 is off."),
   backoff: backoff.prefault({}).describe("The random wait before a retry."),
+  wait_headers: z
+    .record(headerName, choice(["seconds", "unix_timestamp"]))
+    .optional()
+    .describe(
+      "Reply headers that set the wait, in place of `Retry-After`; one over `max_retry_after` is passed over.",
+    ),
   max_retry_after: duration
     .prefault("5s")
     .describe("A reply whose `Retry-After` is longer passes to the client."),

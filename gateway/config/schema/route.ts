@@ -1,9 +1,15 @@
 import { z } from "zod";
-import { headerEdits, headerMap, headerValue, path, regex, status } from "./http.ts";
+import { cache } from "./cache.ts";
+import { cors } from "./cors.ts";
+import { fallback } from "./fallback.ts";
+import { fault } from "./fault.ts";
+import { headerEdits, headerName, headerValue, path, regex, status } from "./http.ts";
 import { atMostOne, match } from "./match.ts";
 import { mirror } from "./mirror.ts";
 import { rateLimit } from "./rate-limit.ts";
+import { respond } from "./respond.ts";
 import { retry } from "./retry.ts";
+import { hashBy } from "./upstream.ts";
 import { choice, duration, flag, integer, list, name, shorthand, size, switchable, text } from "./values.ts";
 
 const rewrite = z
@@ -13,7 +19,12 @@ const rewrite = z
     regex: regex.optional().describe("Every match in the path is replaced by `to`."),
     to: text.optional().describe("The replacement for `regex`; `$1` is its first group."),
     host: headerValue.optional().describe("The `Host` to send."),
+    own_host: flag
+      .optional()
+      .describe("Send each host its own name as `Host`; `false` keeps the client's, for https hosts too."),
+    host_from: headerName.optional().describe("A request header whose value is sent as `Host`."),
   })
+  .superRefine(atMostOne("host", "own_host", "host_from"))
   .superRefine(atMostOne("prefix", "path", "regex"))
   .refine(
     (config) => (config.regex === undefined) === (config.to === undefined),
@@ -23,6 +34,9 @@ const rewrite = z
 const share = z.strictObject({
   upstream: name.describe("The upstream that gets this share."),
   weight: integer(0).describe("Its weight among the shares."),
+  host: headerValue.optional().describe("The `Host` to send for this share."),
+  request_headers: headerEdits.optional().describe("Edits on the way upstream, after the route's."),
+  response_headers: headerEdits.optional().describe("Edits on the way back, before the route's."),
 });
 
 const redirect = z
@@ -33,24 +47,18 @@ const redirect = z
     port: integer(1, 65535).optional().describe("The new port."),
     path: path.optional().describe("The new path."),
     prefix: path.optional().describe("Replaces the part of the path that the route matched."),
+    regex: regex.optional().describe("Every match in the path is replaced by `replacement`."),
+    replacement: text.optional().describe("The replacement for `regex`; `$1` is its first group."),
     strip_query: flag.prefault(false).describe("Leave the query out."),
     status: status
       .refine((code) => [301, 302, 303, 307, 308].includes(code), "expected 301, 302, 303, 307 or 308")
       .prefault(302)
       .describe("301, 302, 303, 307 or 308."),
   })
-  .superRefine(atMostOne("to", "path", "prefix"));
+  .superRefine(atMostOne("to", "path", "prefix", "regex"));
 
-export const respond = z
-  .strictObject({
-    status: status.prefault(200).describe("The reply's status."),
-    body: text.optional().describe("A text body."),
-    json: z.unknown().optional().describe("A JSON body."),
-    headers: headerMap.prefault({}).describe("The reply's headers."),
-  })
-  .superRefine(atMostOne("body", "json"));
-
-const ACTIONS = ["upstream", "split", "redirect", "respond"] as const;
+const ACTIONS = ["upstream", "split", "upstream_header", "redirect", "respond", "refuse"] as const;
+const GUARDS = ["cors", "rate_limit", "fault"] as const;
 
 export const route = z
   .strictObject({
@@ -61,6 +69,12 @@ export const route = z
       .refine((shares) => shares.some(({ weight }) => weight > 0), "at least one weight must be above 0")
       .optional()
       .describe("Several upstreams that answer, by weight."),
+    upstream_header: headerName
+      .optional()
+      .describe("A request header that names the upstream. Clients can then reach every upstream."),
+    refuse: choice(["no_route", "unknown_upstream"])
+      .optional()
+      .describe("Answer as if no route had matched, or as if its upstream were missing."),
     redirect: shorthand("to", redirect).optional().describe("Answer with a redirect."),
     respond: respond.optional().describe("Answer with a fixed reply."),
     rewrite: rewrite.optional().describe("Changes to the path and `Host` on the way upstream."),
@@ -79,6 +93,25 @@ export const route = z
       .optional()
       .describe("Retries. Without it, only what is always safe is repeated; `false` repeats nothing."),
     rate_limit: list(rateLimit).prefault([]).describe("Token buckets; a request needs a token from each."),
+    cache: switchable(cache).optional().describe("Keep replies in memory, and answer from them."),
+    fallback: list(shorthand("upstream", fallback))
+      .prefault([])
+      .describe("What answers when the upstream fails, tried in order."),
+    hedge_after: duration
+      .prefault(0)
+      .describe("After this long without an answer, also ask another host; 0 is off."),
+    hash_by: hashBy
+      .optional()
+      .describe("What keeps a client on one host, in place of the upstream's own `hash_by`."),
+    cors: cors.optional().describe("Answer browsers' preflights, and mark replies as readable."),
+    fault: fault.optional().describe("Delay or fail requests on purpose, to test their senders."),
+    guard_order: list(choice(GUARDS))
+      .prefault([])
+      .describe("Guards to run first; the rest follow as `cors`, `rate_limit`, `fault`."),
+    websocket: flag.optional().describe("Allow WebSockets; as the listener says unless given."),
+    attempt_count: list(choice(["request", "response"]))
+      .optional()
+      .describe("Where `x-envoy-attempt-count` is sent, under Envoy's rules."),
     mirror: list(shorthand("upstream", mirror))
       .prefault([])
       .describe("Copies of requests, sent to another upstream."),
@@ -86,10 +119,9 @@ export const route = z
   .superRefine(atMostOne(...ACTIONS))
   .refine(
     (config) => ACTIONS.some((action) => config[action] !== undefined),
-    `needs one of ${ACTIONS.join(", ")}`,
+    "needs one of upstream, split, redirect, respond",
   );
 
 export type RewriteConfig = z.output<typeof rewrite>;
 export type RedirectConfig = z.output<typeof redirect>;
-export type RespondConfig = z.output<typeof respond>;
 export type RouteConfig = z.output<typeof route> & { name: string };

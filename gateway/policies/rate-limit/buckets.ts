@@ -15,7 +15,14 @@ export interface Level {
 }
 
 /** Keeps a sum of many intervals from costing the last token of a burst. */
-const ROUNDING = 1e-4;
+export const ROUNDING = 1e-4;
+
+/** The level of a bucket that will be full in `debtMs`. */
+export function levelAt(debtMs: number, { intervalMs, burst }: Rate): Level {
+  const exact = burst - debtMs / intervalMs;
+  const tokens = Math.max(0, Math.floor(exact + ROUNDING));
+  return { tokens, nextTokenMs: (tokens + 1 - exact) * intervalMs };
+}
 
 /**
  * Token buckets by key. Each is one number, the moment at which it will be full again, so refill
@@ -45,14 +52,16 @@ export class Buckets {
   }
 
   level(key: string, now: number): Level {
-    const { intervalMs, burst } = this.#rate;
-    const exact = burst - Math.max(0, (this.#fullAt.get(key) ?? now) - now) / intervalMs;
-    const tokens = Math.max(0, Math.floor(exact + ROUNDING));
-    return { tokens, nextTokenMs: (tokens + 1 - exact) * intervalMs };
+    return levelAt(Math.max(0, (this.#fullAt.get(key) ?? now) - now), this.#rate);
   }
 
   take(key: string, now: number): void {
     this.#now = now;
     this.#fullAt.set(key, Math.max(this.#fullAt.peek(key) ?? now, now) + this.#rate.intervalMs);
+  }
+
+  giveBack(key: string): void {
+    const fullAt = this.#fullAt.peek(key);
+    if (fullAt !== undefined) this.#fullAt.set(key, fullAt - this.#rate.intervalMs);
   }
 }

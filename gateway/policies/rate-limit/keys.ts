@@ -9,6 +9,7 @@ const MAX_KEY_LENGTH = 64;
 export function keyReader(by: LimitKey): (call: Call) => string {
   if (by === "route") return () => "";
   if (by === "ip") return ({ exchange }) => network(exchange.client);
+  if (by === "connection") return ({ exchange }) => String(exchange.connection.id);
   const name = by.slice("header:".length);
   return ({ exchange, request }) => {
     const value = getHeader(request.headers, name);

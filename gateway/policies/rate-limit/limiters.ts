@@ -1,17 +1,32 @@
+import type { Clock } from "../../clock.ts";
+import type { Config } from "../../config/schema/index.ts";
 import type { RateLimitConfig } from "../../config/schema/rate-limit.ts";
 import type { RouteConfig } from "../../config/schema/route.ts";
-import { Buckets } from "./buckets.ts";
+import type { Events } from "../../telemetry/events.ts";
+import { Buckets, type Rate } from "./buckets.ts";
+import type { LimitStore } from "./store.ts";
 
 export interface Limiter {
   readonly route: string;
   readonly name: string;
+  /** The same for limits that draw from the same buckets, on any replica and across reloads. */
+  readonly identity: string;
   readonly config: RateLimitConfig;
+  readonly rate: Rate;
   readonly buckets: Buckets;
 }
 
 /** Every route's limiters. A limit that a new config leaves as it was keeps its buckets. */
 export class Limiters implements Iterable<Limiter> {
+  store: LimitStore | undefined;
+  readonly #clock: Clock;
+  readonly #events: Events;
   #byRoute = new Map<string, readonly Limiter[]>();
+
+  constructor(clock: Clock, events: Events) {
+    this.#clock = clock;
+    this.#events = events;
+  }
 
   of(route: string): readonly Limiter[] {
     return this.#byRoute.get(route) ?? [];
@@ -21,29 +36,37 @@ export class Limiters implements Iterable<Limiter> {
     for (const limiters of this.#byRoute.values()) yield* limiters;
   }
 
-  configure(routes: readonly RouteConfig[]): void {
-    this.#byRoute = new Map(routes.map((route) => [route.name, this.#build(route)]));
+  async prepare({ routes, limit_store: wanted }: Config): Promise<() => void> {
+    const module = wanted && (await import("./store.ts"));
+    return () => {
+      const tables = new Map([...this].map(({ identity, buckets }) => [identity, buckets]));
+      this.#byRoute = new Map(routes.map((route) => [route.name, build(route, tables)]));
+      if (JSON.stringify(wanted) === JSON.stringify(this.store?.config)) return;
+      this.store?.close();
+      this.store = wanted && module && new module.LimitStore(wanted, this.#clock, this.#events);
+    };
   }
 
-  #build(route: RouteConfig): Limiter[] {
-    const old = new Set(this.of(route.name));
-    const taken = new Set(route.rate_limit.map((config) => config.name));
-    return route.rate_limit.map((config, index) => {
-      const name = config.name ?? (taken.has(config.by) ? `${config.by}-${index + 1}` : config.by);
-      taken.add(name);
-      const same = [...old].find((limiter) => shape(limiter.config) === shape(config));
-      if (same !== undefined) old.delete(same);
-      const rate = { intervalMs: config.per / config.requests, burst: config.burst ?? config.requests };
-      return {
-        route: route.name,
-        name,
-        config,
-        buckets: same?.buckets ?? new Buckets(rate, config.max_keys),
-      };
-    });
+  close(): void {
+    this.store?.close();
   }
 }
 
-function shape({ requests, per, burst, by, max_keys }: RateLimitConfig): string {
-  return [requests, per, burst, by, max_keys].join();
+function build(route: RouteConfig, tables: Map<string, Buckets>): Limiter[] {
+  const names = new Set(route.rate_limit.map((config) => config.name));
+  const identities = new Set<string>();
+  return route.rate_limit.map((config, index) => {
+    const { requests, per, burst = requests, by, max_keys, when, group } = config;
+    const name = config.name ?? (names.has(by) ? `${by}-${index + 1}` : by);
+    names.add(name);
+    const owner = group === undefined ? { route: route.name } : { group };
+    let identity = JSON.stringify([owner, requests, per, burst, by, max_keys, when]);
+    // Two equal limits on one route must not take two tokens from one bucket.
+    if (identities.has(identity)) identity += index;
+    identities.add(identity);
+    const rate = { intervalMs: per / requests, burst };
+    const buckets = tables.get(identity) ?? new Buckets(rate, max_keys);
+    tables.set(identity, buckets);
+    return { route: route.name, name, identity, config, rate, buckets };
+  });
 }

@@ -1,69 +1,74 @@
-import type { Clock } from "../../clock.ts";
 import type { Call, Policy } from "../../proxy/call.ts";
 import type { LimitVerdict } from "../../proxy/exchange.ts";
-import { failure, retryAfter } from "../../proxy/reply.ts";
-import { adviser } from "./advice.ts";
-import type { Level } from "./buckets.ts";
-import { keyReader } from "./keys.ts";
-import type { Limiter } from "./limiters.ts";
+import { failure, type Reply, retryAfter } from "../../proxy/reply.ts";
+import type { Services } from "../../proxy/services.ts";
+import { limitReader, type Reading, tightestOf } from "./readings.ts";
+import type { LimitStore } from "./store.ts";
 
-interface Limit extends Limiter {
-  readonly keyOf: ReturnType<typeof keyReader>;
-  readonly advise: ReturnType<typeof adviser>;
-}
-
-interface Reading {
-  readonly limit: Limit;
-  readonly key: string;
-  readonly level: Level;
-}
+const isEmpty = ({ level }: Reading): boolean => level.tokens === 0;
+const refuses = (reading: Reading): boolean => reading.enforced && isEmpty(reading);
 
 /**
  * Admits a request only if every bucket has a token, and only then takes them. So a client that
  * is over its own limit cannot drain the bucket that it shares with the others.
  */
-export function rateLimit(limiters: readonly Limiter[], clock: Clock): Policy<Call> {
-  const limits = limiters.map(
-    (limiter): Limit => ({ ...limiter, keyOf: keyReader(limiter.config.by), advise: adviser(limiter) }),
-  );
+export function rateLimit(route: string, services: Services): Policy<Call> {
+  const { clock, limiters, rules } = services;
+  const read = limitReader(route, services);
+  const shares = limiters.of(route).some(({ config }) => config.shared);
+
+  function refusal({ exchange }: Call, readings: Reading[], { limit, level }: Reading): Reply {
+    exchange.limits = readings.filter(isEmpty).map(verdict);
+    const headers = rules.envoyHeaders ? [] : retryAfter(level.nextTokenMs);
+    limit.advise(headers, 0, level.nextTokenMs);
+    limit.editRefusal?.(headers, exchange);
+    return { ...failure("rate_limited", headers), status: limit.config.status };
+  }
 
   return (next) => async (call) => {
     const now = clock.now();
-    const readings = limits.map((limit): Reading => {
-      const key = limit.keyOf(call);
-      return { limit, key, level: limit.buckets.level(key, now) };
-    });
-    const tightest = tightestOf(readings);
+    const readings = read(call, now);
+    const firstEmpty = rules.chargesInOrder ? readings.findIndex(isEmpty) : -1;
+    if (firstEmpty !== -1) readings.length = firstEmpty + 1;
 
-    if (tightest?.level.tokens === 0) {
-      call.exchange.limits = readings.filter(({ level }) => level.tokens === 0).map(verdict);
-      const reply = failure("rate_limited", retryAfter(tightest.level.nextTokenMs));
-      tightest.limit.advise(reply.headers, 0, tightest.level.nextTokenMs);
-      return reply;
+    const admittedHere = !readings.some(refuses);
+    if (admittedHere || rules.chargesInOrder) {
+      for (const { limit, key, level } of readings) if (level.tokens > 0) limit.buckets.take(key, now);
     }
+    if (admittedHere && shares && limiters.store?.up) await consult(limiters.store, readings);
 
+    const tightest = tightestOf(readings);
+    if (tightest !== undefined && isEmpty(tightest)) return refusal(call, readings, tightest);
     call.exchange.limits = readings.map(verdict);
-    for (const { limit, key, level } of readings) if (level.tokens > 0) limit.buckets.take(key, now);
-    const reply = await next(call);
+    const reply = await next(markUnenforced(call, readings));
     tightest?.limit.advise(reply.headers, tightest.level.tokens - 1, tightest.level.nextTokenMs);
     return reply;
   };
 }
 
-/** The enforced limit with the fewest tokens; among empty ones, the last to refill. */
-function tightestOf(readings: readonly Reading[]): Reading | undefined {
-  let tightest: Reading | undefined;
-  for (const reading of readings) {
-    if (reading.limit.config.dry_run) continue;
-    const { tokens, nextTokenMs } = reading.level;
-    const lead =
-      tightest === undefined ? 1 : tightest.level.tokens - tokens || nextTokenMs - tightest.level.nextTokenMs;
-    if (lead > 0) tightest = reading;
-  }
-  return tightest;
+/**
+ * Puts the store's levels in place of the local ones. Local buckets are charged all the same: they
+ * refuse a flood without asking the store, and stand where they should when it goes.
+ */
+async function consult(store: LimitStore, readings: Reading[]): Promise<void> {
+  const shared = readings.filter(({ limit }) => limit.config.shared);
+  if (shared.length === 0) return;
+  const charged = readings.filter((reading) => !isEmpty(reading));
+  const levels = await store.take(
+    shared.map(({ limit, key, enforced }) => ({ bucket: limit.identity + key, rate: limit.rate, enforced })),
+  );
+  for (const [index, reading] of shared.entries()) reading.level = levels?.[index] ?? reading.level;
+  if (shared.some(refuses)) for (const { limit, key } of charged) limit.buckets.giveBack(key);
 }
 
-function verdict({ limit, level }: Reading): LimitVerdict {
-  const refusal = limit.config.dry_run ? "would_refuse" : "refused";
-  return { limit: limit.name, result: level.tokens > 0 ? "admitted" : refusal };
+function markUnenforced(call: Call, readings: readonly Reading[]): Call {
+  const edit = readings.find(isEmpty)?.limit.editUnenforced;
+  if (edit === undefined) return call;
+  const headers = [...call.request.headers];
+  edit(headers, call.exchange);
+  return { ...call, request: { ...call.request, headers } };
+}
+
+function verdict({ limit, level, enforced }: Reading): LimitVerdict {
+  return { limit: limit.name, result: level.tokens > 0 ? "admitted" : enforced ? "refused" : "would_refuse" };
 }

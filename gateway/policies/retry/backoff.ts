@@ -1,6 +1,5 @@
 import type { Clock, Random } from "../../clock.ts";
 import type { RetryConfig } from "../../config/schema/retry.ts";
-import type { Cancellation } from "../../proxy/cancellation.ts";
 import { getHeader, type HeaderList } from "../../proxy/headers.ts";
 
 /** Anywhere in a window that doubles, so clients that failed together do not return together. */
@@ -19,13 +18,16 @@ export function retryAfterMs(headers: HeaderList, clock: Clock): number {
   return value.endsWith("GMT") ? Math.max(0, Date.parse(value) - clock.wall()) || 0 : 0;
 }
 
-/** Ends early when the call is cancelled. */
-export function wait(ms: number, clock: Clock, cancellation: Cancellation): Promise<void> {
-  return new Promise((resolve) => {
-    const timer = clock.after(ms, resolve);
-    cancellation.onCancel(() => {
-      timer.cancel();
-      resolve();
-    });
-  });
+/** The first usable wait that one of `wait_headers` asks for; 0 if there is none. */
+export function namedWaitMs(
+  headers: HeaderList,
+  { wait_headers = {}, max_retry_after }: RetryConfig,
+  clock: Clock,
+): number {
+  for (const [name, format] of Object.entries(wait_headers)) {
+    const value = getHeader(headers, name) ?? "";
+    const ms = Number(value) * 1000 - (format === "unix_timestamp" ? clock.wall() : 0);
+    if (/^\d+$/.test(value) && ms >= 0 && ms <= max_retry_after) return ms;
+  }
+  return 0;
 }

@@ -1,62 +1,95 @@
-import type { Clock, Random } from "../../clock.ts";
 import { type RetryConfig, retry as schema } from "../../config/schema/retry.ts";
-import { isRepeatable, type Policy, type UpstreamCall } from "../../proxy/call.ts";
+import { type Handler, isRepeatable, type Policy, type UpstreamCall } from "../../proxy/call.ts";
+import { wait } from "../../proxy/cancellation.ts";
 import { CAUSES } from "../../proxy/causes.ts";
 import type { Attempt, RetryDecision } from "../../proxy/exchange.ts";
 import { discard, failure, type Reply } from "../../proxy/reply.ts";
-import { backoffMs, retryAfterMs, wait } from "./backoff.ts";
-import { callsForRetry } from "./conditions.ts";
+import type { Services } from "../../proxy/services.ts";
+import { backoffMs, namedWaitMs, retryAfterMs } from "./backoff.ts";
+import { anyHeaderPasses, retryTest } from "./conditions.ts";
 
 /** What a route with no `retry` gets. */
 export const SAFE_RETRIES: RetryConfig = schema.parse({ on: [] });
 
+interface Plan {
+  readonly waitMs: number;
+  /** Gives back the retry's place in the upstream's budget. */
+  readonly release?: (() => void) | undefined;
+}
+
 /** Repeats failed attempts. Whenever it cannot, the client gets the last reply as it came. */
-export function retry(config: RetryConfig, clock: Clock, random: Random): Policy {
-  /** The wait before the next attempt, or the reason that there is none. */
+export function retry(config: RetryConfig, { clock, random, rules }: Services): Policy {
+  const { literalRetries: literal } = rules;
+  const callsForRetry = retryTest(config, rules);
+  const isEligible = config.if_headers && anyHeaderPasses(config.if_headers);
+
+  function obstacle({ request, upstream }: UpstreamCall): RetryDecision | undefined {
+    if (request.body?.replayable === false) return "body_too_large";
+    return literal || upstream.refusal() === undefined ? undefined : "no_host";
+  }
+
+  function waitFor({ headers }: Reply, retriesMade: number): number | "retry_after_too_long" {
+    const jitterMs = backoffMs(retriesMade, config.backoff, random);
+    if (literal || config.wait_headers !== undefined)
+      return namedWaitMs(headers, config, clock) * (1 + random() / 2) || jitterMs;
+    const askedMs = retryAfterMs(headers, clock);
+    return askedMs > config.max_retry_after ? "retry_after_too_long" : askedMs + jitterMs;
+  }
+
+  /** The next attempt, or the reason that there is none. */
   function plan(
     call: UpstreamCall,
     reply: Reply,
     attempt: Attempt,
     retriesMade: number,
-  ): number | RetryDecision {
-    const neverSent = reply.cause !== undefined && CAUSES[reply.cause].repeat === "always";
-    if (!neverSent && !isRepeatable(call.request.method, config.methods)) return "unsafe_method";
+  ): Plan | RetryDecision {
+    const { cause } = reply;
+    const neverSent = cause !== undefined && CAUSES[cause].repeat === "always";
+    if (!literal && !neverSent && !isRepeatable(call.request.method, config.methods)) return "unsafe_method";
     if (retriesMade >= config.retries) return "exhausted";
     const blocked = obstacle(call);
     if (blocked !== undefined) return blocked;
     // The host did not fail, so there is nothing to wait out and no load to guard against.
-    if (reply.cause === "stale_connection") return 0;
+    if (!literal && cause === "stale_connection") return { waitMs: 0 };
 
-    const askedMs = retryAfterMs(reply.headers, clock);
-    if (askedMs > config.max_retry_after) return "retry_after_too_long";
-    const waitMs = askedMs + backoffMs(retriesMade, config.backoff, random);
-    if (clock.now() + waitMs >= call.deadline.at) return "no_time";
-    return call.upstream.budget.withdraw() || call.upstream.hasReplaced(attempt.host)
-      ? waitMs
+    const waitMs = waitFor(reply, retriesMade);
+    if (typeof waitMs === "string") return waitMs;
+    if (!literal && clock.now() + waitMs >= call.deadline.at) return "no_time";
+    const release = call.upstream.claimRetry();
+    return release !== undefined || call.upstream.hasReplaced(attempt.host)
+      ? { waitMs, release }
       : "budget_spent";
   }
 
-  return (next) => async (call) => {
-    let reply = await next(call);
-    for (let retriesMade = 0; reply.attempt !== undefined && callsForRetry(reply, config.on); retriesMade++) {
+  async function repeat(call: UpstreamCall, first: Reply, next: Handler): Promise<Reply> {
+    let reply = first;
+    for (let retriesMade = 0; reply.attempt !== undefined && callsForRetry(reply); retriesMade++) {
       const { attempt } = reply;
       const planned = plan(call, reply, attempt, retriesMade);
-      if (typeof planned === "number" && planned > 0) await wait(planned, clock, call.cancellation);
-      if (call.cancellation.cause !== undefined) {
-        discard(reply);
-        return failure(call.cancellation.cause);
+      if (typeof planned === "string") {
+        attempt.retry = planned;
+        break;
       }
-      // During the wait the last host may have gone out, or the body outgrown its buffer.
-      attempt.retry = typeof planned === "number" ? (obstacle(call) ?? "retried") : planned;
-      if (attempt.retry !== "retried") break;
-      discard(reply);
-      reply = await next({ ...call, kind: "retry" });
+      try {
+        if (planned.waitMs > 0) await wait(planned.waitMs, clock, call.cancellation);
+        if (call.cancellation.cause !== undefined) {
+          discard(reply);
+          return failure(call.cancellation.cause);
+        }
+        // During the wait the last host may have gone out, or the body outgrown its buffer.
+        attempt.retry = obstacle(call) ?? "retried";
+        if (attempt.retry !== "retried") break;
+        discard(reply);
+        reply = await next({ ...call, kind: "retry", anyHost: !config.another_host });
+      } finally {
+        planned.release?.();
+      }
     }
     return reply;
-  };
-}
+  }
 
-function obstacle({ request, upstream }: UpstreamCall): RetryDecision | undefined {
-  if (request.body?.replayable === false) return "body_too_large";
-  return upstream.refusal() === undefined ? undefined : "no_host";
+  return (next) => (call) => {
+    if (isEligible?.(call.request.headers) === false) return next(call);
+    return next(call).then((reply) => (callsForRetry(reply) ? repeat(call, reply, next) : reply));
+  };
 }

@@ -6,6 +6,8 @@ import type { Reply } from "../reply.ts";
 /** How the gateway presents itself at a listener: the headers that it adds, and its own replies. */
 export interface Dialect {
   readonly hostHeader: ProxyRequest["hostHeader"];
+  /** False refuses HTTP/1.0. */
+  readonly http10: false | { readonly defaultHost: string | undefined };
   /** Edits a request's headers in place, and says which request it is and whose. */
   greet(headers: HeaderList, arrival: Arrival): { id: string; client: string };
   /** The last step before the client. It gives the gateway's own failures their body. */

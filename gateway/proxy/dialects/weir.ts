@@ -13,6 +13,7 @@ export function weirDialect({ trusted_proxies }: Config): Dialect {
   const forward = forwarder(trusted_proxies);
   return {
     hostHeader: "auto",
+    http10: { defaultHost: undefined },
     greet(headers, arrival) {
       let id = getHeader(headers, "x-request-id");
       if (id === undefined || !SANE_ID.test(id)) {

@@ -83,6 +83,11 @@ export class Family<Series> {
     return node.entry.series;
   }
 
+  clear(): void {
+    this.#root.children = undefined;
+    this.#root.entry = undefined;
+  }
+
   /** Yields the series that `keep` accepts, and forgets the others. */
   *sweep(
     keep: (labels: Labels) => boolean,

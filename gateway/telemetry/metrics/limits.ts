@@ -14,6 +14,10 @@ export function observeLimits(metrics: Metrics, records: Records, limiters: Limi
     "Buckets dropped for room before they had refilled.",
     ["route", "limit"],
   );
+  const storeUp = metrics.gauge(
+    "limit_store_up",
+    "0 while shared limits count locally, because their store is slow or gone.",
+  );
 
   records.exchanges.subscribe(({ route, limits }) => {
     if (route === undefined || limits === undefined) return;
@@ -21,6 +25,8 @@ export function observeLimits(metrics: Metrics, records: Records, limiters: Limi
   });
 
   metrics.collect(() => {
+    if (limiters.store === undefined) storeUp.clear();
+    else storeUp.of().value = Number(limiters.store.up === true);
     for (const { route, name, config, buckets } of limiters) {
       decisions.of(route, name, "admitted");
       decisions.of(route, name, config.dry_run ? "would_refuse" : "refused");

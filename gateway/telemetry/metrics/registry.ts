@@ -49,6 +49,11 @@ export class Metrics {
     this.#collectors.push(collector);
   }
 
+  /** Every family, also those that have no series yet. */
+  descriptions(): Description[] {
+    return this.#families.map(({ description }) => description);
+  }
+
   /** The exposition in pieces, with requests served between them. It lacks OpenMetrics' `# EOF`. */
   async *scrape(format: Format): AsyncGenerator<string> {
     for (const collector of this.#collectors) {

@@ -1,0 +1,119 @@
+/** Buckets that replicas share, in Valkey or Redis. */
+import { createHash } from "node:crypto";
+import { Redis } from "iovalkey";
+import { type Clock, every, type Timer } from "../../clock.ts";
+import type { LimitStoreConfig } from "../../config/schema/rate-limit.ts";
+import type { Events } from "../../telemetry/events.ts";
+import { type Level, levelAt, type Rate, ROUNDING } from "./buckets.ts";
+
+const PROBE_MS = 1000;
+
+/**
+ * The same bucket as the local one, on the store's clock: a key holds the moment at which it will
+ * be full, and expires then. Tokens are taken only if every enforced bucket has one.
+ * Each key has three arguments: interval, burst, enforced. Returns each bucket's debt before the take.
+ */
+const TAKE = `
+local time = redis.call('TIME')
+local now = (time[1] - 1700000000) * 1000 + time[2] / 1000
+local debts, has, admitted = {}, {}, true
+for i, key in ipairs(KEYS) do
+  debts[i] = math.max(0, (tonumber(redis.call('GET', key)) or now) - now)
+  has[i] = ARGV[3 * i - 1] - debts[i] / ARGV[3 * i - 2] + ${ROUNDING} >= 1
+  admitted = admitted and (has[i] or ARGV[3 * i] == '0')
+end
+for i, key in ipairs(KEYS) do
+  local debt = debts[i] + ARGV[3 * i - 2]
+  if admitted and has[i] then
+    redis.call('SET', key, string.format('%.6f', now + debt), 'PX', string.format('%d', math.ceil(debt) + 1))
+  end
+  debts[i] = string.format('%.6f', debts[i])
+end
+return debts`;
+
+export interface Claim {
+  /** Names the bucket. It may hold a client's key, so only its hash leaves the process. */
+  readonly bucket: string;
+  readonly rate: Rate;
+  readonly enforced: boolean;
+}
+
+/** After one slow or failed answer the store counts as down, and no request waits for it until a probe succeeds. */
+export class LimitStore {
+  readonly config: LimitStoreConfig;
+  /** Undefined until it is first known. */
+  up: boolean | undefined;
+  readonly #clock: Clock;
+  readonly #events: Events;
+  readonly #client: Redis & { take(keys: number, ...words: (string | number)[]): Promise<string[]> };
+  readonly #prober: Timer;
+  #probing = false;
+  #closed = false;
+
+  constructor(config: LimitStoreConfig, clock: Clock, events: Events) {
+    this.config = config;
+    this.#clock = clock;
+    this.#events = events;
+    const client = new Redis(config.url.replace(/^valkey/, "redis"), {
+      enableOfflineQueue: false,
+      autoResendUnfulfilledCommands: false,
+      maxRetriesPerRequest: 0,
+      // A silent connection is dropped, and with it the commands that wait on it.
+      socketTimeout: Math.max(5000, config.timeout),
+      connectTimeout: 5000,
+      retryStrategy: (tries) => Math.min(tries * 100, PROBE_MS),
+    });
+    client.defineCommand("take", { lua: TAKE });
+    client.on("error", (error: NodeJS.ErrnoException) => this.#mark(false, error.code ?? error.message));
+    client.on("close", () => this.#mark(false, "connection closed"));
+    client.on("ready", () => void this.#probe());
+    this.#client = client as typeof client & { take: never };
+    this.#prober = every(clock, PROBE_MS, () => void this.#probe());
+  }
+
+  /** The levels that the claims found, or undefined if the store did not say in time. */
+  async take(claims: readonly Claim[]): Promise<Level[] | undefined> {
+    let timer: Timer | undefined;
+    const late = new Promise<never>((_, reject) => {
+      // After a pause of the event loop, an answer that has already come is read first.
+      timer = this.#clock.after(this.config.timeout, () => setImmediate(reject, new Error("timed out")));
+    });
+    const keys = claims.map(
+      ({ bucket }) =>
+        this.config.prefix + createHash("sha256").update(bucket).digest("base64url").slice(0, 22),
+    );
+    const settings = claims.flatMap(({ rate, enforced }) => [rate.intervalMs, rate.burst, Number(enforced)]);
+    try {
+      const debts = await Promise.race([this.#client.take(keys.length, ...keys, ...settings), late]);
+      return claims.map(({ rate }, index) => levelAt(Number(debts[index]), rate));
+    } catch (error) {
+      this.#mark(false, (error as Error).message);
+      return undefined;
+    } finally {
+      timer?.cancel();
+    }
+  }
+
+  close(): void {
+    this.#closed = true;
+    this.#prober.cancel();
+    this.#client.disconnect();
+  }
+
+  /** A real take, since a store that is read-only or full still answers a ping. */
+  async #probe(): Promise<void> {
+    if (this.up || this.#probing || this.#client.status !== "ready") return;
+    this.#probing = true;
+    const levels = await this.take([
+      { bucket: "probe", rate: { intervalMs: 1, burst: 1000 }, enforced: false },
+    ]);
+    this.#probing = false;
+    if (levels !== undefined) this.#mark(true);
+  }
+
+  #mark(up: boolean, error = ""): void {
+    if (this.up === up || this.#closed) return;
+    this.up = up;
+    this.#events.emit(up ? { type: "limit_store_up" } : { type: "limit_store_down", error });
+  }
+}

@@ -1,0 +1,82 @@
+/** What Envoy answers for each cause, for clients and scripts that know its words. */
+import type { Call } from "../call.ts";
+import type { Cause } from "../causes.ts";
+import { getHeader } from "../headers.ts";
+import { fixedReply, type Reply } from "../reply.ts";
+
+interface Words {
+  /** Unless it is the same as weir's. */
+  readonly status?: number;
+  readonly body?: string;
+  /** Follows Envoy's sentence about a connect error or reset. */
+  readonly resetReason?: string;
+}
+
+const WORDS: Record<Cause, Words> = {
+  bad_request: {},
+  ambiguous_path: {},
+  upgrade_refused: {},
+  no_route: {},
+  client_timeout: { body: "stream timeout" },
+  http10_refused: { body: "Upgrade Required" },
+  rate_limited: { body: "local_rate_limited" },
+  headers_too_large: { body: "Request Header Fields Too Large" },
+  client_closed: {},
+  connect_failure: { status: 503, resetReason: "remote connection failure" },
+  connect_timeout: { status: 503, resetReason: "connection timeout" },
+  tls_failure: { status: 503, resetReason: "remote connection failure" },
+  reset: { status: 503, resetReason: "connection termination" },
+  protocol_error: { resetReason: "protocol error" },
+  per_try_timeout: { body: "upstream request timeout" },
+  timeout: { body: "upstream request timeout" },
+  idle_timeout: { body: "stream timeout" },
+  upstream_error: {},
+  stale_connection: { status: 503, resetReason: "connection termination" },
+  refused_stream: { status: 503, resetReason: "remote refused stream reset" },
+  unknown_upstream: {},
+  no_healthy_upstream: { body: "no healthy upstream" },
+  dns_failure: { body: "no healthy upstream" },
+  overloaded: { resetReason: "overflow" },
+  credentials_failure: { status: 401, body: "Failed to inject credential." },
+  fault_injected: { body: "fault filter abort" },
+  cancelled: {},
+  abandoned: {},
+  shutting_down: {},
+  internal_error: {},
+};
+
+const GRPC_STATUS: Readonly<Record<number, number>> = {
+  400: 13,
+  401: 16,
+  403: 7,
+  404: 12,
+  429: 14,
+  502: 14,
+  503: 14,
+  504: 14,
+};
+const GRPC_UNKNOWN = 2;
+
+export function localReply(reply: Reply, cause: Cause, { exchange }: Call): Reply {
+  const { status = reply.status, body = "", resetReason } = WORDS[cause];
+  const retried = exchange.attempts.some(({ retry }) => retry === "retried") ? "retried and the latest " : "";
+  const text =
+    resetReason === undefined
+      ? body
+      : `upstream connect error or disconnect/reset before headers. ${retried}reset reason: ${resetReason}`;
+  const headers = [...reply.headers];
+
+  if (/^application\/grpc($|\+)/.test(getHeader(exchange.headers, "content-type") ?? "")) {
+    headers.push(
+      "content-type",
+      "application/grpc",
+      "grpc-status",
+      String(GRPC_STATUS[status] ?? GRPC_UNKNOWN),
+    );
+    if (text !== "") headers.push("grpc-message", text);
+    return { ...fixedReply(200, []), headers };
+  }
+  if (text !== "" && getHeader(headers, "content-type") === undefined)
+    headers.push("content-type", "text/plain");
+  return fixedReply(status, headers, Buffer.from(text));
+}
