@@ -7,18 +7,24 @@ import type { Upstream } from "../../upstream/upstream.ts";
 import { type Comparison, Incomparable, MAX_QUOTED_BODY } from "./comparison.ts";
 import type { Trial } from "./comparisons.ts";
 import { Copier, type Order } from "./copier.ts";
-import { copyOf } from "./copy-request.ts";
+import { type CopyMaker, copyMaker } from "./copy-request.ts";
 import type { Case, Judge } from "./judge.ts";
 import type { Tally } from "./report/tally.ts";
 import { Witness } from "./witness.ts";
 
 const SAFE_METHODS = new Set(["GET", "HEAD", "OPTIONS", "QUERY"]);
 
+interface Baseline {
+  readonly upstream: Upstream;
+  readonly copier: Copier;
+  readonly copyOf: CopyMaker;
+}
+
 export class Comparer {
   readonly #trial: Trial;
   readonly #mirror: MirrorConfig;
   readonly #copier: Copier;
-  readonly #baseline: { readonly upstream: Upstream; readonly copier: Copier } | undefined;
+  readonly #baseline: Baseline | undefined;
   readonly #services: Services;
   readonly #judge: Promise<Judge>;
 
@@ -31,7 +37,12 @@ export class Comparer {
     this.#baseline =
       baseline === undefined
         ? undefined
-        : { upstream: services.upstreams.get(baseline), copier: new Copier(mirror, send, services) };
+        : {
+            upstream: services.upstreams.get(baseline),
+            copier: new Copier(mirror, send, services),
+            // It sees no credential that staging may not, but it keeps production's `Host`.
+            copyOf: copyMaker({ headers: mirror.headers }, services.rules.envoyHeaders),
+          };
     this.#judge = import("./judge.ts").then(({ Judge }) => new Judge(trial.config));
   }
 
@@ -86,12 +97,10 @@ export class Comparer {
     records.comparisons.emit({ route: this.#trial.route, result, ...sides });
   }
 
-  /** It gets staging's header edits, so it sees no credential that staging may not, but production's `Host`. */
-  async #askBaseline(witness: Witness, call: UpstreamCall): Promise<void> {
+  #askBaseline(witness: Witness, call: UpstreamCall): Promise<void> | undefined {
     if (this.#baseline === undefined) return;
-    const { upstream, copier } = this.#baseline;
-    const request = copyOf(call, { headers: this.#mirror.headers }, this.#services.config.rules === "envoy");
-    await witness.ask(copier, { exchange: call.exchange, upstream, request });
+    const { upstream, copier, copyOf } = this.#baseline;
+    return witness.ask(copier, { exchange: call.exchange, upstream, request: copyOf(call) });
   }
 
   #witness(): Witness {

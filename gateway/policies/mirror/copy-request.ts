@@ -1,25 +1,32 @@
 import type { MirrorConfig } from "../../config/schema/mirror.ts";
 import type { Call, ProxyRequest } from "../../proxy/call.ts";
-import { editHeaders, getHeader, setHeader } from "../../proxy/headers.ts";
+import { headerEditor } from "../../proxy/header-edits.ts";
+import { getHeader, setHeader } from "../../proxy/headers.ts";
 
-export type Edits = Pick<MirrorConfig, "headers" | "host" | "host_suffix">;
+export type CopyMaker = (call: Call) => ProxyRequest;
 
-/** The request with a mirror's edits, marked as a copy in weir's way or in Envoy's. */
-export function copyOf({ request, exchange }: Call, edits: Edits, asEnvoy: boolean): ProxyRequest {
-  const headers = [...request.headers];
-  if (asEnvoy) {
-    const chain = getHeader(headers, "x-forwarded-for");
-    const { local } = exchange.connection;
-    setHeader(headers, "x-forwarded-for", chain ? `${chain},${local}` : local);
-    setHeader(headers, "x-envoy-internal", "true");
-  }
-  if (edits.headers !== undefined) editHeaders(headers, edits.headers);
-  if (!asEnvoy) setHeader(headers, "x-weir-mirror", "1");
+/** Gives a request a mirror's edits, and marks it as a copy in weir's way or in Envoy's. */
+export function copyMaker(
+  edits: Pick<MirrorConfig, "headers" | "host" | "host_suffix">,
+  asEnvoy: boolean,
+): CopyMaker {
+  const edit = edits.headers && headerEditor(edits.headers);
+  return ({ request, exchange }) => {
+    const headers = [...request.headers];
+    if (asEnvoy) {
+      const chain = getHeader(headers, "x-forwarded-for");
+      const { local } = exchange.connection;
+      setHeader(headers, "x-forwarded-for", chain ? `${chain},${local}` : local);
+      setHeader(headers, "x-envoy-internal", "true");
+    }
+    edit?.(headers, exchange);
+    if (!asEnvoy) setHeader(headers, "x-weir-mirror", "1");
 
-  const host = edits.host ?? withSuffix(getHeader(headers, "host"), edits.host_suffix);
-  if (host !== undefined) setHeader(headers, "host", host);
-  const pinned = (host ?? edits.headers?.set?.host) !== undefined;
-  return { ...request, headers, hostHeader: pinned ? "keep" : request.hostHeader };
+    const host = edits.host ?? withSuffix(getHeader(headers, "host"), edits.host_suffix);
+    if (host !== undefined) setHeader(headers, "host", host);
+    const pinned = (host ?? edits.headers?.set?.host) !== undefined;
+    return { ...request, headers, hostHeader: pinned ? "keep" : request.hostHeader };
+  };
 }
 
 function withSuffix(host: string | undefined, suffix: string | undefined): string | undefined {

@@ -5,7 +5,7 @@ import type { Services } from "../../proxy/services.ts";
 import type { Upstream } from "../../upstream/upstream.ts";
 import { Comparer } from "./comparer.ts";
 import { Copier } from "./copier.ts";
-import { copyOf } from "./copy-request.ts";
+import { copyMaker } from "./copy-request.ts";
 
 /**
  * Sends copies of requests to another upstream. A copy leaves only once its body is whole,
@@ -13,10 +13,11 @@ import { copyOf } from "./copy-request.ts";
  */
 export function mirror(config: MirrorConfig, send: Handler, services: Services): Policy {
   const { random, records } = services;
-  const asEnvoy = services.config.rules === "envoy";
+  const asEnvoy = services.rules.envoyHeaders;
+  const copyOf = copyMaker(config, asEnvoy);
   const destinationOf = destinations(config, services);
   const copier = new Copier(config, send, services);
-  const trial = services.comparisons?.of(config);
+  const trial = services.comparisons.of(config);
   const comparer = trial && new Comparer(trial, config, copier, send, services);
 
   function isChosen({ request: { method, upgrade }, upstream }: UpstreamCall): boolean {
@@ -34,7 +35,7 @@ export function mirror(config: MirrorConfig, send: Handler, services: Services):
     if (upstream === undefined) return reply;
 
     exchange.mirrors = [...(exchange.mirrors ?? []), upstream.name];
-    const order = { exchange, upstream, request: copyOf(call, config, asEnvoy) };
+    const order = { exchange, upstream, request: copyOf(call) };
     const start = comparer?.begin(call, reply, order) ?? (() => copier.copy(order));
     const run = (): void => void start().catch((error: unknown) => records.events.fault(error));
     if (request.body === undefined) run();

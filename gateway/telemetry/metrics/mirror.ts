@@ -37,7 +37,7 @@ export function observeMirrors(metrics: Metrics, records: Records): void {
     if (exchange.route !== undefined) copies.of(exchange.route, upstream, result).value++;
   });
 
-  records.comparisons?.subscribe((comparison) => {
+  records.comparisons.subscribe((comparison) => {
     const { route, result } = comparison;
     comparisons.of(route, result).value++;
     for (const side of SIDES) {

@@ -24,10 +24,9 @@ export class JsonNumber {
     return `${sign}${digits.slice(0, end)}e${Number(exponent) - fraction.length + digits.length - end}`;
   }
 
-  /** A whole number that a double cannot hold is an id, and no id is close to another. */
+  /** A number too large for a double to count is an id, and no id is close to another. */
   get isQuantity(): boolean {
-    const value = Number(this.text);
-    return Number.isFinite(value) && (Number.isSafeInteger(value) || /[.e]/i.test(this.text));
+    return Math.abs(Number(this.text)) <= Number.MAX_SAFE_INTEGER;
   }
 
   equals(other: JsonNumber, tolerance: Tolerance | undefined): boolean {
