@@ -23,7 +23,9 @@ const time = (date: Date) => der(0x17, date.toISOString().replace(/^\d\d|[-:T]|\
 const commonName = (name: string) => sequence(der(0x31, sequence(oid("550403"), der(0x0c, name))));
 const extension = (id: string, value: Buffer) => sequence(oid(id), der(0x04, value));
 const alternativeName = (name: string) =>
-  isIPv4(name) ? der(0x87, Buffer.from(name.split(".").map(Number))) : der(0x82, name);
+  isIPv4(name)
+    ? der(0x87, Buffer.from(name.split(".").map(Number)))
+    : der(name.includes("://") ? 0x86 : 0x82, name);
 
 const ECDSA_WITH_SHA256 = sequence(oid("2a8648ce3d040302"));
 const IS_AUTHORITY = extension("551d13", sequence(der(0x01, hex("ff"))));
@@ -61,7 +63,7 @@ export function authority(name = "weir test authority") {
   const root = party(name);
   return {
     ca: certify(root, root, IS_AUTHORITY),
-    /** For a server or a client. `names` are DNS names or IPv4 addresses; the first is also the subject. */
+    /** For a server or a client. `names` are DNS names, URIs or IPv4 addresses; the first is also the subject. */
     issue(names: string | string[], { expires, type }: { expires?: Date; type?: "ec" | "rsa" } = {}) {
       const all = [names].flat();
       const subject = party(all[0] ?? "", type);

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { listenAddress, network } from "./addresses.ts";
+import { listenerHttpKeys } from "./listener-http.ts";
 import { listenerTls } from "./listener-tls.ts";
 import { duration, flag, integer, list, name, shorthand, size } from "./values.ts";
 
@@ -56,6 +57,7 @@ const listener = z.strictObject({
     .partial()
     .optional()
     .describe("In place of the top-level `limits`; of `max_connections`, both hold."),
+  ...listenerHttpKeys,
 });
 
 const drain = z.strictObject({
