@@ -1,5 +1,6 @@
 import type { Random } from "../clock.ts";
 import type { UpstreamConfig } from "../config/schema/upstream.ts";
+import { Wheel } from "./balancing/wheel.ts";
 
 interface Weighted {
   readonly weight: number;
@@ -12,52 +13,27 @@ export interface Candidate extends Weighted {
 /** Picks from a list that is never empty. A list is never changed: a new one takes its place. */
 export type Balancer = <T extends Candidate>(candidates: readonly T[]) => T;
 
+/** Under `hash` this serves the requests that have no key. */
 export function balancer(kind: UpstreamConfig["balance"], random: Random): Balancer {
   if (kind === "round_robin") return roundRobin();
   if (kind === "least_request") return leastRequest(random);
   return (candidates) => pickByWeight(candidates, random);
 }
 
-const evenLists = new WeakMap<readonly Weighted[], boolean>();
-
-/** Equal weights are the usual case, and allow a pick in constant time. */
-function isEven(list: readonly Weighted[]): boolean {
-  let even = evenLists.get(list);
-  if (even === undefined) {
-    even = list.every(({ weight }) => weight === list[0]?.weight);
-    evenLists.set(list, even);
-  }
-  return even;
-}
-
 export function pickByWeight<T extends Weighted>(items: readonly T[], random: Random): T {
   if (items.length === 1) return items[0] as T;
-  if (isEven(items)) return items[Math.floor(random() * items.length)] as T;
-  let point = random() * items.reduce((sum, { weight }) => sum + weight, 0);
-  for (const item of items) {
-    point -= item.weight;
-    if (point < 0) return item;
-  }
-  return items.findLast(({ weight }) => weight > 0) as T;
+  const { wheel } = layoutOf(items);
+  return wheel.at(Math.floor(random() * wheel.size));
 }
 
-/** With uneven weights, each pick goes to whoever is owed most, which spreads a heavy host's turns. */
+/** Steps round the wheel by a stride that lands on every point once in each lap. */
 function roundRobin(): Balancer {
-  let turn = 0;
-  const owed = new WeakMap<Candidate, number>();
-  return <T extends Candidate>(candidates: readonly T[]): T => {
-    if (isEven(candidates)) return candidates[turn++ % candidates.length] as T;
-    let best = candidates[0] as T;
-    let most = -Infinity;
-    let total = 0;
-    for (const candidate of candidates) {
-      const due = (owed.get(candidate) ?? 0) + candidate.weight;
-      owed.set(candidate, due);
-      total += candidate.weight;
-      if (due > most) [best, most] = [candidate, due];
-    }
-    owed.set(best, most - total);
-    return best;
+  let position = 0;
+  return (candidates) => {
+    const { wheel, stride } = layoutOf(candidates);
+    const point = position % wheel.size;
+    position = point + stride;
+    return wheel.at(point);
   };
 }
 
@@ -70,4 +46,34 @@ function leastRequest(random: Random): Balancer {
     const second = drawn === first ? (candidates.at(-1) as T) : drawn;
     return second.inFlight / second.weight < first.inFlight / first.weight ? second : first;
   };
+}
+
+interface Layout<T> {
+  readonly wheel: Wheel<T>;
+  readonly stride: number;
+}
+
+const layouts = new WeakMap<readonly Weighted[], Layout<Weighted>>();
+
+function layoutOf<T extends Weighted>(items: readonly T[]): Layout<T> {
+  let layout = layouts.get(items);
+  if (layout === undefined) {
+    const unit = items.reduce((divisor, { weight }) => gcd(divisor, weight), 0);
+    let size = 0;
+    const ends = items.map(({ weight }) => (size += weight / unit));
+    layout = { wheel: new Wheel(items, ends), stride: size === items.length ? 1 : goldenStride(size) };
+    layouts.set(items, layout);
+  }
+  return layout as Layout<T>;
+}
+
+/** A step of the golden ratio spreads a heavy host's turns evenly, so they do not come as a burst. */
+function goldenStride(size: number): number {
+  let stride = Math.round(size * 0.618034);
+  while (gcd(stride, size) !== 1) stride++;
+  return stride;
+}
+
+function gcd(a: number, b: number): number {
+  return b === 0 ? a : gcd(b, a % b);
 }

@@ -16,29 +16,59 @@ export function needsLookup(name: string): boolean {
   return isIP(name) === 0 && name !== "localhost";
 }
 
-export interface WatchOptions {
-  readonly clock: Clock;
-  readonly resolve: Resolver;
-  readonly config: () => DnsConfig;
-  /** Called after every look-up, with its error if it failed. */
-  readonly onLookup: (error: string | undefined, changed: boolean) => void;
-}
+/** A system look-up cannot be cancelled and holds a thread, so a slow one is joined for this long. */
+const JOIN_MS = 60_000;
 
 /** Keeps one name's addresses current. A failed or empty look-up leaves the last good answer. */
 export class NameWatch {
-  addresses: readonly string[] = [];
-  /** Settles when the first look-up has ended, well or badly. */
-  readonly ready: Promise<void>;
+  readonly config: DnsConfig;
+  addresses: readonly string[];
+  /** Why the latest look-up failed, if it did. */
+  error: string | undefined;
   readonly #name: string;
-  readonly #options: WatchOptions;
+  readonly #clock: Clock;
+  readonly #resolve: Resolver;
   #timer: Timer | undefined;
-  #pending: Promise<readonly string[]> | undefined;
+  #pending: { answer: Promise<readonly string[]>; since: number } | undefined;
   #stopped = false;
 
-  constructor(name: string, options: WatchOptions) {
+  constructor(
+    name: string,
+    config: DnsConfig,
+    clock: Clock,
+    resolve: Resolver,
+    known: readonly string[] = [],
+  ) {
+    this.config = config;
+    this.addresses = known;
     this.#name = name;
-    this.#options = options;
-    this.ready = this.#refresh();
+    this.#clock = clock;
+    this.#resolve = resolve;
+  }
+
+  /** Looks the name up once, and returns whether its addresses changed. */
+  async refresh(): Promise<boolean> {
+    let found: readonly string[];
+    try {
+      found = select(await this.#lookUp(), this.config);
+    } catch (cause) {
+      this.error = (cause as NodeJS.ErrnoException).code ?? (cause as Error).message;
+      return false;
+    }
+    this.error = found.length === 0 ? "no addresses" : undefined;
+    if (found.length === 0 || found.join() === this.addresses.join()) return false;
+    this.addresses = found;
+    return true;
+  }
+
+  /** Refreshes until `stop`, and calls back after each look-up. */
+  follow(onLookup: (changed: boolean) => void): void {
+    this.#timer = this.#clock.after(this.config.refresh, async () => {
+      const changed = await this.refresh();
+      if (this.#stopped) return;
+      this.follow(onLookup);
+      onLookup(changed);
+    });
   }
 
   stop(): void {
@@ -46,42 +76,26 @@ export class NameWatch {
     this.#timer?.cancel();
   }
 
-  async #refresh(): Promise<void> {
-    const { clock, config, onLookup } = this.#options;
-    let error: string | undefined;
-    let found: readonly string[] = [];
-    try {
-      found = select(await this.#lookUp(), config().family);
-      if (found.length === 0) error = "no addresses";
-    } catch (cause) {
-      error = (cause as NodeJS.ErrnoException).code ?? (cause as Error).message;
-    }
-    if (this.#stopped) return;
-    const changed = error === undefined && found.join() !== this.addresses.join();
-    if (changed) this.addresses = found;
-    this.#timer = clock.after(config().refresh, () => this.#refresh());
-    onLookup(error, changed);
-  }
-
   async #lookUp(): Promise<readonly string[]> {
-    const { clock, resolve, config } = this.#options;
-    // A system look-up cannot be cancelled and holds a thread, so a slow one is joined, not repeated.
-    this.#pending ??= resolve(this.#name).finally(() => {
-      this.#pending = undefined;
-    });
-    let timer: Timer | undefined;
+    const now = this.#clock.now();
+    if (this.#pending === undefined || now - this.#pending.since >= JOIN_MS) {
+      const answer = this.#resolve(this.#name).finally(() => {
+        if (this.#pending?.answer === answer) this.#pending = undefined;
+      });
+      this.#pending = { answer, since: now };
+    }
     const timedOut = new Promise<never>((_, reject) => {
-      timer = clock.after(config().timeout, () => reject(new Error("timed out")));
+      this.#timer = this.#clock.after(this.config.timeout, () => reject(new Error("timed out")));
     });
     try {
-      return await Promise.race([this.#pending, timedOut]);
+      return await Promise.race([this.#pending.answer, timedOut]);
     } finally {
-      timer?.cancel();
+      this.#timer?.cancel();
     }
   }
 }
 
-function select(addresses: readonly string[], family: DnsConfig["family"]): string[] {
+function select(addresses: readonly string[], { family, logical }: DnsConfig): string[] {
   const v4 = addresses.filter((address) => isIP(address) === 4);
   const v6 = addresses.filter((address) => isIP(address) === 6);
   const chosen = {
@@ -91,5 +105,6 @@ function select(addresses: readonly string[], family: DnsConfig["family"]): stri
     prefer_v4: v4.length > 0 ? v4 : v6,
     prefer_v6: v6.length > 0 ? v6 : v4,
   }[family];
+  if (logical) return chosen.slice(0, 1);
   return [...new Set(chosen)].sort().slice(0, MAX_ADDRESSES_PER_NAME);
 }

@@ -1,31 +1,50 @@
 import { formatAddress } from "../config/schema/addresses.ts";
+import type { Health } from "./health/health.ts";
 import { Standing } from "./outlier/standing.ts";
-import type { Endpoint } from "./transport/dial.ts";
+import { ConnectionCounts } from "./transport/counts.ts";
+import type { ConnectionSettings, Dialing, Endpoint } from "./transport/dial.ts";
+import { transportFor } from "./transport/protocols.ts";
 import type { Transport } from "./transport/transport.ts";
 
 /** One address of an upstream. It lives through reloads and look-ups for as long as it is listed. */
 export class Host {
-  readonly endpoint: Endpoint;
   /** How metrics, logs and events name it. */
   readonly label: string;
+  readonly endpoint: Endpoint;
   /** Its own name, as a `Host` header. */
   readonly authority: string;
   readonly standing = new Standing();
+  readonly health: Health;
+  readonly connections: ConnectionCounts;
+  dialing: Dialing;
   transport: Transport;
   weight = 1;
+  priority = 0;
+  healthPort: number | undefined;
   inFlight = 0;
   /** Whether its latest verdict was a success. */
   answering = false;
 
-  constructor(endpoint: Endpoint, transport: Transport) {
+  constructor(label: string, endpoint: Endpoint, settings: ConnectionSettings, health: Health) {
     const { name, port, tls } = endpoint;
+    this.label = label;
     this.endpoint = endpoint;
-    this.transport = transport;
-    this.label = labelOf(endpoint);
     this.authority = formatAddress({ host: name, port }).replace(tls ? /:443$/ : /:80$/, "");
+    this.health = health;
+    this.connections = new ConnectionCounts(settings.counts);
+    this.dialing = { ...settings, endpoint, counts: this.connections };
+    this.transport = transportFor(this.dialing);
   }
-}
 
-export function labelOf({ address, port }: Endpoint): string {
-  return formatAddress({ host: address, port });
+  /** Neither ejected nor kept out by health checks. */
+  get available(): boolean {
+    return this.standing.ejection === undefined && this.health.state === "healthy";
+  }
+
+  /** Running requests finish on the connections that they have. */
+  redial(settings: ConnectionSettings): void {
+    this.transport.close();
+    this.dialing = { ...settings, endpoint: this.endpoint, counts: this.connections };
+    this.transport = transportFor(this.dialing);
+  }
 }

@@ -2,22 +2,27 @@ import type { Host } from "./host.ts";
 import type { OutlierDetector } from "./outlier/detector.ts";
 import type { Outcome } from "./outlier/standing.ts";
 
+export interface Lessor {
+  readonly detector: OutlierDetector<Host>;
+  onRelease(lease: Lease): void;
+}
+
 /** One attempt's hold on a host. It gives at most one verdict, and is released exactly once. */
 export class Lease {
   readonly host: Host;
   readonly probe: boolean;
-  readonly #upstream: { inFlight: number };
-  readonly #detector: OutlierDetector<Host>;
+  /** Whether it has a connection to itself. */
+  readonly exclusive: boolean;
+  readonly #lessor: Lessor;
   readonly #epoch: number;
   #judged = false;
 
-  constructor(upstream: { inFlight: number }, detector: OutlierDetector<Host>, host: Host, probe: boolean) {
+  constructor(lessor: Lessor, host: Host, probe: boolean) {
     this.host = host;
     this.probe = probe;
-    this.#upstream = upstream;
-    this.#detector = detector;
+    this.exclusive = !host.transport.multiplexes;
+    this.#lessor = lessor;
     this.#epoch = host.standing.epoch;
-    upstream.inFlight++;
     host.inFlight++;
   }
 
@@ -26,13 +31,13 @@ export class Lease {
     if (this.#judged) return false;
     this.#judged = true;
     this.host.answering = outcome !== "local_failure" && outcome < 500;
-    return this.#isCurrent() && this.#detector.judge(this.host, outcome, this.probe);
+    return this.#isCurrent() && this.#lessor.detector.judge(this.host, outcome, this.probe);
   }
 
   release(): void {
-    this.#upstream.inFlight--;
     this.host.inFlight--;
-    if (this.probe && !this.#judged && this.#isCurrent()) this.#detector.abandonProbe(this.host);
+    if (this.probe && !this.#judged && this.#isCurrent()) this.#lessor.detector.abandonProbe(this.host);
+    this.#lessor.onRelease(this);
   }
 
   /** A request sent before the host last left or returned says nothing of it now. */

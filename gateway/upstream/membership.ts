@@ -1,10 +1,12 @@
 import type { Clock } from "../clock.ts";
+import { formatAddress } from "../config/schema/addresses.ts";
 import type { UpstreamConfig } from "../config/schema/upstream.ts";
 import { NameWatch, needsLookup, type Resolver } from "./discovery.ts";
-import { Host, labelOf } from "./host.ts";
-import type { Endpoint } from "./transport/dial.ts";
-import { Http1Pool } from "./transport/http1-pool.ts";
-import type { Transport } from "./transport/transport.ts";
+import { Health } from "./health/health.ts";
+import { Host } from "./host.ts";
+import { ConnectionCounts } from "./transport/counts.ts";
+import type { ConnectionSettings } from "./transport/dial.ts";
+import { tlsOptions } from "./transport/tls.ts";
 
 export interface MembershipOptions {
   readonly clock: Clock;
@@ -17,77 +19,87 @@ export interface MembershipOptions {
 export class Membership {
   hosts: readonly Host[] = [];
   readonly lookups = { ok: 0, failed: 0 };
+  readonly connections = new ConnectionCounts();
   readonly #options: MembershipOptions;
-  readonly #watches = new Map<string, NameWatch>();
+  #watches = new Map<string, NameWatch>();
   #config: UpstreamConfig;
+  #settings: ConnectionSettings;
 
   constructor(config: UpstreamConfig, options: MembershipOptions) {
     this.#config = config;
     this.#options = options;
+    this.#settings = this.#settingsFor(config);
   }
 
-  /** Looks up the names that `config` adds, so that `configure` need not leave a gap. */
-  async prepare(config: UpstreamConfig): Promise<void> {
-    await Promise.all(namesIn(config).map((name) => (this.#watches.get(name) ?? this.#watch(name)).ready));
-  }
-
-  configure(config: UpstreamConfig): void {
-    const redial = connectionSettings(config) !== connectionSettings(this.#config);
-    this.#config = config;
-    const names = new Set(namesIn(config));
-    for (const [name, watch] of this.#watches) {
-      if (names.has(name)) continue;
-      watch.stop();
-      this.#watches.delete(name);
-    }
-    for (const host of redial ? this.hosts : []) {
-      host.transport.close();
-      host.transport = this.#transport(host.endpoint);
-    }
-    this.#reconcile();
+  /** Looks up the names that `config` adds, so that the returned switch-over leaves no gap. */
+  async prepare(config: UpstreamConfig): Promise<() => void> {
+    const settings = dialsAlike(config, this.#config) ? this.#settings : this.#settingsFor(config);
+    const names = new Set(config.hosts.map(({ address }) => address.host).filter(needsLookup));
+    const watches = new Map(
+      await Promise.all([...names].map(async (name) => [name, await this.#watchFor(name, config)] as const)),
+    );
+    return () => {
+      if (settings !== this.#settings) for (const host of this.hosts) host.redial(settings);
+      this.#config = config;
+      this.#settings = settings;
+      this.#adopt(watches);
+      this.#reconcile();
+    };
   }
 
   close(): void {
-    for (const watch of this.#watches.values()) watch.stop();
+    this.#adopt(new Map());
     for (const host of this.hosts) host.transport.close();
   }
 
-  #watch(name: string): NameWatch {
-    const { clock, resolve, onLookupFailed } = this.#options;
-    const watch = new NameWatch(name, {
-      clock,
-      resolve,
-      config: () => this.#config.dns,
-      onLookup: (error, changed) => {
-        this.lookups[error === undefined ? "ok" : "failed"]++;
-        if (error !== undefined) onLookupFailed(name, error);
-        if (changed) this.#reconcile();
-      },
-    });
-    this.#watches.set(name, watch);
+  async #watchFor(name: string, { dns }: UpstreamConfig): Promise<NameWatch> {
+    const running = this.#watches.get(name);
+    if (running !== undefined && JSON.stringify(running.config) === JSON.stringify(dns)) return running;
+    const watch = new NameWatch(name, dns, this.#options.clock, this.#options.resolve, running?.addresses);
+    await watch.refresh();
     return watch;
   }
 
+  #adopt(watches: Map<string, NameWatch>): void {
+    const old = this.#watches;
+    this.#watches = watches;
+    for (const [name, watch] of old) if (watches.get(name) !== watch) watch.stop();
+    for (const [name, watch] of watches) {
+      if (old.get(name) === watch) continue;
+      this.#count(name, watch);
+      watch.follow((changed) => {
+        this.#count(name, watch);
+        if (changed) this.#reconcile();
+      });
+    }
+  }
+
+  #count(name: string, { error }: NameWatch): void {
+    this.lookups[error === undefined ? "ok" : "failed"]++;
+    if (error !== undefined) this.#options.onLookupFailed(name, error);
+  }
+
   #reconcile(): void {
+    const { hosts, dns, health_check } = this.#config;
     const known = new Map(this.hosts.map((host) => [host.label, host]));
     const next = new Map<string, Host>();
-    for (const { address: origin, weight } of this.#config.hosts) {
-      const addresses = needsLookup(origin.host)
-        ? (this.#watches.get(origin.host)?.addresses ?? [])
-        : [origin.host];
-      for (const address of addresses) {
-        const endpoint = { address, port: origin.port, name: origin.host, tls: origin.tls };
-        const label = labelOf(endpoint);
+    for (const { address: origin, hostname: name = origin.host, weight, priority, health_port } of hosts) {
+      const { port, tls } = origin;
+      for (const address of this.#watches.get(origin.host)?.addresses ?? [origin.host]) {
+        const label = formatAddress({ host: dns.logical ? origin.host : address, port });
         const listed = next.get(label);
         if (listed !== undefined) {
-          listed.weight += weight;
+          if (priority === listed.priority) listed.weight += weight;
+          if (priority < listed.priority) Object.assign(listed, { weight, priority });
           continue;
         }
         const old = known.get(label);
-        const same = old?.endpoint.name === endpoint.name && old.endpoint.tls === endpoint.tls;
-        const host = same ? old : new Host(endpoint, this.#transport(endpoint));
-        host.weight = weight;
-        next.set(label, host);
+        const host =
+          old?.endpoint.name === name && old.endpoint.tls === tls
+            ? old
+            : new Host(label, { address, port, name, tls }, this.#settings, new Health(health_check));
+        host.endpoint.address = address;
+        next.set(label, Object.assign(host, { weight, priority, healthPort: health_port }));
       }
     }
     for (const host of this.hosts) if (next.get(host.label) !== host) host.transport.close();
@@ -95,21 +107,19 @@ export class Membership {
     this.#options.onChange();
   }
 
-  #transport(endpoint: Endpoint): Transport {
-    const { connect_timeout: connectTimeout, keep_alive: keepAlive } = this.#config;
-    return new Http1Pool({
-      endpoint,
-      connectTimeout,
-      keepAlive: Math.ceil(keepAlive),
+  #settingsFor({ protocol, tls, connect_timeout, keep_alive }: UpstreamConfig): ConnectionSettings {
+    return {
+      protocol,
+      tls: tlsOptions(tls),
+      connectTimeout: connect_timeout,
+      keepAlive: Math.ceil(keep_alive),
       clock: this.#options.clock,
-    });
+      counts: this.connections,
+    };
   }
 }
 
-function namesIn(config: UpstreamConfig): string[] {
-  return config.hosts.map(({ address }) => address.host).filter(needsLookup);
-}
-
-function connectionSettings({ connect_timeout, keep_alive }: UpstreamConfig): string {
-  return JSON.stringify([connect_timeout, keep_alive]);
+function dialsAlike(a: UpstreamConfig, b: UpstreamConfig): boolean {
+  const keys = ["protocol", "tls", "connect_timeout", "keep_alive"] as const;
+  return keys.every((key) => JSON.stringify(a[key]) === JSON.stringify(b[key]));
 }

@@ -1,15 +1,21 @@
 import { type Clock, every, type Random, type Timer } from "../clock.ts";
 import type { UpstreamConfig } from "../config/schema/upstream.ts";
 import type { UpstreamCall } from "../proxy/call.ts";
+import type { Cause } from "../proxy/causes.ts";
 import type { Attempt } from "../proxy/exchange.ts";
-import type { Events } from "../telemetry/events.ts";
-import { type Balancer, balancer } from "./balancers.ts";
+import type { Events, HostChange } from "../telemetry/events.ts";
+import { keyHash } from "./balancing/hash-key.ts";
+import { Picker } from "./balancing/picker.ts";
+import type { HostTest } from "./balancing/tier.ts";
 import type { Resolver } from "./discovery.ts";
+import { HealthMonitor } from "./health/monitor.ts";
 import type { Host } from "./host.ts";
-import { Lease } from "./lease.ts";
+import { Lease, type Lessor } from "./lease.ts";
 import { Membership } from "./membership.ts";
 import { OutlierDetector } from "./outlier/detector.ts";
+import { Queue } from "./queue.ts";
 import { RetryBudget } from "./retry-budget.ts";
+import type { ConnectionCounts } from "./transport/counts.ts";
 
 export interface UpstreamOptions {
   readonly clock: Clock;
@@ -21,104 +27,123 @@ export interface UpstreamOptions {
 export type Refusal = "overloaded" | "dns_failure" | "no_healthy_upstream";
 
 /** A group of hosts that answer alike. It decides whether a request may go, and to whom. */
-export class Upstream {
+export class Upstream implements Lessor {
   readonly name: string;
   readonly membership: Membership;
+  readonly detector: OutlierDetector<Host>;
   readonly budget: RetryBudget;
+  readonly connections: ConnectionCounts;
+  readonly checks: HealthMonitor["checks"];
+  /** `queued` counts the requests that found every connection in use. */
+  readonly counts = { panicPicks: 0, queued: 0 };
   config: UpstreamConfig;
   inFlight = 0;
-  /** The hosts that take ordinary requests. */
+  /** The hosts, of every priority, that are neither ejected nor kept out by health checks. */
   available: readonly Host[] = [];
 
   readonly #options: UpstreamOptions;
-  readonly #detector: OutlierDetector<Host>;
-  #balance: Balancer;
-  /** Retries take their own turns, or they would shift whose turn the next request is. */
-  #balanceRetry: Balancer;
-  #nextProbeAt = Infinity;
+  readonly #monitor: HealthMonitor;
+  readonly #queue: Queue<Lease>;
+  readonly #picker: Picker;
+  #connectionsInUse = 0;
+  #nextProbe: { host: Host; at: number } | undefined;
+  /** No host can serve yet, but a first health check may soon say that one can. */
+  #starting = false;
   #sweeper: Timer | undefined;
 
   constructor(name: string, config: UpstreamConfig, options: UpstreamOptions) {
     const { clock, random, resolve, events } = options;
+    const onChange = (host: Host, change: HostChange | undefined): void => {
+      if (change?.type !== "ejection_blocked") this.#review();
+      if (change !== undefined) events.emit({ ...change, upstream: name, host: host.label });
+    };
+    const onPass = (host: Host): void => {
+      if (this.config.health_check?.restore_ejected) this.detector.restore(host, "health_check");
+    };
     this.name = name;
     this.config = config;
     this.#options = options;
-    this.#balance = balancer(config.balance, random);
-    this.#balanceRetry = balancer(config.balance, random);
-    this.budget = new RetryBudget(config.retry_budget, clock);
-    this.#detector = new OutlierDetector(clock, random, (host, change) => {
-      this.#review();
-      events.emit({ ...change, upstream: name, host: host.label });
-    });
+    this.#queue = new Queue(clock);
+    this.#picker = new Picker(config, random, this.counts);
+    this.#monitor = new HealthMonitor({ clock, random, onChange, onPass });
+    this.budget = new RetryBudget(config, clock, () => this.inFlight + this.pending);
+    this.detector = new OutlierDetector(clock, random, onChange);
     this.membership = new Membership(config, {
       clock,
       resolve,
-      onChange: () => {
-        this.#detector.configure(this.config.outlier, this.hosts);
-        this.#review();
-      },
+      onChange: () => this.#regroup(),
       onLookupFailed: (hostname, error) =>
         events.emit({ type: "dns_failed", upstream: name, name: hostname, error }),
     });
+    this.connections = this.membership.connections;
+    this.checks = this.#monitor.checks;
   }
 
   get hosts(): readonly Host[] {
     return this.membership.hosts;
   }
 
-  configure(config: UpstreamConfig): void {
-    const { clock, random } = this.#options;
-    const old = this.config;
-    this.config = config;
-    this.budget.config = config.retry_budget;
-    if (config.balance !== old.balance) {
-      this.#balance = balancer(config.balance, random);
-      this.#balanceRetry = balancer(config.balance, random);
-    }
-    if (this.#sweeper === undefined || config.outlier?.interval !== old.outlier?.interval) {
-      this.#sweeper?.cancel();
-      this.#sweeper = config.outlier
-        ? every(clock, config.outlier.interval, () => this.#detector.sweep())
-        : undefined;
-    }
-    this.membership.configure(config);
+  get pending(): number {
+    return this.#queue.size;
+  }
+
+  get panicking(): boolean {
+    return this.#picker.panicking;
+  }
+
+  /** Changes nothing; the returned function switches over in one step. */
+  async prepare(config: UpstreamConfig): Promise<() => void> {
+    const commitMembers = await this.membership.prepare(config);
+    return () => {
+      const { outlier } = config;
+      if (this.#sweeper === undefined || outlier?.interval !== this.config.outlier?.interval) {
+        this.#sweeper?.cancel();
+        this.#sweeper = outlier
+          ? every(this.#options.clock, outlier.interval, () => this.detector.sweep())
+          : undefined;
+      }
+      this.config = config;
+      this.budget.config = config;
+      commitMembers();
+    };
   }
 
   close(): void {
     this.#sweeper?.cancel();
+    this.#monitor.close();
     this.membership.close();
   }
 
   /** Why a request would be turned away now, if it would. */
   refusal(): Refusal | undefined {
-    if (this.hosts.length === 0) return "dns_failure";
-    if (this.available.length === 0 && !this.#isProbeDue()) return "no_healthy_upstream";
+    if (this.#mustWait()) return this.pending >= this.config.max_pending ? "overloaded" : undefined;
+    if (!this.#hasHost()) {
+      return this.hosts.length === 0 && this.config.hosts.length > 0 ? "dns_failure" : "no_healthy_upstream";
+    }
     return this.inFlight >= this.config.max_requests ? "overloaded" : undefined;
   }
 
-  admit({ exchange, kind }: UpstreamCall): Lease | Refusal {
-    const refusal = this.refusal();
-    if (refusal !== undefined) return refusal;
-    if (kind === "first") this.budget.deposit();
-
-    const untried = kind === "first" ? this.available : this.#untried(exchange.attempts);
-    // A request that has failed once goes to a host in good standing, if there is one left.
-    const probe =
-      (kind === "first" || untried.length === 0) && this.#isProbeDue() ? this.#detector.due()[0] : undefined;
-    if (probe !== undefined) {
-      this.#detector.beginProbe(probe);
-      return new Lease(this, this.#detector, probe, true);
-    }
-    const balance = kind === "first" ? this.#balance : this.#balanceRetry;
-    return new Lease(this, this.#detector, balance(untried.length > 0 ? untried : this.available), false);
+  /** A promise only if the request has to wait. */
+  admit(call: UpstreamCall): Lease | Cause | Promise<Lease | Cause> {
+    if (!this.#mustWait() && this.pending === 0) return this.#lease(call);
+    if (!this.#starting) this.counts.queued++;
+    if (this.pending >= this.config.max_pending) return "overloaded";
+    return this.#queue.join(call, this.config.pending_timeout);
   }
 
+  onRelease({ exclusive }: Lease): void {
+    this.inFlight--;
+    if (exclusive) this.#connectionsInUse--;
+    this.#serveQueue();
+  }
+
+  /** Allows one retry or hedge, or not. Call the result once its outcome is known. */
   claimRetry(): (() => void) | undefined {
-    return this.budget.withdraw() ? () => {} : undefined;
+    return this.budget.claim();
   }
 
   hasUntried(attempts: readonly Attempt[]): boolean {
-    return this.#untried(attempts).length > 0;
+    return this.#picker.hasUntried(this.#untried(attempts));
   }
 
   /**
@@ -126,29 +151,89 @@ export class Upstream {
    * then one that those hosts would have had anyway, so moving it to them adds no load.
    */
   hasReplaced(label: string): boolean {
-    return (
-      this.available.length > 0 && this.available.every((host) => host.answering && host.label !== label)
-    );
+    if (this.config.concurrent_retries !== undefined || !this.#picker.open) return false;
+    return this.#picker.every((host) => host.answering && host.label !== label);
   }
 
   /** How long until a refusal for want of a host may end; 0 if that is unknown. */
   msUntilNextHost(): number {
-    if (this.available.length > 0 || this.#nextProbeAt === Infinity) return 0;
-    return this.#nextProbeAt - this.#options.clock.now();
+    if (this.#picker.open || this.#nextProbe === undefined) return 0;
+    return Math.max(0, this.#nextProbe.at - this.#options.clock.now());
   }
 
-  #untried(attempts: readonly Attempt[]): Host[] {
-    return this.available.filter(
-      ({ label }) => !attempts.some(({ upstream, host }) => host === label && upstream === this.name),
-    );
+  #lease(call: UpstreamCall): Lease | Refusal {
+    const refusal = this.refusal();
+    if (refusal !== undefined) return refusal;
+    const isFirst = call.kind === "first" || call.kind === "fallback";
+    if (isFirst) this.budget.deposit();
+
+    const { balance, hash_by } = this.config;
+    const key = balance === "hash" ? keyHash(call.hashBy ?? hash_by, call) : undefined;
+    // A request that has failed once goes to a host in good standing, if there is one left.
+    const untried =
+      isFirst || (call.anyHost && call.kind === "retry")
+        ? undefined
+        : this.#picker.pickUntried(key, this.#untried(call.exchange.attempts));
+    const probed = untried === undefined ? this.#hostToProbe(key) : undefined;
+    const host = untried ?? probed ?? this.#picker.pick(key);
+    if (host === undefined) return "no_healthy_upstream";
+
+    const lease = new Lease(this, host, probed !== undefined);
+    this.inFlight++;
+    if (lease.exclusive) this.#connectionsInUse++;
+    if (lease.probe) this.detector.beginProbe(host);
+    return lease;
+  }
+
+  #hostToProbe(key: number | undefined): Host | undefined {
+    if (!this.#isProbeDue()) return undefined;
+    if (key === undefined || !this.#picker.open) return this.#nextProbe?.host;
+    // A probe must not take a client away from its own host.
+    return this.#picker.ownersOf(key).find((host) => isHealthy(host) && this.detector.isDue(host));
+  }
+
+  #untried(attempts: readonly Attempt[]): HostTest {
+    return ({ label }) => !attempts.some(({ upstream, host }) => host === label && upstream === this.name);
   }
 
   #isProbeDue(): boolean {
-    return this.#nextProbeAt !== Infinity && this.#nextProbeAt <= this.#options.clock.now();
+    return this.#nextProbe !== undefined && this.#nextProbe.at <= this.#options.clock.now();
+  }
+
+  #hasHost(): boolean {
+    return this.#picker.open || this.#isProbeDue();
+  }
+
+  #mustWait(): boolean {
+    return (
+      this.#starting ||
+      (this.#connectionsInUse >= (this.config.max_connections ?? Infinity) && this.#hasHost())
+    );
+  }
+
+  /** Deferred, so that a change of state is complete before anyone acts on it. */
+  #serveQueue(): void {
+    if (this.pending === 0) return;
+    queueMicrotask(() => this.#queue.advance((call) => (this.#mustWait() ? undefined : this.#lease(call))));
+  }
+
+  #regroup(): void {
+    const { hosts, config } = this;
+    this.#picker.configure(config, hosts);
+    this.detector.configure(config.outlier, hosts);
+    this.#monitor.configure(config.health_check, hosts);
+    this.#review();
   }
 
   #review(): void {
-    this.available = this.hosts.filter(({ standing }) => standing.ejection === undefined);
-    this.#nextProbeAt = this.#detector.nextProbeAt();
+    this.available = this.hosts.filter(({ available }) => available);
+    this.#picker.review();
+    this.#nextProbe = this.detector.nextToProbe(isHealthy);
+    this.#starting = !this.#picker.open && this.hosts.some(({ health }) => health.state === "unchecked");
+    this.#serveQueue();
   }
+}
+
+function isHealthy({ health }: Host): boolean {
+  return health.state === "healthy";
 }

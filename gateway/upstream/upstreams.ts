@@ -20,17 +20,18 @@ export class Upstreams implements Iterable<Upstream> {
     return this.#byName.values();
   }
 
-  /** Resolves new names first; the returned function then switches over in one step. */
+  /** Resolves new names, and changes nothing; the returned function then switches over in one step. */
   async prepare(configs: Config["upstreams"]): Promise<() => void> {
-    const planned = Object.entries(configs).map(([name, config]) => ({
-      config,
-      upstream: this.#byName.get(name) ?? new Upstream(name, config, this.#options),
-    }));
-    await Promise.all(planned.map(({ upstream, config }) => upstream.membership.prepare(config)));
+    const planned = await Promise.all(
+      Object.entries(configs).map(async ([name, config]) => {
+        const upstream = this.#byName.get(name) ?? new Upstream(name, config, this.#options);
+        return { upstream, commit: await upstream.prepare(config) };
+      }),
+    );
     return () => {
       const old = this.#byName;
       this.#byName = new Map(planned.map(({ upstream }) => [upstream.name, upstream]));
-      for (const { upstream, config } of planned) upstream.configure(config);
+      for (const { commit } of planned) commit();
       for (const [name, upstream] of old) if (!this.#byName.has(name)) upstream.close();
     };
   }

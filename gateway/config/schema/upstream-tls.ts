@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { pem } from "./listener-tls.ts";
 import { choice, flag, list, scalar, text } from "./values.ts";
 
 const serverName = scalar("a host name", (word) => {
@@ -8,9 +9,9 @@ const serverName = scalar("a host name", (word) => {
 
 export const upstreamTls = z
   .strictObject({
-    ca: text.optional().describe("The authorities to trust in place of Node's own: a PEM file, or PEM text."),
-    cert: text.optional().describe("The client certificate to show: a PEM file, or PEM text."),
-    key: text.optional().describe("Its private key: a PEM file, or PEM text."),
+    ca: pem.optional().describe("The authorities to trust in place of Node's own: a PEM file, or PEM text."),
+    cert: pem.optional().describe("The client certificate to show: a PEM file, or PEM text."),
+    key: pem.optional().describe("Its private key: a PEM file, or PEM text."),
     server_name: serverName
       .optional()
       .describe('The name to ask for (SNI) and to verify; the host\'s own unless given, and none if `""`.'),

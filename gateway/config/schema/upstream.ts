@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { origin } from "./addresses.ts";
+import { credentials } from "./credentials.ts";
 import { healthCheck } from "./health-check.ts";
 import { headerName } from "./http.ts";
 import { outlier } from "./outlier.ts";
@@ -90,6 +91,7 @@ export const upstream = z
       .prefault("http1")
       .describe("What hosts speak. `auto` asks https hosts by ALPN; `client` follows each request."),
     tls: upstreamTls.optional().describe("How https hosts are verified, and what weir shows them."),
+    credentials: credentials.optional().describe("What weir signs in to this upstream with."),
     connect_timeout: positiveDuration.prefault("5s").describe("Time to connect, with the TLS handshake."),
     keep_alive: positiveDuration.prefault("60s").describe("How long an idle connection is kept."),
     max_requests: integer(0)
@@ -101,6 +103,7 @@ export const upstream = z
     max_pending: integer(0)
       .prefault(1024)
       .describe("Requests that may wait for one; more get an instant 503."),
+    pending_timeout: positiveDuration.prefault("30s").describe("The longest such wait, which ends in a 503."),
     dns: dns.prefault({}).describe("How host names are resolved."),
     outlier: switchable(outlier).prefault(true).describe("Ejection of failing hosts."),
     health_check: shorthand("path", healthCheck).optional().describe("Active checks of each host."),

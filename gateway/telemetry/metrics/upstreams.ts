@@ -5,7 +5,8 @@ import type { Upstreams } from "../../upstream/upstreams.ts";
 import type { Events } from "../events.ts";
 import type { Metrics } from "./registry.ts";
 
-function stateOf({ standing: { ejection } }: Host): number {
+function stateOf({ standing: { ejection }, health }: Host): number {
+  if (health.state !== "healthy") return 3;
   if (ejection === undefined) return 0;
   return ejection.probing ? 1 : 2;
 }
@@ -62,6 +63,19 @@ export function observeUpstreams(metrics: Metrics, events: Events, upstreams: Up
   const budget = metrics.gauge("retry_budget_remaining", "Retries that the budget would allow now.", [
     "upstream",
   ]);
+  const pending = metrics.gauge(
+    "upstream_requests_pending",
+    "Requests that wait for a connection or a first health check.",
+    ["upstream"],
+  );
+  const panicking = metrics.gauge("upstream_panicking", "1 while a priority is below its panic threshold.", [
+    "upstream",
+  ]);
+  const checks = metrics.counter("health_checks_total", "Active checks of a host.", [
+    "upstream",
+    "host",
+    "result",
+  ]);
   const lookups = metrics.counter("dns_lookups_total", "Look-ups of host names.", ["upstream", "result"]);
 
   events.subscribe((event) => {
@@ -76,10 +90,9 @@ export function observeUpstreams(metrics: Metrics, events: Events, upstreams: Up
       hosts.of(name).value = upstream.hosts.length;
       available.of(name).value = upstream.available.length;
       inFlight.of(name).value = upstream.inFlight;
-      connections.of(name).value = upstream.hosts.reduce(
-        (sum, { transport }) => sum + transport.connections,
-        0,
-      );
+      pending.of(name).value = upstream.pending;
+      panicking.of(name).value = Number(upstream.panicking);
+      connections.of(name).value = upstream.connections.active;
       budget.of(name).value = upstream.budget.remaining();
       for (const [result, count] of Object.entries(upstream.membership.lookups))
         lookups.of(name, result).value = count;
@@ -88,6 +101,9 @@ export function observeUpstreams(metrics: Metrics, events: Events, upstreams: Up
         state.of(name, host.label).value = stateOf(host);
         blocked.of(name, host.label);
         for (const reason of reasons) ejections.of(name, host.label, reason);
+        if (upstream.config.health_check === undefined) continue;
+        checks.of(name, host.label, "passed").value = host.health.passed;
+        checks.of(name, host.label, "failed").value = host.health.failed;
       }
     }
   });

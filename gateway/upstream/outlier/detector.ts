@@ -51,21 +51,21 @@ export class OutlierDetector<Host extends { readonly standing: Standing }> {
     return count(host.standing, outcome, config).some((detection) => this.#enforce(host, detection, config));
   }
 
-  /** Hosts whose time is up, and whose one probe has not been taken. */
-  due(): Host[] {
-    const now = this.#clock.now();
-    return [...this.#ejected].filter(
-      ({ standing: { ejection } }) => ejection?.probing === false && ejection.until <= now,
-    );
+  /** Whether its time is up, and its one probe has not been taken. */
+  isDue({ standing: { ejection } }: Host): boolean {
+    return ejection?.probing === false && ejection.until <= this.#clock.now();
   }
 
-  /** Infinity if no host is waiting for a probe. */
-  nextProbeAt(): number {
-    let soonest = Infinity;
-    for (const { standing } of this.#ejected) {
-      if (standing.ejection?.probing === false) soonest = Math.min(soonest, standing.ejection.until);
+  /** Of the `eligible` hosts that wait for a probe, the one whose time is up first. */
+  nextToProbe(eligible: (host: Host) => boolean): { host: Host; at: number } | undefined {
+    let next: { host: Host; at: number } | undefined;
+    for (const host of this.#ejected) {
+      const { ejection } = host.standing;
+      if (ejection?.probing === false && ejection.until < (next?.at ?? Infinity) && eligible(host)) {
+        next = { host, at: ejection.until };
+      }
     }
-    return soonest;
+    return next;
   }
 
   beginProbe(host: Host): void {
@@ -75,7 +75,7 @@ export class OutlierDetector<Host extends { readonly standing: Standing }> {
   }
 
   abandonProbe(host: Host): void {
-    if (host.standing.ejection === undefined) return;
+    if (host.standing.ejection === undefined || !this.#hosts.has(host)) return;
     host.standing.ejection.probing = false;
     this.#report(host, { type: "probe_abandoned" });
   }
@@ -144,7 +144,8 @@ export class OutlierDetector<Host extends { readonly standing: Standing }> {
     const base = config.base_ejection_time;
     const longest = config.max_ejection_time ?? Math.max(base, DEFAULT_MAX_EJECTION_MS);
     if (standing.penalty * base < longest) standing.penalty++;
-    const ms = Math.min(standing.penalty * base, longest);
+    const jitter = config.ejection_jitter > 0 ? Math.round(this.#random() * config.ejection_jitter) : 0;
+    const ms = Math.min(standing.penalty * base, longest) + jitter;
     standing.moveTo({ reason, evidence, until: this.#clock.now() + ms, probing: false });
     this.#ejected.add(host);
     this.#report(host, { type: "host_ejected", reason, evidence, duration_ms: ms, count: standing.penalty });

@@ -1,22 +1,32 @@
-import { connect as connectTcp, isIP, type Socket } from "node:net";
+import { connect as connectTcp, type Socket } from "node:net";
 import { connect as connectTls } from "node:tls";
 import type { Clock } from "../../clock.ts";
+import type { UpstreamConfig } from "../../config/schema/upstream.ts";
 import type { Cause } from "../../proxy/causes.ts";
+import type { ConnectionCounts } from "./counts.ts";
+import type { TlsOptions } from "./tls.ts";
 
 export interface Endpoint {
-  /** Where to connect. */
-  readonly address: string;
+  /** Where to connect. Under logical DNS it follows the name. */
+  address: string;
   readonly port: number;
   /** The name in the config, which the certificate must match. */
   readonly name: string;
   readonly tls: boolean;
 }
 
-export interface Dialing {
-  readonly endpoint: Endpoint;
+/** What all hosts of an upstream share. */
+export interface ConnectionSettings {
+  readonly protocol: UpstreamConfig["protocol"];
+  readonly tls: TlsOptions;
+  readonly counts: ConnectionCounts | undefined;
   readonly connectTimeout: number;
   readonly keepAlive: number;
   readonly clock: Clock;
+}
+
+export interface Dialing extends ConnectionSettings {
+  readonly endpoint: Endpoint;
 }
 
 export class DialError extends Error {
@@ -35,17 +45,21 @@ export function describe(error: NodeJS.ErrnoException): string {
 /** Running out of descriptors or local ports is no fault of the host. */
 const OUR_SHORTAGE = new Set(["EMFILE", "ENFILE", "EADDRNOTAVAIL", "ENOBUFS", "ENOMEM"]);
 
-/** Calls `done` once. Destroying the returned socket gives up. */
+/** Calls `done` once. Destroying the returned socket gives up. `offered` are the protocols for ALPN. */
 export function dial(
-  { endpoint, connectTimeout, clock }: Dialing,
+  { endpoint, tls, connectTimeout, clock, counts }: Dialing,
+  offered: string[] | undefined,
   done: (error?: DialError) => void,
 ): Socket {
   const { address: host, port, name } = endpoint;
   const options = { host, port, autoSelectFamily: true, highWaterMark: 64 * 1024 };
   const socket = endpoint.tls
-    ? connectTls({ ...options, servername: isIP(name) ? undefined : name, ALPNProtocols: ["http/1.1"] })
+    ? connectTls({ ...options, ...tls(name), ALPNProtocols: offered })
     : connectTcp(options);
   socket.setNoDelay(true).setKeepAlive(true, 60_000);
+  counts?.add("total");
+  counts?.add("active");
+  socket.once("close", () => counts?.add("active", -1));
 
   let reached = false;
   let settled = false;
@@ -54,6 +68,8 @@ export function dial(
     settled = true;
     timer.cancel();
     if (error !== undefined) socket.destroy();
+    if (error !== undefined && error.failure !== "abandoned") counts?.add("failed");
+    if (error?.failure === "connect_timeout") counts?.add("timedOut");
     done(error);
   };
   const timer = clock.after(connectTimeout, () =>
@@ -71,6 +87,6 @@ export function dial(
         : "connect_failure";
     settle(new DialError(cause, describe(error)));
   });
-  socket.once("close", () => settle(new DialError("connect_failure", "closed while connecting")));
+  socket.once("close", () => settle(new DialError("abandoned", "closed while connecting")));
   return socket;
 }

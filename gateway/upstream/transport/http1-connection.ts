@@ -7,14 +7,12 @@ import { getHeader, type HeaderList } from "../../proxy/headers.ts";
 import { DialError, type Dialing, describe, dial } from "./dial.ts";
 import { InterimFilter } from "./interim.ts";
 import { inspectReads, readPastFailedWrites } from "./socket-hooks.ts";
-import type { Outbound, Receiver, Transfer } from "./transport.ts";
+import { MAX_REPLY_HEADER_BYTES, type Outbound, type Receiver, type Transfer } from "./transport.ts";
 
 export interface ConnectionOwner {
   onIdle(connection: Http1Connection): void;
   onGone(connection: Http1Connection): void;
 }
-
-export const MAX_REPLY_HEADER_BYTES = 128 * 1024;
 
 const CAUSE_BY_CODE: Readonly<Record<string, Cause>> = {
   UND_ERR_HEADERS_OVERFLOW: "protocol_error",
@@ -165,7 +163,7 @@ export class Http1Connection implements Transfer, Dispatcher.DispatchHandler {
       done(new DialError("abandoned", "no longer wanted"), null);
       return;
     }
-    const socket = dial(this.#dialing, (error) => {
+    const socket = dial(this.#dialing, ["http/1.1"], (error) => {
       if (error === undefined) done(null, socket);
       else done(error, null);
     });

@@ -4,6 +4,7 @@ import type { Outbound, Receiver, Transfer, Transport } from "./transport.ts";
 
 /** The connections to one host. There are never more than the upstream's `max_requests` in use. */
 export class Http1Pool implements Transport, ConnectionOwner {
+  readonly multiplexes = false;
   connections = 0;
   readonly #dialing: Dialing;
   /** A stack: the warmest connection is reused, and those that a burst left over time out. */

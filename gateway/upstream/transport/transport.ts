@@ -1,7 +1,10 @@
 /** How a request reaches one host, whatever the protocol. */
 import type { Duplex } from "node:stream";
 import type { Cause } from "../../proxy/causes.ts";
+import type { Exchange } from "../../proxy/exchange.ts";
 import type { HeaderList } from "../../proxy/headers.ts";
+
+export const MAX_REPLY_HEADER_BYTES = 128 * 1024;
 
 export interface Outbound {
   readonly method: string;
@@ -10,6 +13,8 @@ export interface Outbound {
   readonly body: Buffer | AsyncIterable<Buffer> | undefined;
   readonly upgrade: string | undefined;
   readonly freshConnection: boolean;
+  /** The request as the client made it. */
+  readonly client?: Pick<Exchange, "httpVersion" | "headers">;
 }
 
 /** Hears of a transfer until `onEnd`, `onUpgrade` or `onFailure`, and nothing after `abort`. */
@@ -31,6 +36,8 @@ export interface Transfer {
 
 export interface Transport {
   readonly connections: number;
+  /** Whether requests are known to share connections. */
+  readonly multiplexes: boolean;
   send(outbound: Outbound, receiver: Receiver): Transfer;
   /** Closes idle connections now, and the others as their requests end. */
   close(): void;

@@ -1,0 +1,66 @@
+import type { Random } from "../../clock.ts";
+import type { UpstreamConfig } from "../../config/schema/upstream.ts";
+import { type Balancer, balancer } from "../balancers.ts";
+import type { Host } from "../host.ts";
+import { Ring } from "./ring.ts";
+
+export type HostTest = (host: Host) => boolean;
+
+/** The hosts of one priority, and whose turn it is among them. */
+export class Tier {
+  hosts: readonly Host[] = [];
+  /** Those that get requests: the available ones, or in a panic all or none. */
+  serving: readonly Host[] = [];
+  panics = false;
+  readonly #random: Random;
+  readonly #next: Balancer;
+  /** Retries take their own turns, or they would shift whose turn the next request is. */
+  readonly #nextForRetry: Balancer;
+  #ring: Ring<Host> | undefined;
+
+  constructor(balance: UpstreamConfig["balance"], random: Random) {
+    this.#random = random;
+    this.#next = balancer(balance, random);
+    this.#nextForRetry = balancer(balance, random);
+  }
+
+  enlist(hosts: readonly Host[]): void {
+    this.hosts = hosts;
+    this.#ring = undefined;
+  }
+
+  /** The host that has this key when all are in. */
+  ownerOf(key: number): Host | undefined {
+    return this.#find(key, () => true);
+  }
+
+  pick(key: number | undefined): Host | undefined {
+    if (this.serving.length <= 1) return this.serving[0];
+    return key === undefined ? this.#next(this.serving) : this.#find(key, (host) => this.#serves(host));
+  }
+
+  /** Only a few hosts have been tried, so this finds another in a few steps however many there are. */
+  pickUntried(key: number | undefined, isUntried: HostTest): Host | undefined {
+    const { serving } = this;
+    if (!serving.some(isUntried)) return undefined;
+    if (key !== undefined) return this.#find(key, (host) => this.#serves(host) && isUntried(host));
+    for (let draws = 0; draws < 4; draws++) {
+      const host = this.#nextForRetry(serving);
+      if (isUntried(host)) return host;
+    }
+    for (let index = Math.floor(this.#random() * serving.length); ; index++) {
+      const host = serving[index % serving.length] as Host;
+      if (isUntried(host)) return host;
+    }
+  }
+
+  #serves(host: Host): boolean {
+    return this.panics ? host.health.state !== "unchecked" : host.available;
+  }
+
+  /** The ring holds hosts that are out as well, so an ejection does not rebuild it. */
+  #find(key: number, accepts: HostTest): Host | undefined {
+    this.#ring ??= new Ring(this.hosts);
+    return this.#ring.find(key, accepts);
+  }
+}

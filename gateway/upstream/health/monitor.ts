@@ -1,0 +1,71 @@
+import type { Clock, Random } from "../../clock.ts";
+import type { HealthCheckConfig } from "../../config/schema/health-check.ts";
+import type { HostChange } from "../../telemetry/events.ts";
+import type { Host } from "../host.ts";
+import type { CheckPlan } from "./check.ts";
+import { Checker } from "./checker.ts";
+import type { CheckFailure } from "./health.ts";
+
+export interface MonitorOptions {
+  readonly clock: Clock;
+  readonly random: Random;
+  /** `change` is undefined when a new host passes its first check, which is no news. */
+  readonly onChange: (host: Host, change: HostChange | undefined) => void;
+  /** A healthy host has passed a check. */
+  readonly onPass: (host: Host) => void;
+}
+
+/** Keeps a checker running for each host of an upstream. */
+export class HealthMonitor {
+  readonly checks = { passed: 0, failed: 0 };
+  readonly #options: MonitorOptions;
+  readonly #checkers = new Map<Host, Checker>();
+  #settings: string | undefined;
+
+  constructor(options: MonitorOptions) {
+    this.#options = options;
+  }
+
+  configure(config: HealthCheckConfig | undefined, hosts: readonly Host[]): void {
+    const settings = JSON.stringify(config);
+    const kept = new Set(settings === this.#settings ? hosts : []);
+    this.#settings = settings;
+    for (const [host, checker] of this.#checkers) {
+      if (kept.has(host)) continue;
+      checker.stop();
+      this.#checkers.delete(host);
+    }
+    for (const host of hosts) {
+      if (config === undefined) this.#update(host, () => host.health.forget());
+      else if (!this.#checkers.has(host)) this.#checkers.set(host, this.#watch(host, config));
+    }
+  }
+
+  close(): void {
+    this.configure(undefined, []);
+  }
+
+  #watch(host: Host, config: HealthCheckConfig): Checker {
+    const { clock, random, onPass } = this.#options;
+    const report = (failure: CheckFailure): void => {
+      this.checks[failure ? "failed" : "passed"]++;
+      this.#update(host, () => host.health.record(failure, config));
+      if (failure === undefined && host.health.state === "healthy") onPass(host);
+    };
+    return new Checker(() => planFor(host, config), clock, random, report);
+  }
+
+  #update(host: Host, apply: () => void): void {
+    const before = host.health.state;
+    apply();
+    const { state, error = "" } = host.health;
+    if (state === before) return;
+    if (state === "unhealthy") this.#options.onChange(host, { type: "host_unhealthy", error });
+    else this.#options.onChange(host, before === "unchecked" ? undefined : { type: "host_healthy" });
+  }
+}
+
+function planFor({ dialing, authority, healthPort }: Host, config: HealthCheckConfig): CheckPlan {
+  const endpoint = { ...dialing.endpoint, port: healthPort ?? config.port ?? dialing.endpoint.port };
+  return { config, authority, dialing: { ...dialing, endpoint, counts: undefined } };
+}

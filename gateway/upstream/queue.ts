@@ -1,0 +1,48 @@
+import type { Clock } from "../clock.ts";
+import type { UpstreamCall } from "../proxy/call.ts";
+import type { Cause } from "../proxy/causes.ts";
+
+interface Waiter<T> {
+  readonly call: UpstreamCall;
+  leave(result: T | Cause): void;
+}
+
+/** Requests that wait their turn, first come first served. Whoever adds to it bounds its size. */
+export class Queue<T> {
+  readonly #waiters = new Set<Waiter<T>>();
+  readonly #clock: Clock;
+
+  constructor(clock: Clock) {
+    this.#clock = clock;
+  }
+
+  get size(): number {
+    return this.#waiters.size;
+  }
+
+  /** `maxMs` is needed because a route's timeout does not run while a request's body is unread. */
+  join(call: UpstreamCall, maxMs: number): Promise<T | Cause> {
+    return new Promise((resolve) => {
+      const waiter: Waiter<T> = {
+        call,
+        leave: (result) => {
+          this.#waiters.delete(waiter);
+          timer.cancel();
+          resolve(result);
+        },
+      };
+      const timer = this.#clock.after(maxMs, () => waiter.leave("overloaded"));
+      this.#waiters.add(waiter);
+      call.cancellation.onCancel(waiter.leave);
+    });
+  }
+
+  /** Serves from the front until `serve` has no answer. */
+  advance(serve: (call: UpstreamCall) => T | Cause | undefined): void {
+    for (const waiter of this.#waiters) {
+      const result = serve(waiter.call);
+      if (result === undefined) return;
+      waiter.leave(result);
+    }
+  }
+}
