@@ -4,9 +4,12 @@
  */
 import type { RouteConfig } from "../config/schema/route.ts";
 import { cors } from "../policies/cors.ts";
+import { credentials } from "../policies/credentials/credentials.ts";
 import { attemptHeaders, originalHeaders } from "../policies/envoy/headers.ts";
 import { withOverrides } from "../policies/envoy/overrides.ts";
+import { fallback, fallbackChain } from "../policies/fallback.ts";
 import { fault } from "../policies/fault.ts";
+import { hedge } from "../policies/hedge.ts";
 import { mirror } from "../policies/mirror/mirror.ts";
 import { rateLimit } from "../policies/rate-limit/rate-limit.ts";
 import { retry, SAFE_RETRIES } from "../policies/retry/retry.ts";
@@ -47,8 +50,11 @@ function answer(route: RouteConfig, services: Services): Handler<Call> {
   const send = rules.envoyHeaders
     ? withOverrides(route, (ordered) => reach(ordered, services))
     : reach(route, services);
+  const standIn = fallbackChain(route.fallback, services.upstreams, send);
   const forward = chain<UpstreamCall>(
+    services.caches.policy(route.name, standIn),
     ...route.mirror.map((config) => mirror(config, sendCopy(services), services)),
+    (Boolean(route.cache) || route.fallback.length > 0) && fallback(standIn),
   )(send);
 
   return chain<Call>(
@@ -69,13 +75,16 @@ function reach(route: RouteConfig, services: Services): Handler {
   return chain<UpstreamCall>(
     route.timeout > 0 && timeout(route.timeout, services),
     retries && retry(retries, services),
+    credentials(services.tokens),
+    route.hedge_after > 0 && hedge(route.hedge_after, services.clock),
     rules.envoyHeaders && attemptHeaders(route, services),
   )(attempt(timeouts, services));
 }
 
 /** A mirror's copy has a timeout of its own, and is repeated only where that is always safe. */
 function sendCopy(services: Services): Handler {
-  return chain<UpstreamCall>(!services.rules.literalRetries && retry(SAFE_RETRIES, services))(
-    attempt(NO_TIMEOUTS, services),
-  );
+  return chain<UpstreamCall>(
+    !services.rules.literalRetries && retry(SAFE_RETRIES, services),
+    credentials(services.tokens),
+  )(attempt(NO_TIMEOUTS, services));
 }

@@ -1,5 +1,7 @@
 import type { Clock, Random } from "../clock.ts";
 import type { Config } from "../config/schema/index.ts";
+import { Caches } from "../policies/cache/caches.ts";
+import { Tokens } from "../policies/credentials/tokens.ts";
 import { Comparisons } from "../policies/mirror/comparisons.ts";
 import { Limiters } from "../policies/rate-limit/limiters.ts";
 import { Records } from "../telemetry/records.ts";
@@ -23,6 +25,8 @@ export class Services {
   readonly upstreams: Upstreams;
   readonly limiters: Limiters;
   readonly comparisons: Comparisons;
+  readonly caches: Caches;
+  readonly tokens: Tokens;
   /** The config that is in force, or that pipelines are being built for. */
   config!: Config;
 
@@ -33,6 +37,8 @@ export class Services {
     this.upstreams = new Upstreams({ clock, random, resolve, events: this.records.events });
     this.limiters = new Limiters(clock, this.records.events);
     this.comparisons = new Comparisons(clock);
+    this.caches = new Caches(this);
+    this.tokens = new Tokens({ clock, random, events: this.records.events });
   }
 
   get rules(): Rules {
@@ -42,6 +48,7 @@ export class Services {
   /** Does what is slow or may fail; the returned function then switches over in one step. */
   async prepare(config: Config): Promise<() => void> {
     const commitLimiters = await this.limiters.prepare(config);
+    const commitCaches = await this.caches.prepare(config);
     const commitUpstreams = await this.upstreams.prepare(config.upstreams);
     return () => {
       this.config = config;
@@ -49,10 +56,14 @@ export class Services {
       this.allowance.limit = config.limits.max_held_bytes;
       commitLimiters();
       this.comparisons.configure(config.routes);
+      commitCaches();
+      this.tokens.configure(config.upstreams);
     };
   }
 
   close(): void {
+    this.caches.close();
+    this.tokens.close();
     this.upstreams.close();
     this.limiters.close();
   }

@@ -26,9 +26,9 @@ export const fallback = z
     upstream: name.optional().describe("Another upstream to ask."),
     respond: respond.optional().describe("A fixed reply."),
     on: list(condition, 1)
-      .prefault(["5xx", "failure"])
+      .prefault(["5xx"])
       .describe(
-        "What sets it off: statuses, `4xx`, `5xx`, `gateway_error`, causes such as `timeout`, or `failure` for all causes.",
+        "What sets it off: statuses, `4xx`, `5xx` or `gateway_error`, whoever gave them; causes such as `timeout`; or `failure` for all causes.",
       ),
     methods: list(method)
       .prefault([])

@@ -1,0 +1,43 @@
+import type { Place } from "../policies/cache/question.ts";
+import { type AdminApp, adminApp, refuse } from "./app.ts";
+import type { Control } from "./control.ts";
+
+const FILTERS = new Map<string, (place: Place, value: string) => boolean>([
+  ["route", ({ scope }, name) => scope.route === name],
+  [
+    "host",
+    ({ url }, host) =>
+      [host, host.replace(/:(80|443)$/, "")].some((form) => url.startsWith(`${form.toLowerCase()}/`)),
+  ],
+  ["path", ({ url }, path) => targetOf(url) === path || targetOf(url).startsWith(`${path}?`)],
+  ["prefix", ({ url }, prefix) => targetOf(url).startsWith(prefix)],
+]);
+
+/** `GET /api/cache` says how full it is. `DELETE` purges what matches every filter given. */
+export function cacheApi(gateway: Control): AdminApp {
+  return adminApp()
+    .get("/api/cache", (c) =>
+      c.json({ ...gateway.services.caches.usage, max_bytes: gateway.config.cache.max_size }),
+    )
+    .delete("/api/cache", (c) => {
+      // A filter that was misspelt, and so ignored, would purge everything.
+      const tests = [...new URL(c.req.url).searchParams].map(([name, value]) => {
+        const filter =
+          FILTERS.get(name) ?? refuse(400, `"${name}" is not one of ${[...FILTERS.keys()].join(", ")}`);
+        if (value === "") refuse(400, `"${name}" is empty`);
+        if ((name === "path" || name === "prefix") && !value.startsWith("/"))
+          refuse(400, `"${name}" starts with "/"`);
+        if (name === "route" && !gateway.config.routes.some((route) => route.name === value && route.cache)) {
+          refuse(404, `no route with a cache is named "${value}"`);
+        }
+        // The store has targets as they were on the wire.
+        const wanted = name === "route" ? value : value.replace(/[^\x21-\x7e]+/g, encodeURIComponent);
+        return (place: Place) => filter(place, wanted);
+      });
+      return c.json({ purged: gateway.services.caches.purge((place) => tests.every((test) => test(place))) });
+    });
+}
+
+function targetOf(url: string): string {
+  return url.slice(url.indexOf("/"));
+}

@@ -1,0 +1,137 @@
+/** A route's reads: from the store, from a request already on its way, or from the upstream. */
+import type { Handler, Policy, UpstreamCall } from "../../proxy/call.ts";
+import type { CacheResult } from "../../proxy/exchange.ts";
+import { failure, fixedReply, type Reply, retryAfter } from "../../proxy/reply.ts";
+import type { Reason, RecoverableCall, StandIn } from "../fallback.ts";
+import { type Entry, isConditional, mayStandIn, replyFrom, standing } from "./entry.ts";
+import { type Depot, Fill } from "./fill.ts";
+import { type Question, questionOf, type Scope } from "./question.ts";
+
+/** The first wait may only teach what the reply varies by; the second is among the like-minded. */
+const MAX_WAITS = 2;
+
+export function cache(scope: Scope, depot: Depot, standIn: StandIn): Policy {
+  return (next) => (call) => {
+    const { method } = call.request;
+    if (method !== "GET" && method !== "HEAD") return next(call);
+    const question = questionOf(call, scope);
+    if (question !== undefined) return new Read(call, question, depot, next, standIn).answer();
+    return next(call).then((reply) => labelled(call, reply, "bypass", "fwd=bypass"));
+  };
+}
+
+class Read {
+  readonly #call: RecoverableCall;
+  readonly #question: Question;
+  readonly #depot: Depot;
+  readonly #next: Handler<RecoverableCall>;
+  readonly #standIn: StandIn;
+
+  constructor(call: UpstreamCall, question: Question, depot: Depot, next: Handler, standIn: StandIn) {
+    this.#call = { ...call, stale: () => this.#staleReply() };
+    this.#question = question;
+    this.#depot = depot;
+    this.#next = next;
+    this.#standIn = standIn;
+  }
+
+  async answer(): Promise<Reply> {
+    const { store, flights } = this.#depot;
+    const { exchange, cancellation } = this.#call;
+    const question = this.#question;
+    for (let waits = 0; cancellation.cause === undefined; waits++) {
+      const entry = store.find(question);
+      const stored = entry && this.#fromStore(entry, waits > 0);
+      if (stored !== undefined) return stored;
+      if (question.directives.has("only-if-cached")) {
+        return labelled(this.#call, fixedReply(504, []), "miss", "detail=only-if-cached");
+      }
+
+      if (waits >= MAX_WAITS || this.#goesAlone()) return this.#forward(entry);
+      const key = store.variantKey(question);
+      const flight = flights.open.get(key);
+      // The answer to a client's own validators may be a 304, which is of no use to the others.
+      if (flight === undefined)
+        return this.#forward(entry, entry || !isConditional(question) ? key : undefined);
+
+      exchange.cache = "shared";
+      const reason = await flight.wait(cancellation);
+      if (reason !== undefined)
+        return (await this.#shareFailure(reason, entry)) ?? this.#forward(store.find(question));
+    }
+    return failure(cancellation.cause);
+  }
+
+  #goesAlone(): boolean {
+    const { directives, key } = this.#question;
+    return (
+      directives.has("no-cache") || directives.get("max-age") === "0" || this.#depot.store.loners.has(key)
+    );
+  }
+
+  #fromStore(entry: Entry, waited: boolean): Reply | undefined {
+    const now = this.#depot.services.clock.now();
+    const state = standing(entry, this.#question, now);
+    if (state === "spent") return undefined;
+    if (state === "stale") this.#refresh(entry);
+    const reply = replyFrom(entry, this.#question, now);
+    const ttl = `ttl=${Math.floor((entry.bornAt + entry.freshMs - now) / 1000)}`;
+    if (waited) return labelled(this.#call, reply, "shared", `fwd=miss; collapsed; ${ttl}`);
+    return labelled(this.#call, reply, state === "fresh" ? "hit" : "stale", `hit; ${ttl}`);
+  }
+
+  #refresh(entry: Entry): void {
+    const key = this.#depot.store.variantKey(this.#question);
+    if (this.#depot.flights.open.has(key)) return;
+    const call = { ...this.#call, request: { ...this.#call.request, method: "GET" }, unattended: true };
+    const fill = new Fill(call, this.#question, entry, this.#depot);
+    fill.flight.share(key);
+    fill.refresh(this.#next);
+  }
+
+  /** With a `key`, others may wait for the reply. */
+  async #forward(entry: Entry | undefined, key?: string): Promise<Reply> {
+    const call = this.#call;
+    call.exchange.cache = "miss";
+    // A reply to HEAD has no body to store.
+    if (call.request.method === "HEAD") return this.#forwarded(await this.#next(call), entry, "miss", "");
+
+    const fill = new Fill(call, this.#question, entry, this.#depot);
+    if (key !== undefined) fill.flight.share(key);
+    const reply = await fill.lead(this.#next);
+    if (fill.revalidated) return this.#forwarded(reply, entry, "revalidated", "; fwd-status=304");
+    return this.#forwarded(reply, entry, "miss", fill.objection ? `; detail=${fill.objection}` : "");
+  }
+
+  /**
+   * A waiter takes the failure for its own, and falls back by itself. An upstream's error page
+   * was written for another request, though, so with nothing to stand in the waiter has to ask.
+   */
+  async #shareFailure(reason: Reason, entry: Entry | undefined): Promise<Reply | undefined> {
+    let reply = await this.#standIn(this.#call, reason);
+    if (reply === undefined && typeof reason === "string") {
+      const waitMs = this.#call.upstream.msUntilNextHost();
+      reply = failure(this.#call.cancellation.cause ?? reason, waitMs > 0 ? retryAfter(waitMs) : []);
+    }
+    return reply && this.#forwarded(reply, entry, "shared", "; collapsed");
+  }
+
+  #forwarded(reply: Reply, entry: Entry | undefined, result: CacheResult, more: string): Reply {
+    const stale = this.#call.exchange.fallback?.source === "cache";
+    return labelled(this.#call, reply, stale ? "stale" : result, `fwd=${entry ? "stale" : "miss"}${more}`);
+  }
+
+  /** Looked up when the failure is known, since a write or a purge may have come in between. */
+  #staleReply(): Reply | undefined {
+    const now = this.#depot.services.clock.now();
+    const entry = this.#depot.store.find(this.#question);
+    return entry && mayStandIn(entry, now) ? replyFrom(entry, this.#question, now) : undefined;
+  }
+}
+
+/** RFC 9211. Each cache on the way appends its own member. */
+function labelled({ exchange }: UpstreamCall, reply: Reply, result: CacheResult, parameters: string): Reply {
+  exchange.cache = result;
+  reply.headers.push("cache-status", `weir; ${parameters}`);
+  return reply;
+}

@@ -1,0 +1,49 @@
+import type { Config } from "../../config/schema/index.ts";
+import type { Policy } from "../../proxy/call.ts";
+import type { StandIn } from "../fallback.ts";
+import type { Engine } from "./engine.ts";
+import type { Depot } from "./fill.ts";
+import type { Place } from "./question.ts";
+
+export interface CacheUsage {
+  readonly entries: number;
+  readonly bytes: number;
+  readonly evictions: number;
+}
+
+/** What the rest of the gateway knows of the cache. With no route that uses one, it loads nothing. */
+export class Caches {
+  readonly #services: Depot["services"];
+  #engine: Engine | undefined;
+
+  constructor(services: Depot["services"]) {
+    this.#services = services;
+  }
+
+  get usage(): CacheUsage {
+    const { entries = 0, bytes = 0, evictions = 0 } = this.#engine?.store ?? {};
+    return { entries, bytes, evictions };
+  }
+
+  /** Does what is slow or may fail; the returned function then switches over in one step. */
+  async prepare(config: Config): Promise<() => void> {
+    if (config.routes.some((route) => route.cache)) {
+      const { Engine } = await import("./engine.ts");
+      this.#engine ??= new Engine(config, this.#services);
+    }
+    return () => this.#engine?.configure(config);
+  }
+
+  policy(route: string, standIn: StandIn): Policy | undefined {
+    return this.#engine?.policy(route, standIn);
+  }
+
+  /** Returns how many replies went. */
+  purge(matches: (place: Place) => boolean): number {
+    return this.#engine?.purge(matches) ?? 0;
+  }
+
+  close(): void {
+    this.#engine?.close();
+  }
+}

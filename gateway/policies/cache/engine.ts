@@ -1,0 +1,89 @@
+/** The cache at work. It is loaded only once a config has a route that uses it. */
+import type { Config } from "../../config/schema/index.ts";
+import type { RouteConfig } from "../../config/schema/route.ts";
+import type { Policy } from "../../proxy/call.ts";
+import type { StandIn } from "../fallback.ts";
+import { cache } from "./cache.ts";
+import type { Depot } from "./fill.ts";
+import { Flights } from "./flight.ts";
+import { invalidate } from "./invalidate.ts";
+import type { Place, Scope } from "./question.ts";
+import { Store } from "./store.ts";
+
+/** A route's keys that have no bearing on what its upstream answers. */
+const INCIDENTAL = [
+  "timeout",
+  "idle_timeout",
+  "retry",
+  "hedge_after",
+  "rate_limit",
+  "mirror",
+  "fallback",
+  "response_headers",
+];
+
+export class Engine implements Depot {
+  readonly store: Store;
+  readonly flights = new Flights();
+  readonly services: Depot["services"];
+  #scopes = new Map<string, { readonly scope: Scope; readonly fingerprint: string }>();
+  #scopesMade = 0;
+
+  constructor(config: Config, services: Depot["services"]) {
+    this.store = new Store(config.cache.max_size);
+    this.services = services;
+  }
+
+  /** A route keeps its replies only if it still asks the same hosts the same questions. */
+  configure(config: Config): void {
+    const old = this.#scopes;
+    this.#scopes = new Map();
+    for (const route of config.routes) {
+      if (!route.cache) continue;
+      const fingerprint = fingerprintOf(route, config);
+      const earlier = old.get(route.name);
+      const edits = route.request_headers;
+      const fixed = new Set(
+        edits?.format ? [] : Object.keys(edits?.set ?? {}).filter((name) => !edits?.add?.[name]),
+      );
+      const scope =
+        earlier?.fingerprint === fingerprint
+          ? earlier.scope
+          : { id: ++this.#scopesMade, route: route.name, config: route.cache, fixed };
+      this.#scopes.set(route.name, { scope, fingerprint });
+    }
+    this.purge(({ scope }) => this.#scopes.get(scope.route)?.scope !== scope);
+    this.store.resize(config.cache.max_size);
+  }
+
+  /** Reads and writes often have routes of their own, so every route's writes invalidate. */
+  policy(route: string, standIn: StandIn): Policy | undefined {
+    if (this.#scopes.size === 0) return undefined;
+    const scope = this.#scopes.get(route)?.scope;
+    const writes = invalidate(this);
+    return scope === undefined ? writes : (next) => writes(cache(scope, this, standIn)(next));
+  }
+
+  /** Returns how many replies went. */
+  purge(matches: (place: Place) => boolean): number {
+    for (const flight of this.flights.byUrl) if (matches(flight.place)) flight.spoil();
+    return this.store.purge(matches);
+  }
+
+  close(): void {
+    for (const flight of [...this.flights.byUrl]) flight.cancellation.cancel("shutting_down");
+  }
+}
+
+function fingerprintOf(route: RouteConfig, { upstreams }: Config): string {
+  const names =
+    route.split?.map((share) => share.upstream) ??
+    (route.upstream ? [route.upstream] : Object.keys(upstreams));
+  return JSON.stringify([
+    Object.entries(route).filter(([key]) => !INCIDENTAL.includes(key)),
+    names.map((name) => {
+      const { hosts, tls, credentials } = upstreams[name] ?? {};
+      return [hosts?.map(({ address }) => address), tls, credentials];
+    }),
+  ]);
+}

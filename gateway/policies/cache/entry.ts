@@ -1,0 +1,87 @@
+/** A stored reply, and the uses that it can be put to. */
+import type { ProxyRequest } from "../../proxy/call.ts";
+import { getHeader, type HeaderList, headerPairs, removeHeader } from "../../proxy/headers.ts";
+import { EMPTY, fixedReply, type Reply } from "../../proxy/reply.ts";
+import { fieldsOf, millisecondsOf } from "./directives.ts";
+import type { Question } from "./question.ts";
+import type { Terms } from "./terms.ts";
+
+export interface Entry extends Terms {
+  readonly status: number;
+  readonly body: Buffer;
+  /** When the upstream was asked. Of two replies, the one asked for later is the newer. */
+  readonly askedAt: number;
+  /** A write may or may not have changed it, so it is good only for standing in. */
+  doubted: boolean;
+}
+
+/** These describe the stored bytes, which a 304 leaves as they are. */
+const OF_THE_BODY = ["content-length", "content-encoding", "content-range", "content-type"];
+
+/** `stale`: it may be served while it is refreshed. `spent`: the upstream has to be asked first. */
+export function standing(entry: Entry, { directives }: Question, now: number): "fresh" | "stale" | "spent" {
+  const age = now - entry.bornAt;
+  const maxAge = millisecondsOf(directives.get("max-age"));
+  const minFresh = millisecondsOf(directives.get("min-fresh"));
+  if (entry.doubted || directives.has("no-cache") || age >= (maxAge ?? Infinity)) return "spent";
+  if (age + (minFresh ?? 0) < entry.freshMs) return "fresh";
+  const takesStale = maxAge === undefined && minFresh === undefined;
+  return takesStale && age < entry.freshMs + entry.whileRevalidateMs ? "stale" : "spent";
+}
+
+export function mayStandIn(entry: Entry, now: number): boolean {
+  return now - entry.bornAt < entry.freshMs + entry.ifErrorMs;
+}
+
+export function replyFrom(entry: Entry, question: Question, now: number): Reply {
+  const age = Math.floor((now - entry.bornAt) / 1000);
+  return answer(question, entry.status, [...entry.headers, "age", String(age)], entry.body);
+}
+
+/** A whole reply, or a 304 if the client has it already. */
+export function answer(question: Question, status: number, headers: HeaderList, body: Buffer): Reply {
+  removeHeader(headers, "content-length");
+  if (status !== 200 || !clientHas(question, headers)) return fixedReply(status, headers, body);
+  for (const name of OF_THE_BODY) removeHeader(headers, name);
+  return fixedReply(304, headers, EMPTY);
+}
+
+export function isConditional({ fields }: Question): boolean {
+  return fields.has("if-none-match") || fields.has("if-modified-since");
+}
+
+/** RFC 9110, section 13.1: tags compare weakly, and outrank dates. */
+function clientHas({ fields }: Question, headers: HeaderList): boolean {
+  const tags = fields.get("if-none-match");
+  if (tags !== undefined) {
+    const own = getHeader(headers, "etag")?.replace(/^W\//, "");
+    return tags === "*" || (tags.match(/"[^"]*"/g)?.some((tag) => tag === own) ?? false);
+  }
+  const since = fields.get("if-modified-since");
+  return since !== undefined && Date.parse(getHeader(headers, "last-modified") ?? "") <= Date.parse(since);
+}
+
+/** The request with the entry's validators in place of the client's, so that a 304 is about the entry. */
+export function revalidating(request: ProxyRequest, entry: Entry): ProxyRequest {
+  const headers = [...request.headers];
+  for (const [condition, validator] of [
+    ["if-none-match", "etag"],
+    ["if-modified-since", "last-modified"],
+  ] as const) {
+    removeHeader(headers, condition);
+    const value = getHeader(entry.headers, validator);
+    if (value !== undefined) headers.push(condition, value);
+  }
+  return { ...request, headers };
+}
+
+/** The entry's headers, brought up to date by those of a 304 (RFC 9111, section 3.2). */
+export function freshened(entry: Entry, notModified: HeaderList): HeaderList {
+  const news = [...notModified];
+  for (const name of [...OF_THE_BODY, "etag"]) removeHeader(news, name);
+  const replaced = fieldsOf(news).set("date", "");
+  return [
+    ...[...headerPairs(entry.headers)].filter(([name]) => !replaced.has(name.toLowerCase())).flat(),
+    ...news,
+  ];
+}

@@ -1,0 +1,166 @@
+/** Asks the upstream on the cache's behalf, and stores what may be stored. */
+import type { Handler } from "../../proxy/call.ts";
+import { discard, failure, type Reply } from "../../proxy/reply.ts";
+import { ReplyBody } from "../../proxy/reply-body.ts";
+import type { Services } from "../../proxy/services.ts";
+import type { RecoverableCall } from "../fallback.ts";
+import { collect } from "./collect.ts";
+import { answer, type Entry, freshened, revalidating } from "./entry.ts";
+import { Flight, type Flights } from "./flight.ts";
+import type { Question } from "./question.ts";
+import type { Store } from "./store.ts";
+import { type Objection, type Terms, termsOf } from "./terms.ts";
+
+/** Waiters get a body only when it is whole. One that takes longer than this may be a stream. */
+export const MAX_BODY_WAIT_MS = 2000;
+/** No client's patience bounds a refresh in the background. */
+const MAX_REFRESH_MS = 60_000;
+/** Refusals that are about the resource, not about one request or the upstream's load. */
+const WITHDRAWN = [401, 403, 404, 410];
+
+export interface Depot {
+  readonly store: Store;
+  readonly flights: Flights;
+  readonly services: Pick<Services, "clock" | "records" | "allowance">;
+}
+
+export class Fill {
+  readonly flight: Flight;
+  revalidated = false;
+  objection: Objection | undefined;
+  readonly #call: RecoverableCall;
+  readonly #question: Question;
+  readonly #old: Entry | undefined;
+  readonly #depot: Depot;
+  readonly #askedAt: number;
+
+  constructor(call: RecoverableCall, question: Question, old: Entry | undefined, depot: Depot) {
+    this.#call = call;
+    this.#question = question;
+    this.#old = old;
+    this.#depot = depot;
+    this.#askedAt = depot.services.clock.now();
+    this.flight = new Flight(
+      call.exchange,
+      question,
+      depot.flights,
+      depot.services.records,
+      call.unattended === true,
+    );
+  }
+
+  /** The leader's reply. If the leader is cancelled it returns at once, while the flight may go on. */
+  lead(next: Handler<RecoverableCall>): Promise<Reply> {
+    const { cancellation } = this.#call;
+    return new Promise((resolve) => {
+      void this.#run(next).then((reply) =>
+        cancellation.cause === undefined ? resolve(reply) : discard(reply),
+      );
+      cancellation.onCancel((cause) => {
+        this.flight.report();
+        this.flight.leaderLeft(cause);
+        resolve(failure(cause));
+      });
+    });
+  }
+
+  refresh(next: Handler<RecoverableCall>): void {
+    const { cancellation } = this.flight;
+    const timer = this.#depot.services.clock.after(MAX_REFRESH_MS, () => cancellation.cancel("abandoned"));
+    cancellation.onCancel(() => timer.cancel());
+    void this.#run(next).then(discard);
+  }
+
+  async #run(next: Handler<RecoverableCall>): Promise<Reply> {
+    const { exchange, cancellation } = this.flight;
+    const asked = this.#call.request;
+    const request = this.#old === undefined ? asked : revalidating(asked, this.#old);
+    try {
+      const reply = await next({ ...this.#call, exchange, cancellation, request, asked });
+      this.flight.report();
+      return this.#receive(reply);
+    } catch (error) {
+      this.#depot.services.records.events.fault(error);
+      cancellation.cancel("internal_error");
+      this.flight.land();
+      return failure("internal_error");
+    }
+  }
+
+  #receive(reply: Reply): Reply {
+    const { flight } = this;
+    const { status, body } = reply;
+    const reason = flight.exchange.fallback?.reason ?? reply.cause ?? (status >= 500 ? status : undefined);
+    if (reason !== undefined || !(body instanceof ReplyBody)) {
+      flight.land(reason);
+      return reply;
+    }
+    if (status === 304) return this.#notModified(reply);
+
+    const terms = this.#judge(status, reply.headers);
+    if (terms === undefined) {
+      flight.land();
+      return reply;
+    }
+    const { clock, allowance } = this.#depot.services;
+    const patience = clock.after(MAX_BODY_WAIT_MS, () => {
+      this.#stopSharing();
+      flight.release();
+    });
+    const relay = collect(body, this.#question.scope.config.max_body, allowance, (result) => {
+      patience.cancel();
+      if (result === "unfit") this.#refuse(status);
+      else if (result !== "broken") this.#keep(terms, status, result);
+      flight.land();
+    });
+    return { ...reply, body: relay };
+  }
+
+  #notModified(reply: Reply): Reply {
+    const old = this.#old;
+    if (old === undefined) {
+      this.flight.land();
+      return reply;
+    }
+    discard(reply);
+    const headers = freshened(old, reply.headers);
+    const terms = this.#judge(old.status, headers);
+    if (terms !== undefined) this.#keep(terms, old.status, old.body);
+    this.flight.land();
+    this.revalidated = true;
+    return { ...answer(this.#question, old.status, headers, old.body), attempt: reply.attempt };
+  }
+
+  #judge(status: number, headers: Reply["headers"]): Terms | undefined {
+    const { clock } = this.#depot.services;
+    const terms = termsOf(this.#question, status, headers, { now: clock.now(), wall: clock.wall() });
+    if (typeof terms !== "string") return terms;
+    this.objection = terms;
+    this.#refuse(status);
+    return undefined;
+  }
+
+  #keep(terms: Terms, status: number, body: Buffer): void {
+    if (this.flight.spoiled) return;
+    const { store, services } = this.#depot;
+    const kept = store.put(this.#question, {
+      ...terms,
+      status,
+      body,
+      askedAt: this.#askedAt,
+      doubted: false,
+    });
+    if (kept && services.clock.now() - terms.bornAt < terms.freshMs) store.loners.delete(this.#question.key);
+    else this.#stopSharing();
+  }
+
+  /** The reply cannot be stored, and if it supersedes the one that is, that has to go. */
+  #refuse(status: number): void {
+    if (status < 400 || WITHDRAWN.includes(status)) this.#depot.store.drop(this.#question);
+    this.#stopSharing();
+  }
+
+  #stopSharing(): void {
+    this.#depot.store.loners.set(this.#question.key, true);
+  }
+}

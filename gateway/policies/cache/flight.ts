@@ -1,0 +1,111 @@
+import { Cancellation } from "../../proxy/cancellation.ts";
+import type { Cause } from "../../proxy/causes.ts";
+import type { Attempt, Exchange } from "../../proxy/exchange.ts";
+import type { Records } from "../../telemetry/records.ts";
+import type { Reason } from "../fallback.ts";
+import { Groups } from "./groups.ts";
+import type { Place } from "./question.ts";
+
+/** The requests that the cache has sent upstream, and whose replies it may yet store. */
+export class Flights {
+  readonly byUrl = new Groups<Flight>();
+  /** Those that another request may wait for, by variant key. */
+  readonly open = new Map<string, Flight>();
+}
+
+/**
+ * One request to the upstream, and the clients that want its reply: the leader, who set it off,
+ * and those who wait. It runs for as long as any of them is left. Its attempts show on the leader's
+ * exchange, unless they outlive it; then they are reported as an errand.
+ */
+export class Flight {
+  readonly place: Place;
+  readonly cancellation = new Cancellation();
+  /** What the stages further in write to, since the leader's own record may be published first. */
+  readonly exchange: Omit<Exchange, "attempts"> & { attempts: Attempt[] };
+  /** A write or a purge has overtaken it, so its reply may be out of date and is not stored. */
+  spoiled = false;
+  readonly #leader: Exchange;
+  readonly #flights: Flights;
+  readonly #records: Records;
+  readonly #waiters = new Set<(reason: Reason | undefined) => void>();
+  #key: string | undefined;
+  #state: "led" | "orphaned" | "unattended" | "reported";
+
+  constructor(leader: Exchange, place: Place, flights: Flights, records: Records, unattended: boolean) {
+    this.place = place;
+    this.exchange = { ...leader, behalfOf: leader, attempts: unattended ? [] : leader.attempts };
+    this.#leader = leader;
+    this.#flights = flights;
+    this.#records = records;
+    this.#state = unattended ? "unattended" : "led";
+    flights.byUrl.add(place.url, this);
+    this.cancellation.onCancel(() => this.release());
+  }
+
+  /** Lets requests with this variant key wait for it. */
+  share(key: string): void {
+    this.#key = key;
+    this.#flights.open.set(key, this);
+  }
+
+  /** Resolves with the upstream's failure, if it failed. Otherwise the store is worth another look. */
+  wait(cancellation: Cancellation): Promise<Reason | undefined> {
+    return new Promise((resolve) => {
+      this.#waiters.add(resolve);
+      cancellation.onCancel((cause) => {
+        if (this.#waiters.delete(resolve)) this.#stopIfDeserted(cause);
+        resolve(undefined);
+      });
+    });
+  }
+
+  /** Copies what the stages further in have recorded to the leader's exchange. */
+  report(): void {
+    if (this.#state !== "led") return;
+    const { mirrors, fallback, credentials, sentHeaders } = this.exchange;
+    Object.assign(this.#leader, { mirrors, fallback, credentials, sentHeaders });
+  }
+
+  leaderLeft(cause: Cause): void {
+    if (this.#state !== "led") return;
+    if (this.#waiters.size === 0) {
+      this.cancellation.cancel(cause);
+    } else {
+      this.exchange.attempts = this.#leader.attempts.splice(0);
+      this.#state = "orphaned";
+    }
+  }
+
+  spoil(): void {
+    this.spoiled = true;
+    this.#close();
+  }
+
+  /** Sends the waiters on their way. */
+  release(reason?: Reason): void {
+    this.#close();
+    for (const resolve of this.#waiters) resolve(reason);
+    this.#waiters.clear();
+    this.#stopIfDeserted("abandoned");
+  }
+
+  /** The cache wants nothing more of it. A leader who is still there may go on reading the reply. */
+  land(reason?: Reason): void {
+    this.#flights.byUrl.delete(this.place.url, this);
+    this.release(reason);
+    if (this.#state === "led" || this.#state === "reported") return;
+    this.#state = "reported";
+    this.cancellation.cancel("abandoned");
+    this.#records.errands.emit({ exchange: this.#leader, attempts: this.exchange.attempts });
+  }
+
+  #close(): void {
+    if (this.#key !== undefined) this.#flights.open.delete(this.#key);
+    this.#key = undefined;
+  }
+
+  #stopIfDeserted(cause: Cause): void {
+    if (this.#state === "orphaned" && this.#waiters.size === 0) this.cancellation.cancel(cause);
+  }
+}

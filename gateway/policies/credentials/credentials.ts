@@ -1,0 +1,61 @@
+import type { Handler, Policy, UpstreamCall } from "../../proxy/call.ts";
+import type { Attempt } from "../../proxy/exchange.ts";
+import { type HeaderList, setHeader } from "../../proxy/headers.ts";
+import { discard, failure, type Reply, retryAfter } from "../../proxy/reply.ts";
+import { REDACTED } from "../../telemetry/redact.ts";
+import type { Token, TokenSource } from "./token-source.ts";
+import type { Tokens } from "./tokens.ts";
+
+/** The attempts whose 401 was answered with a repeat. */
+const repeated = new WeakSet<Attempt>();
+
+/**
+ * Signs requests with their upstream's token. It works on a copy of the headers, after mirror and
+ * fallback have taken theirs, so a token reaches no other upstream. Absent if no upstream has one.
+ */
+export function credentials({ sources }: Tokens): Policy | undefined {
+  if (sources.size === 0) return undefined;
+  return (next) => (call) => {
+    const source = sources.get(call.upstream.name);
+    // The reply to TRACE is the request, which would hand the token to the client.
+    return source === undefined || call.request.method === "TRACE" ? next(call) : send(call, source, next);
+  };
+}
+
+async function send(call: UpstreamCall, source: TokenSource, next: Handler): Promise<Reply> {
+  const { exchange, request, upstream, cancellation } = call;
+  let token = source.current();
+  if (token === undefined) {
+    if (source.waiting >= upstream.config.max_requests) return failure("overloaded", retryAfter(0));
+    exchange.credentials ??= "waited";
+    token = await source.next(cancellation);
+  }
+  if (cancellation.cause !== undefined) return failure(cancellation.cause);
+  if (token === undefined) return failure("credentials_failure", retryAfter(source.backoffMs));
+
+  const reply = await next(signed(call, token));
+  // No view of the record can then show the token, whatever it is told to print.
+  exchange.sentHeaders &&= withAuthorization(exchange.sentHeaders, REDACTED);
+  if (reply.status !== 401 || reply.attempt === undefined) return reply;
+  if (exchange.attempts.some((made) => made.upstream === upstream.name && repeated.has(made))) return reply;
+  if (!source.reject(token) || request.body?.replayable === false) return reply;
+
+  // A 401 means that the upstream did nothing, so any method may go again.
+  repeated.add(reply.attempt);
+  discard(reply);
+  exchange.credentials = "refreshed";
+  return send({ ...call, kind: "retry" }, source, next);
+}
+
+function signed(call: UpstreamCall, token: Token): UpstreamCall {
+  return {
+    ...call,
+    request: { ...call.request, headers: withAuthorization(call.request.headers, token.header) },
+  };
+}
+
+function withAuthorization(headers: HeaderList, value: string): HeaderList {
+  const copy = [...headers];
+  setHeader(copy, "authorization", value);
+  return copy;
+}

@@ -1,0 +1,70 @@
+/** The client credentials grant (RFC 6749, section 4.4). Its errors are fit for logs: none quotes a reply. */
+import type { IncomingMessage } from "node:http";
+import type { OAuth2Config } from "../../config/schema/credentials.ts";
+
+const MAX_REPLY_BYTES = 64 * 1024;
+const MAX_TOKEN_LENGTH = 16 * 1024;
+
+export interface Grant {
+  readonly accessToken: string;
+  /** Undefined if the endpoint did not say. */
+  readonly lifetimeMs: number | undefined;
+}
+
+export async function requestGrant(config: OAuth2Config, signal: AbortSignal): Promise<Grant> {
+  const { status, text } = await post(config, signal);
+  const { error, access_token, token_type, expires_in } = fieldsOf(text);
+  if (status !== 200 || (access_token === undefined && error !== undefined)) {
+    const code = typeof error === "string" && /^[a-z_]{1,40}$/.test(error) ? ` (${error})` : "";
+    throw new Error(`the token endpoint answered ${status}${code}`);
+  }
+  if (typeof access_token !== "string") throw new Error("the reply is not JSON with an access_token");
+  if (!/^[\x21-\x7e]+$/.test(access_token) || access_token.length > MAX_TOKEN_LENGTH) {
+    throw new Error("the access_token does not fit in a header");
+  }
+  if (typeof token_type === "string" && token_type.toLowerCase() !== "bearer") {
+    throw new Error("the token_type is not Bearer");
+  }
+  // Some endpoints quote the number.
+  const seconds = Number(expires_in);
+  return { accessToken: access_token, lifetimeMs: seconds > 0 ? seconds * 1000 : undefined };
+}
+
+async function post(config: OAuth2Config, signal: AbortSignal): Promise<{ status: number; text: string }> {
+  const { client_id, client_secret, scopes, send_as } = config;
+  const form = new URLSearchParams({
+    grant_type: "client_credentials",
+    ...(scopes.length > 0 && { scope: scopes.join(" ") }),
+    ...config.params,
+    ...(send_as === "form" && { client_id, client_secret }),
+  });
+  const login = Buffer.from(`${encodeURIComponent(client_id)}:${encodeURIComponent(client_secret)}`);
+  const headers = {
+    accept: "application/json",
+    "content-type": "application/x-www-form-urlencoded",
+    ...(send_as === "basic" && { authorization: `Basic ${login.toString("base64")}` }),
+  };
+  // Tokens are fetched minutes apart, so no connection is kept; and a redirect never gets the secret.
+  const { request } =
+    new URL(config.token_url).protocol === "https:" ? await import("node:https") : await import("node:http");
+  const reply = await new Promise<IncomingMessage>((resolve, reject) => {
+    request(config.token_url, { method: "POST", headers, signal, agent: false }, resolve)
+      .on("error", reject)
+      .end(form.toString());
+  });
+
+  let bytes = Buffer.alloc(0);
+  for await (const chunk of reply) {
+    bytes = Buffer.concat([bytes, chunk]);
+    if (bytes.length > MAX_REPLY_BYTES) throw new Error("the reply is larger than 64 KiB");
+  }
+  return { status: reply.statusCode ?? 0, text: new TextDecoder().decode(bytes) };
+}
+
+function fieldsOf(text: string): Record<string, unknown> {
+  try {
+    return Object(JSON.parse(text));
+  } catch {
+    return {};
+  }
+}

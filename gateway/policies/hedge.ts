@@ -1,0 +1,107 @@
+import type { Clock, Timer } from "../clock.ts";
+import { type Handler, isRepeatable, type Policy, type UpstreamCall } from "../proxy/call.ts";
+import type { Cancellation } from "../proxy/cancellation.ts";
+import { discard, type Reply } from "../proxy/reply.ts";
+import { RequestBody } from "../proxy/request-body.ts";
+
+/** A refusal comes fast, and must not beat a host that is doing the work. */
+export function winsRace(status: number | undefined): boolean {
+  return status !== undefined && status < 500 && status !== 429;
+}
+
+/** When a host is slow to answer, asks a second one as well. The first good reply wins. */
+export function hedge(afterMs: number, clock: Clock): Policy {
+  return (next) => (call) => {
+    const { method, upgrade } = call.request;
+    if (upgrade !== undefined || !isRepeatable(method)) return next(call);
+    return new Promise((resolve, reject) => new Race(call, next, resolve, reject).start(afterMs, clock));
+  };
+}
+
+class Race {
+  readonly #call: UpstreamCall;
+  readonly #send: Handler;
+  readonly #resolve: (reply: Reply) => void;
+  readonly #reject: (error: unknown) => void;
+  readonly #running = new Set<Cancellation>();
+  /** A bad reply, kept in case the other attempt does no better. */
+  #reserve: Reply | undefined;
+  #timer: Timer | undefined;
+  #over = false;
+
+  constructor(
+    call: UpstreamCall,
+    send: Handler,
+    resolve: (reply: Reply) => void,
+    reject: (error: unknown) => void,
+  ) {
+    this.#call = call;
+    this.#send = send;
+    this.#resolve = resolve;
+    this.#reject = reject;
+  }
+
+  start(afterMs: number, clock: Clock): void {
+    const { body } = this.#call.request;
+    const arm = (): void => {
+      if (!this.#over) this.#timer = clock.after(afterMs, () => this.#hedge());
+    };
+    void this.#enter(this.#call);
+    // A slow upload says nothing about the host.
+    if (body === undefined) arm();
+    else body.whenSettled(arm);
+  }
+
+  #hedge(): void {
+    const { request, upstream, exchange } = this.#call;
+    const bytes = request.body?.whole();
+    if (request.body !== undefined && bytes === undefined) return;
+    if (upstream.refusal() !== undefined || !upstream.hasUntried(exchange.attempts)) return;
+    const release = upstream.claimRetry();
+    if (release === undefined) return;
+    // A body has one reader at a time, and the first attempt may still be reading.
+    const body = bytes && RequestBody.of(bytes);
+    void this.#enter({ ...this.#call, kind: "hedge", anyHost: false, request: { ...request, body } }).then(
+      release,
+    );
+  }
+
+  async #enter(call: UpstreamCall): Promise<void> {
+    const cancellation = call.cancellation.child();
+    this.#running.add(cancellation);
+    try {
+      const reply = await this.#send({ ...call, cancellation });
+      this.#running.delete(cancellation);
+      this.#judge(reply);
+    } catch (error) {
+      this.#end();
+      this.#reject(error);
+    }
+  }
+
+  #judge(reply: Reply): void {
+    if (this.#over) {
+      discard(reply);
+    } else if (reply.cause === undefined && winsRace(reply.status)) {
+      this.#award(reply);
+    } else if (this.#running.size > 0) {
+      this.#reserve = reply;
+    } else {
+      // A host's own words tell the client more than a broken connection does.
+      const earlier = this.#reserve?.cause === undefined ? this.#reserve : undefined;
+      this.#award(reply.cause === undefined ? reply : (earlier ?? reply));
+    }
+  }
+
+  #award(reply: Reply): void {
+    if (this.#reserve !== undefined && this.#reserve !== reply) discard(this.#reserve);
+    this.#end();
+    this.#resolve(reply);
+  }
+
+  #end(): void {
+    this.#over = true;
+    this.#timer?.cancel();
+    for (const loser of this.#running) loser.cancel("abandoned");
+  }
+}
