@@ -1,0 +1,169 @@
+import { VisibilityMode, VizLegendOptionsBuilder } from "@grafana/grafana-foundation-sdk/common";
+import { FieldColorBuilder, FieldColorModeId } from "@grafana/grafana-foundation-sdk/dashboard";
+import * as timeline from "@grafana/grafana-foundation-sdk/statetimeline";
+import { board, linkTo } from "../kit/board.ts";
+import { graph, list, named, PROMETHEUS, query } from "../kit/panels.ts";
+import { HOST, perSecond, quantile, series, sum, total, UPSTREAM } from "../kit/promql.ts";
+import { consoleUrl, traces, variable } from "../kit/traces.ts";
+
+const BY_HOST = "upstream, host";
+const LEGEND = "{{upstream}} {{host}}";
+const ejections = series("weir_ejections_total", HOST);
+/** An attempt that was called off, such as a hedge's loser, says nothing of its host. */
+const JUDGED = 'result!~"abandoned|cancelled|client_closed|client_timeout|shutting_down"';
+const judged = perSecond(BY_HOST, series("weir_attempts_total", HOST, JUDGED));
+
+const hostInConsole = (upstream: string, host: string): string =>
+  consoleUrl(`host=${variable(`${upstream}:percentencode`)}/${variable(`${host}:percentencode`)}`);
+
+const states = new timeline.PanelBuilder()
+  .title("Host state")
+  .description("The worst state that any replica sees. A bar opens its host in the console.")
+  .span(24)
+  .height(7)
+  .datasource(PROMETHEUS)
+  .colorScheme(new FieldColorBuilder().mode(FieldColorModeId.Fixed).fixedColor("gray"))
+  .mappings(
+    named(["in service", "green"], ["probing", "yellow"], ["ejected", "red"], ["unhealthy", "orange"]),
+  )
+  .mergeValues(true)
+  .showValue(VisibilityMode.Auto)
+  .rowHeight(0.8)
+  .fillOpacity(80)
+  .legend(new VizLegendOptionsBuilder().showLegend(false))
+  .dataLinks([
+    linkTo(
+      "Open in the console",
+      hostInConsole("__field.labels.upstream", "__field.labels.host"),
+    ).targetBlank(true),
+  ])
+  .withTarget(
+    // Over the step, or a short ejection would fall between two points of a long range.
+    query(`max by (${BY_HOST}) (max_over_time(${series("weir_host_state", HOST)}[$__interval]))`)
+      .range()
+      .interval("10s")
+      .legendFormat(LEGEND),
+  );
+
+const reasons = list({
+  title: "Ejections by reason",
+  description: "In the time shown, over all replicas. A host opens in the console, with the evidence.",
+  width: 10,
+  expr: `round(${total(`${BY_HOST}, reason`, ejections)}) > 0`,
+  columns: { upstream: "Upstream", host: "Host", reason: "Reason", Value: "Times" },
+  empty: "No ejections",
+}).overrideByName("Host", [
+  {
+    id: "links",
+    value: [
+      {
+        title: "Open in the console",
+        url: hostInConsole("__data.fields.Upstream", "__data.fields.Host"),
+        targetBlank: true,
+      },
+    ],
+  },
+]);
+
+export const upstreams = board({
+  name: "upstreams",
+  title: "Upstreams",
+  question: "Which host is out, why, and what did its failures look like?",
+  filters: ["upstream", "host"],
+  rows: {
+    "Which host is out, and why?": [
+      states,
+      reasons,
+      traces({
+        title: "Failed attempts",
+        description: "Requests that these hosts failed, also where a retry saved them.",
+        width: 14,
+        conditions: [
+          "status = error",
+          `span.weir.upstream =~ "${variable("upstream:pipe")}"`,
+          `span.weir.host =~ "${variable("host:pipe")}"`,
+        ],
+      }),
+    ],
+    "How does each host answer?": [
+      graph({
+        title: "Success by host",
+        description: "The share of attempts that got a reply below 500. An ejected host gets only probes.",
+        unit: "percentunit",
+        lines: {
+          // A host that has never succeeded has no `ok` series, and must show as 0.
+          [LEGEND]: `(${perSecond(BY_HOST, series("weir_attempts_total", HOST, 'result="ok"'))} or 0 * ${judged}) / ${judged}`,
+        },
+      }).max(1),
+      graph({
+        title: "p99 latency by host",
+        description: "From an attempt's start to its response headers. Each dot opens a trace.",
+        unit: "s",
+        exemplars: true,
+        lines: { [LEGEND]: quantile(0.99, BY_HOST, series("weir_attempt_duration_seconds_bucket", HOST)) },
+      }),
+      graph({
+        title: "Attempts by host",
+        description: "How the load is spread, with retries, hedges and mirror copies.",
+        unit: "reqps",
+        stacked: true,
+        lines: { [LEGEND]: perSecond(BY_HOST, series("weir_attempts_total", HOST)) },
+      }),
+      graph({
+        title: "Failed attempts by cause",
+        description: "Failures at the host, whether or not a client saw them.",
+        unit: "reqps",
+        stacked: true,
+        empty: "No failures",
+        lines: {
+          "{{host}}: {{result}}": perSecond(
+            "host, result",
+            series("weir_attempts_total", HOST, JUDGED, 'result!="ok"'),
+          ),
+        },
+      }),
+    ],
+    "Can the upstream cope?": [
+      graph({
+        title: "Hosts available",
+        description: "Neither ejected nor failing a health check, by the replica that sees the fewest.",
+        width: 8,
+        unit: "short",
+        lines: { "{{upstream}}": `min by (upstream) (${series("weir_upstream_hosts_available", UPSTREAM)})` },
+      }).decimals(0),
+      graph({
+        title: "Blocked ejections",
+        description: "Failing hosts that max_ejection_percent kept in service.",
+        width: 8,
+        unit: "ops",
+        lines: { "{{upstream}}": perSecond("upstream", series("weir_ejections_blocked_total", HOST)) },
+      }),
+      graph({
+        title: "Attempts in flight",
+        description: "A replica that reaches max_requests answers 503 with the cause overloaded.",
+        width: 8,
+        unit: "short",
+        lines: { "{{upstream}}": sum("upstream", series("weir_upstream_requests_in_flight", UPSTREAM)) },
+      }),
+      graph({
+        title: "Failed health checks",
+        description: "Active checks that a host did not pass.",
+        unit: "ops",
+        empty: "No upstream has a health_check",
+        lines: { [LEGEND]: perSecond(BY_HOST, series("weir_health_checks_total", HOST, 'result="failed"')) },
+      }),
+      graph({
+        title: "Token fetches",
+        description: "Calls to each upstream's OAuth2 token endpoint.",
+        unit: "ops",
+        empty: "No upstream has credentials",
+        lines: {
+          "{{upstream}}: {{result}}": perSecond(
+            "upstream, result",
+            series("weir_token_fetches_total", UPSTREAM),
+          ),
+        },
+      }),
+    ],
+  },
+});

@@ -1,0 +1,48 @@
+/** The way from a graph to one request: its trace in Tempo, and its log line in weir's console. */
+import * as table from "@grafana/grafana-foundation-sdk/table";
+import * as tempo from "@grafana/grafana-foundation-sdk/tempo";
+import type { Spec } from "./panels.ts";
+
+export const TEMPO = { type: "tempo", uid: "$tempo_datasource" };
+
+/** A variable as Grafana's links and queries spell it. */
+export function variable(name: string): string {
+  return `\${${name}}`;
+}
+
+/** A page of the console. `raw`, or Grafana would escape the address. */
+export function consoleUrl(fragment: string): string {
+  return `${variable("console:raw")}/#${fragment}`;
+}
+
+export function traceQuery(traceql: string): tempo.DataqueryBuilder {
+  return new tempo.DataqueryBuilder()
+    .datasource(TEMPO)
+    .refId("A")
+    .queryType("traceql")
+    .query(traceql)
+    .filters([]);
+}
+
+/** Traces that have a span meeting every condition. */
+export function traces(spec: Spec & { conditions: string[] }): table.PanelBuilder {
+  const id = variable("__data.fields.traceID");
+  const link = (title: string, url: string, targetBlank: boolean) => [
+    { id: "links", value: [{ title, url, targetBlank }] },
+  ];
+  return new table.PanelBuilder()
+    .title(spec.title)
+    .description(
+      `${spec.description} The id opens the trace, and the name opens the log line. Tempo's search lacks the last 30 seconds.`,
+    )
+    .span(spec.width ?? 24)
+    .height(8)
+    .datasource(TEMPO)
+    .withTarget(
+      traceQuery(`{ ${spec.conditions.join(" && ")} }`)
+        .limit(20)
+        .tableType(tempo.SearchTableType.Traces),
+    )
+    .overrideByName("traceID", link("Open the trace", `/d/weir-trace?var-trace=${id}`, false))
+    .overrideByName("traceName", link("Open the log line", consoleUrl(`request=${id}`), true));
+}
