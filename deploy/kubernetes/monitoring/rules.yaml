@@ -1,0 +1,224 @@
+# Made from deploy/prometheus/rules.yml by `npm run generate:dashboards`.
+apiVersion: monitoring.coreos.com/v1
+kind: PrometheusRule
+metadata:
+  name: weir
+spec:
+  groups:
+    - name: weir-hosts
+      rules:
+        - record: host_reason:weir_ejections:increase1m
+          expr: |
+            sum by (job, upstream, host, reason) (
+              increase(weir_ejections_total[1m]) > 0
+              or (weir_ejections_total > 0 unless last_over_time(weir_ejections_total[1h] offset 1m))
+            )
+        - alert: WeirHostEjected
+          expr: |
+            group by (job, upstream, host) (host_reason:weir_ejections:increase1m)
+            or group by (job, upstream, host) (weir_host_ejected == 1)
+          labels:
+            severity: warning
+          annotations:
+            summary: Host {{ $labels.host }} of {{ $labels.upstream }} was ejected
+            description: Reason:{{ range printf "last_over_time(host_reason:weir_ejections:increase1m{job=%q,upstream=%q,host=%q}[10m])" $labels.job $labels.upstream $labels.host | query | sortByLabel "reason" }} {{ .Labels.reason }}.{{ else }} see the dashboard.{{ end }}
+            dashboard_url: http://localhost:3000/d/weir-upstreams?var-upstream={{ $labels.upstream | urlquery }}&var-host={{ $labels.host | urlquery }}
+            console_url: http://localhost:9901/#host={{ $labels.upstream | urlquery }}/{{ $labels.host | urlquery }}
+            runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=1
+        - alert: WeirAllHostsOut
+          expr: |
+            count by (job, upstream) (
+              weir_upstream_hosts_available == 0 and (weir_upstream_hosts > 0 or weir_upstream_hosts offset 1m)
+            )
+          keep_firing_for: 1m
+          labels:
+            severity: critical
+          annotations:
+            summary: Every host of {{ $labels.upstream }} is out
+            description: "Requests fail at once or fall back. Replicas affected: {{ $value }}."
+            dashboard_url: http://localhost:3000/d/weir-upstreams?var-upstream={{ $labels.upstream | urlquery }}
+            runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=2
+        - alert: WeirHostFlapping
+          expr: |
+            round(max by (job, upstream, host) (
+              sum without (reason) (increase(weir_ejections_total{reason!="probe_failed"}[15m]))
+            )) >= 3
+          labels:
+            severity: warning
+          annotations:
+            summary: Host {{ $labels.host }} of {{ $labels.upstream }} keeps returning and failing
+            description: It was ejected {{ $value }} times in 15 minutes.
+            dashboard_url: http://localhost:3000/d/weir-upstreams?var-upstream={{ $labels.upstream | urlquery }}&var-host={{ $labels.host | urlquery }}
+            runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=3
+        - alert: WeirEjectionBlocked
+          expr: |
+            sum by (job, upstream, host) (
+              increase(weir_ejections_blocked_total[5m]) > 0
+              or (weir_ejections_blocked_total > 0 unless last_over_time(weir_ejections_blocked_total[1h] offset 5m))
+            )
+          labels:
+            severity: warning
+          annotations:
+            summary: Host {{ $labels.host }} of {{ $labels.upstream }} is failing and still gets requests
+            description: max_ejection_percent does not allow it to be ejected.
+            dashboard_url: http://localhost:3000/d/weir-upstreams?var-upstream={{ $labels.upstream | urlquery }}
+            runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=4
+    - name: weir-requests
+      rules:
+        - record: weir:error_budget:ratio
+          expr: vector(0.001)
+        - record: route:weir_request_failures:ratio_rate5m
+          expr: sum by (job, route) (rate(weir_request_failures_total[5m])) / sum by (job, route) (rate(weir_requests_total[5m]))
+        - record: route:weir_request_failures:ratio_rate30m
+          expr: sum by (job, route) (rate(weir_request_failures_total[30m])) / sum by (job, route) (rate(weir_requests_total[30m]))
+        - record: route:weir_request_failures:ratio_rate1h
+          expr: sum by (job, route) (rate(weir_request_failures_total[1h])) / sum by (job, route) (rate(weir_requests_total[1h]))
+        - record: route:weir_request_failures:ratio_rate6h
+          expr: sum by (job, route) (rate(weir_request_failures_total[6h])) / sum by (job, route) (rate(weir_requests_total[6h]))
+        - alert: WeirErrorBudgetBurn
+          expr: |
+            route:weir_request_failures:ratio_rate5m > 14.4 * scalar(weir:error_budget:ratio)
+            and route:weir_request_failures:ratio_rate1h > 14.4 * scalar(weir:error_budget:ratio)
+            and sum by (job, route) (increase(weir_request_failures_total[1h])) >= 10
+          for: 2m
+          labels:
+            severity: critical
+          annotations:
+            summary: Route {{ $labels.route }} is spending its error budget fast
+            description: "{{ $value | humanizePercentage }} of requests failed in the last 5 minutes."
+            dashboard_url: http://localhost:3000/d/weir-overview?var-route={{ $labels.route | urlquery }}
+            runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=5
+        - alert: WeirErrorBudgetBurn
+          expr: |
+            route:weir_request_failures:ratio_rate30m > 6 * scalar(weir:error_budget:ratio)
+            and route:weir_request_failures:ratio_rate6h > 6 * scalar(weir:error_budget:ratio)
+            and sum by (job, route) (increase(weir_request_failures_total[6h])) >= 10
+          for: 15m
+          labels:
+            severity: warning
+          annotations:
+            summary: Route {{ $labels.route }} is spending its error budget steadily
+            description: "{{ $value | humanizePercentage }} of requests failed in the last 30 minutes."
+            dashboard_url: http://localhost:3000/d/weir-overview?var-route={{ $labels.route | urlquery }}
+            runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=5
+        - alert: WeirRetryBudgetSpent
+          expr: sum by (job, upstream) (rate(weir_retries_total{result="budget_spent"}[1m])) > 0
+          for: 2m
+          labels:
+            severity: warning
+          annotations:
+            summary: The retry budget of {{ $labels.upstream }} is spent
+            description: "{{ $value | humanize }} failures a second are not retried."
+            dashboard_url: http://localhost:3000/d/weir-retries?var-upstream={{ $labels.upstream | urlquery }}
+            runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=6
+        - alert: WeirRateLimitSurge
+          expr: |
+            sum by (job, route, limit) (rate(weir_rate_limit_decisions_total{result="refused"}[5m]))
+            / sum by (job, route, limit) (rate(weir_rate_limit_decisions_total[5m]))
+            > 0.1
+            and sum by (job, route, limit) (rate(weir_rate_limit_decisions_total{result="refused"}[5m])) > 1
+          for: 5m
+          labels:
+            severity: warning
+          annotations:
+            summary: Limit {{ $labels.limit }} of route {{ $labels.route }} is refusing many requests
+            description: "{{ $value | humanizePercentage }} of requests get a 429."
+            dashboard_url: http://localhost:3000/d/weir-retries?var-route={{ $labels.route | urlquery }}
+            runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=7
+        - alert: WeirFallbackMaskingOutage
+          expr: |
+            sum by (job, route) (rate(weir_fallbacks_total[1m]))
+            / sum by (job, route) (rate(weir_requests_total[1m]))
+            > 0.05
+          for: 2m
+          labels:
+            severity: warning
+          annotations:
+            summary: Route {{ $labels.route }} is living on its fallbacks
+            description: "{{ $value | humanizePercentage }} of replies stand in for a failure."
+            dashboard_url: http://localhost:3000/d/weir-retries?var-route={{ $labels.route | urlquery }}
+            runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=8
+        - alert: WeirTokenFailing
+          expr: |
+            count by (job, upstream) (
+              increase(weir_token_fetches_total{result="failed"}[2m]) > 0
+              unless ignoring (result) increase(weir_token_fetches_total{result="ok"}[2m]) > 0
+            )
+          for: 2m
+          labels:
+            severity: critical
+          annotations:
+            summary: weir cannot get a token for {{ $labels.upstream }}
+            description: "Requests get a 502 once the last token expires. Replicas affected: {{ $value }}."
+            dashboard_url: http://localhost:3000/d/weir-upstreams?var-upstream={{ $labels.upstream | urlquery }}
+            runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=9
+    - name: weir-mirrors
+      rules:
+        - alert: WeirStagingDiverging
+          expr: |
+            sum by (job, route) (increase(weir_mirror_comparisons_total{result="mismatch"}[10m]))
+            / (sum by (job, route) (increase(weir_mirror_comparisons_total{result!="skipped"}[10m])) >= 100)
+            > 0.01
+          for: 2m
+          labels:
+            severity: info
+          annotations:
+            summary: Staging answers route {{ $labels.route }} differently from production
+            description: "{{ $value | humanizePercentage }} of replies differ. `weir diff` names the fields."
+            dashboard_url: http://localhost:3000/d/weir-mirror?var-route={{ $labels.route | urlquery }}
+            runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=10
+        - alert: WeirMirrorCopiesDropped
+          expr: |
+            sum by (job, route, upstream) (rate(weir_mirror_copies_total{result=~"dropped_.+"}[5m]))
+            / sum by (job, route, upstream) (rate(weir_mirror_copies_total[5m]))
+            > 0.05
+          for: 5m
+          labels:
+            severity: info
+          annotations:
+            summary: Copies of route {{ $labels.route }} do not reach {{ $labels.upstream }}
+            description: "{{ $value | humanizePercentage }} of copies are dropped."
+            dashboard_url: http://localhost:3000/d/weir-mirror?var-route={{ $labels.route | urlquery }}
+            runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=11
+    - name: weir-gateway
+      rules:
+        - alert: WeirGatewayDown
+          expr: up{job="weir"} == 0 or absent(up{job="weir"})
+          for: 1m
+          labels:
+            severity: critical
+          annotations:
+            summary: "{{ with $labels.instance }}Gateway {{ . }} does not answer{{ else }}No gateway is running{{ end }}"
+            description: Prometheus has had no metrics from it for a minute, so its other alerts cannot fire.
+            dashboard_url: http://localhost:3000/d/weir-gateway
+            runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=12
+        - alert: WeirConfigReloadFailed
+          expr: count by (job) (weir_config_last_reload_successful == 0)
+          for: 1m
+          labels:
+            severity: warning
+          annotations:
+            summary: weir rejected its new config
+            description: "The old one keeps running, and a restart would fail. Replicas affected: {{ $value }}."
+            dashboard_url: http://localhost:3000/d/weir-gateway
+            runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=13
+        - alert: WeirLimitStoreDown
+          expr: count by (job) (weir_limit_store_up == 0)
+          for: 1m
+          labels:
+            severity: warning
+          annotations:
+            summary: The store of shared limits does not answer
+            description: "Each replica admits a whole limit by itself. Replicas affected: {{ $value }}."
+            dashboard_url: http://localhost:3000/d/weir-retries
+            runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=14
+        - alert: WeirCertificateExpiring
+          expr: min by (job, listener) (weir_certificate_expiry_timestamp_seconds) - time() < 7 * 86400
+          for: 15m
+          labels:
+            severity: warning
+          annotations:
+            summary: A certificate of listener {{ $labels.listener }} is running out
+            description: "Time left: {{ $value | humanizeDuration }}."
+            dashboard_url: http://localhost:3000/d/weir-gateway
+            runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=15
