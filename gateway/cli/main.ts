@@ -1,14 +1,14 @@
 #!/usr/bin/env node
-/** Commands import { registerDiff } from "./diff.ts";
-import { registerStatus } from "./status.ts";
-import { registerTap } from "./tap.ts";
-import what they need only when they run, so `weir --help` never loads the gateway. */
+/** Commands import what they need only when they run, so `weir --help` never loads the gateway. */
 import { createRequire } from "node:module";
 import { Command } from "commander";
 import { ConfigError } from "../config/problems.ts";
 import { registerCheck } from "./check.ts";
 import { registerDemo } from "./demo.ts";
+import { registerDiff } from "./diff.ts";
 import { registerRun } from "./run.ts";
+import { registerStatus } from "./status.ts";
+import { registerTap } from "./tap.ts";
 
 const { version, description } = createRequire(import.meta.url)("../../package.json") as {
   version: string;
