@@ -1,40 +1,61 @@
-/** The demo's gateway: an ordinary config, with times short enough to watch. */
+/** The demo's gateway: an ordinary config, with times short enough to watch. deploy/weir/weir.yaml is its twin. */
 import type { ConfigInput } from "../config/schema/index.ts";
-import { STABLE_PATH } from "./backends.ts";
+import type { Backends } from "./backends.ts";
+import { PATHS } from "./pages.ts";
+import { HEALTH_PATH } from "./server.ts";
 
 export const LIMIT_PER_SECOND = 20;
 
-export interface DemoAddresses {
-  listen: string;
-  admin: string;
-  hosts: readonly string[];
-  staging: string;
-}
-
-export function demoConfig({ listen, admin, hosts, staging }: DemoAddresses): ConfigInput {
+export function demoConfig({ hosts, staging, weather, accounts }: Backends): ConfigInput {
   return {
-    listen,
-    admin,
     upstreams: {
       data: {
-        hosts,
+        hosts: hosts.map(({ address }) => address),
         outlier: { consecutive_5xx: 3, base_ejection_time: "5s", max_ejection_time: "10s" },
+        health_check: { path: HEALTH_PATH },
       },
-      staging: { hosts: [staging] },
+      staging: { hosts: [staging.address] },
+      weather: {
+        hosts: [weather.address],
+        outlier: { consecutive_5xx: 3, base_ejection_time: "8s", max_ejection_percent: 100 },
+      },
+      accounts: {
+        hosts: [accounts.address],
+        credentials: {
+          oauth2: {
+            token_url: `http://${accounts.address}${PATHS.token}`,
+            client_id: "weir",
+            client_secret: "not-a-secret",
+          },
+        },
+      },
     },
     routes: [
       {
         name: "stable",
-        match: { prefix: STABLE_PATH },
+        match: { prefix: PATHS.stable },
         upstream: "data",
         retry: { retries: 2 },
         rate_limit: { requests: LIMIT_PER_SECOND, per: "1s", by: "ip" },
-        mirror: { upstream: "staging", percent: 50 },
+        mirror: { upstream: "staging", compare: { ignore: ["timestamp"] } },
       },
+      {
+        name: "forecast",
+        match: { prefix: PATHS.forecast },
+        upstream: "weather",
+        cache: { ttl: "2s", stale_if_error: "1h" },
+        fallback: [{ respond: { json: { forecast: "unknown" } } }],
+      },
+      { name: "account", match: { prefix: PATHS.account }, upstream: "accounts" },
+      {
+        name: "search",
+        match: { prefix: PATHS.search },
+        upstream: "data",
+        retry: true,
+        hedge_after: "100ms",
+      },
+      { name: "export", match: { prefix: PATHS.export }, upstream: "data" },
       { name: "unstable", upstream: "data", retry: { retries: 2 } },
     ],
-    // The narration stands in for the log.
-    access_log: false,
-    log_level: "error",
   };
 }

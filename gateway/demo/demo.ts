@@ -1,53 +1,75 @@
 /** The whole demo in one process: backends, gateway, traffic and the script that troubles them. */
+
 import type { Clock } from "../clock.ts";
 import { parseConfig } from "../config/parse.ts";
-import { type Gateway, launch } from "../server/gateway.ts";
+import { type Gateway, type LaunchOptions, launch } from "../server/gateway.ts";
 import { startBackends } from "./backends.ts";
 import { demoConfig } from "./config.ts";
 import { narrateTo } from "./narration.ts";
+import { operatorOf } from "./operator.ts";
+import { PATHS } from "./pages.ts";
 import { createScreen, type Output } from "./screen.ts";
 import { playScript } from "./script.ts";
-import { startTraffic, type Traffic } from "./traffic.ts";
+import { startTraffic } from "./traffic.ts";
+
+export const ROUND_SECONDS = 72;
+const USUAL_ADMIN_URL = "http://127.0.0.1:9901";
+
+export interface DemoOptions {
+  listen: string;
+  admin: string;
+  /** How the reader runs weir. */
+  command: string;
+  output: Output;
+}
 
 export interface Demo {
   readonly gateway: Gateway;
-  readonly traffic: Traffic;
   close(): Promise<void>;
 }
 
 export async function startDemo(
-  addresses: { listen: string; admin: string },
-  output: Output,
-  clock: Clock,
+  { listen, admin, command, output }: DemoOptions,
+  surroundings: LaunchOptions & { clock: Clock },
 ): Promise<Demo> {
+  const { clock } = surroundings;
   const backends = await startBackends(clock);
-  const { hosts, staging } = backends;
   let gateway: Gateway;
   try {
-    const config = demoConfig({
-      ...addresses,
-      hosts: hosts.map(({ address }) => address),
-      staging: staging.address,
+    // The narration stands in for the log.
+    const config = parseConfig({
+      ...demoConfig(backends),
+      listen,
+      admin,
+      access_log: false,
+      log_level: "off",
     });
-    gateway = await launch(parseConfig(config), { clock });
+    gateway = await launch(config, surroundings);
   } catch (error) {
     await backends.close();
     throw error;
   }
 
+  const { url, adminUrl, services } = gateway;
+  const diffCommand =
+    adminUrl && `${command} diff${adminUrl === USUAL_ADMIN_URL ? "" : ` --admin ${adminUrl}`}`;
   const screen = createScreen(output, clock);
-  screen.welcome({ url: gateway.url, adminUrl: gateway.adminUrl, hosts, staging: staging.address });
+  screen.welcome("a gateway in front of flaky hosts. Ctrl-C stops it.", {
+    Console: adminUrl,
+    Try: `curl -i ${url}${PATHS.unstable}`,
+    Staging: diffCommand,
+  });
   const narration = narrateTo(
     screen,
-    gateway.services.records,
-    clock,
-    new Map(hosts.map(({ address, name }) => [address, name])),
+    services,
+    new Map(backends.all.map(({ address, name }) => [address, name])),
   );
-  const traffic = startTraffic(gateway.url, clock);
-  const script = playScript({ backends, traffic }, clock, screen.caption);
+  const traffic = startTraffic(url, clock);
+  const operator = adminUrl === undefined ? undefined : operatorOf(adminUrl, process.env.WEIR_ADMIN_TOKEN);
+  const stage = { backends, traffic, screen, operator, diffCommand };
+  const script = playScript(stage, clock, ROUND_SECONDS, narration.turnTo);
   return {
     gateway,
-    traffic,
     async close() {
       script.cancel();
       narration.cancel();

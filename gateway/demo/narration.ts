@@ -1,88 +1,130 @@
 /** What weir did, told as it happens. It reads the same records as metrics and logs do. */
-import { type Clock, every, type Timer } from "../clock.ts";
+import type { Timer } from "../clock.ts";
+import type { MirrorReport } from "../policies/mirror/report/types.ts";
 import { type Exchange, hasFailed } from "../proxy/exchange.ts";
+import type { Services } from "../proxy/services.ts";
 import type { GatewayEvent } from "../telemetry/events.ts";
 import { narrate } from "../telemetry/narrate.ts";
-import type { Records } from "../telemetry/records.ts";
+import { redactTarget } from "../telemetry/redact.ts";
 import type { Line, Screen } from "./screen.ts";
+import type { Topic } from "./script.ts";
 
-/** Each kind of request is told at most this often, so the screen stays readable. */
-const QUIET_MS = 15_000;
-const TALLY_MS = 500;
+const TALLY_MS = 1000;
+const STAND_INS = { cache: "a stale copy", upstream: "another upstream's reply", respond: "a fixed reply" };
 
-const EVENTS: Partial<Record<GatewayEvent["type"], Omit<Line, "text">>> = {
+type Look = Omit<Line, "text">;
+
+const EVENTS: Partial<Record<GatewayEvent["type"], Look>> = {
   host_ejected: { label: "ejected", style: "red" },
   ejection_blocked: { label: "blocked", style: "yellow" },
-  host_probing: { label: "probing", style: "cyan" },
   host_restored: { label: "restored", style: "green" },
-  token_fetched: { label: "token", style: "cyan" },
   token_failed: { label: "token", style: "red" },
   requests_cancelled: { label: "cancelled", style: "yellow" },
   fault: { label: "fault", style: "red" },
 };
 
-function tell(exchange: Exchange): Line | undefined {
-  const { method, target, status, attempts, fallback, cache } = exchange;
-  const request = `${method} ${target}`;
-  const hops = attempts.map(({ host, status, cause }) => `${status ?? cause} from ${host}`).join(", then ");
-  if (hasFailed(exchange))
-    return {
-      label: "failed",
-      style: "red",
-      text: `${request}: the client got ${status} (${exchange.cause})`,
-    };
-  if (fallback !== undefined) {
-    const source = { cache: "a stale copy", upstream: "another upstream", respond: "a fixed reply" }[
-      fallback.source
-    ];
-    return {
-      label: "fallback",
-      style: "magenta",
-      text: `${request}: ${fallback.reason}, so the client got ${source}`,
-    };
-  }
-  if (attempts.some(({ kind }) => kind === "hedge")) {
-    return {
-      label: "hedged",
-      style: "magenta",
-      text: `${request}: ${attempts[0]?.host} was slow, and ${exchange.answeredBy?.host} answered`,
-    };
-  }
-  if (attempts.length > 1) return { label: "retried", style: "yellow", text: `${request}: ${hops}` };
-  return cache === "hit"
-    ? { label: "cached", style: "dim", text: `${request}: answered from the cache` }
-    : undefined;
+function hops({ attempts }: Exchange): string {
+  return attempts.map(({ host, status, cause }) => `${status ?? cause} from ${host}`).join(", then ");
+}
+
+/** What is worth telling of a request in each scene. */
+const STORIES: Partial<Record<Topic, Look & { tell(exchange: Exchange): string | false | undefined }>> = {
+  retries: {
+    label: "retried",
+    style: "yellow",
+    tell: (exchange) => exchange.attempts.some(({ kind }) => kind === "retry") && hops(exchange),
+  },
+  cache: {
+    label: "cached",
+    style: "cyan",
+    tell: ({ cache }) => cache === "hit" && "answered from the cache; no host was asked",
+  },
+  fallback: {
+    label: "fallback",
+    style: "magenta",
+    tell: ({ fallback, status }) => fallback && `the client got ${status} and ${STAND_INS[fallback.source]}`,
+  },
+  token: {
+    label: "token",
+    style: "cyan",
+    tell: (exchange) => exchange.credentials === "refreshed" && `${hops(exchange)} with a new token`,
+  },
+  hedge: {
+    label: "hedged",
+    style: "magenta",
+    tell: ({ attempts, answeredBy }) =>
+      answeredBy?.kind === "hedge" && `${attempts[0]?.host} was slow, so ${answeredBy.host} answered`,
+  },
+};
+
+function findings({ differences, compared }: MirrorReport): string[] {
+  return differences.map(({ field, count, examples: [example] }) => {
+    const values = example ? `: ${example.production} became ${example.staging}` : "";
+    return `${field} in ${count} of ${compared} replies${values}`;
+  });
+}
+
+export interface Narration extends Timer {
+  turnTo(topic: Topic): void;
 }
 
 /** `names` gives the hosts' names by their addresses. */
-export function narrateTo(
-  screen: Screen,
-  records: Records,
-  clock: Clock,
-  names: ReadonlyMap<string, string>,
-): Timer {
-  const report = (line: Line): void =>
-    screen.report({
-      ...line,
-      text: line.text.replace(/[\w.-]+:\d+/g, (address) => names.get(address) ?? address),
-    });
-  const toldAt = new Map<string, number>();
+export function narrateTo(screen: Screen, services: Services, names: ReadonlyMap<string, string>): Narration {
+  const { records, clock } = services;
+  const report = ({ label, style }: Look, text: string): void =>
+    screen.report({ label, style, text: text.replace(/[\w.-]+:\d+/g, (at) => names.get(at) ?? at) });
+  /** Each kind of thing is told once in a scene, so the screen stays readable under any traffic. */
+  const told = new Set<string>();
+  let story = STORIES.retries;
   let refused = 0;
+  let tally: Timer | undefined;
 
-  records.events.subscribe((event) => {
-    const look = EVENTS[event.type];
-    if (look !== undefined) report({ ...look, text: narrate(event) });
-  });
-  records.exchanges.subscribe((exchange) => {
-    if (exchange.cause === "rate_limited") refused++;
-    const line = tell(exchange);
-    if (line === undefined || clock.now() - (toldAt.get(line.label) ?? -Infinity) < QUIET_MS) return;
-    toldAt.set(line.label, clock.now());
-    report(line);
-  });
-  return every(clock, TALLY_MS, () => {
-    if (refused > 0)
-      report({ label: "limited", style: "magenta", text: `${refused} got 429, with Retry-After` });
+  function tellOnce(kind: string, look: Look, { method, target }: Exchange, text: string): void {
+    if (!told.has(kind)) report(look, `${method} ${redactTarget(target)}: ${text}`);
+    told.add(kind);
+  }
+
+  function tellRefusals(): void {
+    report({ label: "limited", style: "magenta" }, `${refused} got 429, with Retry-After`);
     refused = 0;
-  });
+    tally = undefined;
+  }
+
+  const subscriptions = [
+    records.events.subscribe((event) => {
+      const look = EVENTS[event.type];
+      if (look !== undefined) report(look, narrate(event));
+    }),
+    records.exchanges.subscribe((exchange) => {
+      const { cause, status, fallback } = exchange;
+      const text = story?.tell(exchange);
+      if (cause === "rate_limited") {
+        refused++;
+        tally ??= clock.after(TALLY_MS, tellRefusals);
+      } else if (hasFailed(exchange) && cause !== "cancelled") {
+        tellOnce(
+          "failed",
+          { label: "failed", style: "red" },
+          exchange,
+          `the client got ${status} (${cause})`,
+        );
+      } else if (story && text) {
+        tellOnce(fallback?.source ?? "story", story, exchange, text);
+      }
+    }),
+  ];
+
+  return {
+    turnTo(topic) {
+      story = STORIES[topic];
+      told.clear();
+      if (topic !== "mirror") return;
+      for (const finding of services.comparisons.report().flatMap(findings))
+        report({ label: "differs", style: "red" }, finding);
+    },
+    cancel() {
+      tally?.cancel();
+      for (const unsubscribe of subscriptions) unsubscribe();
+    },
+  };
 }

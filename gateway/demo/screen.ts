@@ -1,6 +1,6 @@
 /** How the demo's lines look. */
 import type { Clock } from "../clock.ts";
-import { UNSTABLE_PATH } from "./backends.ts";
+import { inert } from "../telemetry/logs/terminal.ts";
 
 const STYLES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, magenta: 35, cyan: 36 } as const;
 const LABEL_WIDTH = 9;
@@ -18,15 +18,9 @@ export interface Output {
   colour: boolean;
 }
 
-export interface Places {
-  url: string;
-  adminUrl: string | undefined;
-  hosts: readonly { name: string; address: string }[];
-  staging: string;
-}
-
 export interface Screen {
-  welcome(places: Places): void;
+  /** `places` are what to open or run, by label. */
+  welcome(subtitle: string, places: Record<string, string | undefined>): void;
   /** Something that the script did. */
   caption(text: string): void;
   /** Something that weir did. */
@@ -46,17 +40,13 @@ export function createScreen({ write, colour }: Output, clock: Clock): Screen {
   }
 
   return {
-    welcome({ url, adminUrl, hosts, staging }) {
-      const row = (label: string, text: string): void => write(`  ${labelled("dim", label, text)}`);
-      write(`\n${paint("bold", "weir demo")}: a gateway in front of three flaky hosts. Ctrl-C stops it.\n\n`);
-      row("Gateway", paint("cyan", url));
-      if (adminUrl !== undefined) row("Metrics", paint("cyan", `${adminUrl}/metrics`));
-      row("Hosts", hosts.map(({ name, address }) => `${name} ${address}`).join(", "));
-      row("Staging", staging);
-      write("\n");
-      row("Try", paint("bold", `curl -i ${url}${UNSTABLE_PATH}`));
+    welcome(subtitle, places) {
+      write(`\n${paint("bold", "weir demo")}: ${subtitle}\n\n`);
+      for (const [label, place] of Object.entries(places))
+        if (place !== undefined) write(`  ${labelled("dim", label, paint("cyan", place))}`);
     },
     caption: (text) => write(`\n${elapsed()}  ${paint("bold", text)}\n`),
-    report: ({ label, style, text }) => write(`${elapsed()}    ${labelled(style, label, text)}`),
+    // The text may come from a request or an alert.
+    report: ({ label, style, text }) => write(`${elapsed()}    ${labelled(style, label, inert(text))}`),
   };
 }

@@ -1,0 +1,128 @@
+import { setTimeout } from "node:timers/promises";
+import { describe, expect, it, onTestFinished } from "vitest";
+import { startSurroundings } from "../../gateway/demo/around.ts";
+import { ROUND_SECONDS, startDemo } from "../../gateway/demo/demo.ts";
+import { weir } from "../cli/program.ts";
+import { backend } from "../support/backend.ts";
+import { send } from "../support/client.ts";
+import { ManualClock } from "../support/clock.ts";
+
+function recorder() {
+  const output = {
+    text: "",
+    colour: false,
+    write(text: string) {
+      output.text += text;
+    },
+  };
+  return output;
+}
+
+/** The demo on a manual clock, which waits at each beat for what the last one set off. */
+async function demo() {
+  const clock = new ManualClock();
+  const output = recorder();
+  const options = { listen: "127.0.0.1:0", admin: "127.0.0.1:0", command: "weir", output };
+  const { gateway, close } = await startDemo(options, { clock, random: () => 0 });
+  onTestFinished(close);
+  const { inFlight, exchanges } = gateway.services.records;
+  const ended = [];
+  exchanges.subscribe((exchange) => ended.push(exchange));
+
+  async function playUntil(second: number) {
+    while (clock.now() < second * 1000) {
+      await clock.advance(100);
+      const now = clock.now() / 1000;
+      const sent = Math.round(now * 10) + (now >= 4 ? 40 : 0) + (now >= 38 ? 1 : 0) + (now >= 62 ? 3 : 0);
+      // Only the stalled search and the exports wait for the clock.
+      const waits = ({ exchange }) =>
+        (exchange.route === "search" && now === 58 && exchange.attempts.length > 0) ||
+        (exchange.route === "export" && now < 64);
+      while (ended.length + [...inFlight].filter(waits).length < sent) await setTimeout(1);
+      // The host has to have the search before the hedge is due.
+      if (now === 58) await expect.poll(() => clock.pending()).toContain(1000);
+    }
+  }
+  return { gateway, output, ended, playUntil };
+}
+
+describe("the demo", () => {
+  it("tells each of its stories once, and no client sees a failure", async () => {
+    const { gateway, output, ended, playUntil } = await demo();
+    const labels = () => output.text.match(/(?<=^ \d:\d\d {4})\w+/gm);
+    expect(output.text).toContain(`Console   ${gateway.adminUrl}`);
+    expect(output.text).toContain(`weir diff --admin ${gateway.adminUrl}`);
+
+    await playUntil(27);
+    expect(labels()).toEqual(["retried", "limited", "ejected", "ejected", "restored"]);
+    expect(output.text).toMatch(/retried +GET \/unstable-data: 503 from \w+, then 200 from \w+/);
+    expect(output.text).toContain("birch of data is ejected for 5s: 3 failures in a row (503, 503, 503)");
+
+    await playUntil(ROUND_SECONDS - 1);
+    expect(labels().slice(5)).toEqual([
+      ...["differs", "cached", "fallback", "fallback", "ejected", "restored"],
+      ...["token", "hedged", "cancelled"],
+    ]);
+    expect(output.text).toMatch(/differs +items\[\*\]\.level in \d+ of \d+ replies: [\d.]+ became "[\d.]+"/);
+    expect(output.text).toContain("401 from vault, then 200 from vault with a new token");
+    expect(output.text).toContain("requests cancelled through the admin API: 3");
+    expect(output.text.split("\n").length).toBeLessThan(50);
+    expect(new Set(ended.map(({ status, cause }) => cause ?? status))).toEqual(
+      new Set([200, "rate_limited", "cancelled"]),
+    );
+  });
+
+  it.each(["--listen", "--admin"])("names %s when its port is busy, and exits", async (flag) => {
+    const { address } = await backend();
+    const { status, stderr } = await weir(["demo", "--listen", "0", "--admin", "0", flag, address]).ended;
+    expect(status).toBe(1);
+    expect(stderr).toContain(`${flag}: ${address} is in use`);
+    expect(stderr).toContain(`${flag} 0 picks a free one`);
+  });
+
+  it("serves the request that it suggests, and stops on Ctrl-C", async () => {
+    const { child, output, ended } = weir(["demo", "--listen", "0", "--admin", "0"]);
+    await expect.poll(() => output.stdout).toContain("Clients send");
+    const { origin, pathname } = new URL(/curl -i (\S+)/.exec(output.stdout)[1]);
+    expect((await send(origin, pathname)).status).toBe(200);
+    child.kill("SIGINT");
+    expect(await ended).toMatchObject({ status: 0, stderr: "" });
+  });
+});
+
+describe("the demo around another gateway", () => {
+  it("sends no traffic until the gateway is ready", async () => {
+    const listener = await backend(200);
+    let ready = false;
+    const admin = await backend((reply) => reply.writeHead(ready ? 200 : 503).end());
+    weir(["demo", "--around", `http://${listener.address}`, "--admin", admin.address, "--backends", "0"]);
+    await expect.poll(() => admin.seen.length).toBeGreaterThan(2);
+    expect(listener.seen).toEqual([]);
+    ready = true;
+    await expect.poll(() => listener.seen.map(({ url }) => url)).toContain("/stable-data");
+  });
+
+  it("names the flag that holds a bad address", async () => {
+    const { status, stderr } = await weir(["demo", "--around", "weir:10000"]).ended;
+    expect([status, stderr]).toEqual([1, expect.stringContaining("--around: expected a URL")]);
+  });
+
+  it("prints alerts as text, and refuses what is no notice", async () => {
+    const output = recorder();
+    const { backends, close } = await startSurroundings(
+      { host: "127.0.0.1", port: 0 },
+      output,
+      new ManualClock(),
+    );
+    onTestFinished(close);
+    const post = async (body: string) =>
+      (await send(`http://${backends.all[6].address}`, "/alerts", { method: "POST", body })).status;
+    const alert = { status: "firing", labels: { alertname: "Hot" }, annotations: { summary: "\x1b[2J" } };
+
+    expect(await post(JSON.stringify({ alerts: [alert] }))).toBe(200);
+    expect([await post("{"), await post('{"alerts":1}'), await post(" ".repeat(2 << 20))]).toEqual([
+      400, 400, 413,
+    ]);
+    expect(output.text).toBe(" 0:00    alert     Hot: \\u001b[2J.\n");
+  });
+});
