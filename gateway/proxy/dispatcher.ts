@@ -46,7 +46,7 @@ export class Dispatcher {
         sampler,
         listener,
         dialect,
-        maxHeaders: config.limits.max_headers,
+        maxHeaders: listener.limits?.max_headers ?? config.limits.max_headers,
       });
     }
   }

@@ -95,6 +95,8 @@ export interface Exchange {
   /** As the client sent them. May hold secrets. */
   readonly headers: HeaderList;
   readonly trace: Trace | undefined;
+  /** Set on the stand-in record of work that may outlive its request, such as a shared cache fill. */
+  readonly behalfOf?: Exchange;
 
   route: string | undefined;
   upstream: string | undefined;

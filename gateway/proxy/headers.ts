@@ -1,5 +1,3 @@
-import type { HeaderEdits } from "../config/schema/http.ts";
-
 /**
  * Headers as on the wire: name, value, name, value. Order, letter case and repeats all
  * survive, which no map can offer. Every `name` argument below is lower case.
@@ -22,6 +20,11 @@ export function getHeader(headers: HeaderList, name: string): string | undefined
   return found;
 }
 
+/** Each line's value by itself. */
+export function headerLines(headers: HeaderList, name: string): string[] {
+  return headers.filter((_, index) => index % 2 === 1 && isNamed(headers[index - 1], name));
+}
+
 export function removeHeader(headers: HeaderList, name: string): void {
   for (let i = headers.length - 2; i >= 0; i -= 2) {
     if (isNamed(headers[i], name)) headers.splice(i, 2);
@@ -35,17 +38,6 @@ export function setHeader(headers: HeaderList, name: string, value: string): voi
 
 export function* headerPairs(headers: HeaderList): Generator<[name: string, value: string]> {
   for (let i = 0; i < headers.length; i += 2) yield [headers[i] as string, headers[i + 1] as string];
-}
-
-export function editHeaders(headers: HeaderList, edits: HeaderEdits): void {
-  for (const name of edits.remove ?? []) removeHeader(headers, name);
-  for (const [name, value] of Object.entries(edits.set ?? {})) setHeader(headers, name, value);
-  for (const [name, value] of Object.entries(edits.default ?? {})) {
-    if (getHeader(headers, name) === undefined) headers.push(name, value);
-  }
-  for (const [name, values] of Object.entries(edits.add ?? {})) {
-    for (const value of values) headers.push(name, value);
-  }
 }
 
 const HOP_BY_HOP = new Set([

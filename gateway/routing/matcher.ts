@@ -1,7 +1,7 @@
 import { RE2JS } from "re2js";
 import type { MatchConfig, ValueTest } from "../config/schema/match.ts";
 import type { Exchange } from "../proxy/exchange.ts";
-import { getHeader, type HeaderList } from "../proxy/headers.ts";
+import { getHeader, type HeaderList, headerLines } from "../proxy/headers.ts";
 import { within } from "../proxy/networks.ts";
 import { canonical } from "./paths.ts";
 
@@ -39,7 +39,7 @@ const PSEUDO_HEADERS: Readonly<Record<string, (subject: Subject) => string>> = {
   ":path": ({ path, query }) => path + query,
 };
 
-/** `literal` compares paths and queries as they were sent, with nothing decoded. */
+/** `literal` compares paths, queries and header lines as they were sent, with nothing decoded or joined. */
 export function matcher(config: MatchConfig, literal = false): Matcher {
   const {
     listener,
@@ -67,16 +67,26 @@ export function matcher(config: MatchConfig, literal = false): Matcher {
   }
   if (percent !== undefined) tests.push(({ draw }) => draw * 100 < percent);
   for (const [name, conditions] of Object.entries(headers)) {
-    const read = name.startsWith(":")
-      ? PSEUDO_HEADERS[name]
-      : (subject: Subject) => getHeader(subject.headers, name);
-    for (const passes of conditions.map(valueMatcher)) tests.push((subject) => passes(read?.(subject)));
+    for (const test of conditions) tests.push(headerMatcher(name, valueMatcher(test), literal));
   }
   for (const [name, conditions] of Object.entries(query)) {
     for (const passes of conditions.map(valueMatcher))
       tests.push((subject) => passes(parameter(subject.query, name, literal)));
   }
   return tests.length === 1 ? (tests[0] as Matcher) : (subject) => tests.every((test) => test(subject));
+}
+
+function headerMatcher(
+  name: string,
+  passes: (value: string | undefined) => boolean,
+  literal: boolean,
+): Matcher {
+  if (name.startsWith(":")) return (subject) => passes(PSEUDO_HEADERS[name]?.(subject));
+  if (!literal) return ({ headers }) => passes(getHeader(headers, name));
+  return ({ headers }) => {
+    const lines = headerLines(headers, name);
+    return lines.length === 0 ? passes(undefined) : lines.some(passes);
+  };
 }
 
 /** The first value of a query parameter. */

@@ -40,7 +40,8 @@ const HABITS: readonly ((path: string) => string)[] = [
   (path) => path.replaceAll("%3B", ";"),
   (path) => path.replace(/;[^/]*/g, ""),
   (path) => path.replaceAll("%2F", "/"),
-  (path) => path.replace(/\\|%5C/g, "/"),
+  (path) => path.replaceAll("%5C", "/"),
+  (path) => path.replaceAll("\\", "/"),
   mergeSlashes,
   removeDotSegments,
 ];
@@ -50,10 +51,16 @@ export function isPlain(path: string): boolean {
   return !/\/\/|\/\.\.?(\/|$)|[;\\]|%(2F|3B|5C)/.test(path);
 }
 
-/** What a canonical path becomes under each combination of habits; at most 64 readings. */
-export function readings(path: string): Set<string> {
+/** Characters in all of a path's readings together, which bounds the work that one request can ask for. */
+const MAX_READ_LENGTH = 128 * 1024;
+
+/** What a canonical path becomes under each combination of habits; undefined if that is too much to check. */
+export function readings(path: string): Set<string> | undefined {
   const found = new Set([path]);
-  for (const habit of HABITS) for (const reading of [...found]) found.add(habit(reading));
+  for (const habit of HABITS) {
+    for (const reading of [...found]) found.add(habit(reading));
+    if (found.size * path.length > MAX_READ_LENGTH) return undefined;
+  }
   return found;
 }
 

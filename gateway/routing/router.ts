@@ -40,7 +40,9 @@ export class Router<Route extends { readonly match: MatchConfig }> {
    */
   #staysWithin(entry: Entry<Route>, subject: Subject): boolean {
     const mayLeave = !climbs(subject.path);
-    for (const path of readings(subject.path)) {
+    const paths = readings(subject.path);
+    if (paths === undefined) return false;
+    for (const path of paths) {
       const order = this.#first({ ...subject, path })?.order ?? Infinity;
       if (order < entry.order || (order > entry.order && !mayLeave)) return false;
     }

@@ -34,10 +34,7 @@ export function chooseUpstream(route: RouteConfig, services: Services, next: Han
     const byName = new Map([...upstreams].map((upstream) => [upstream.name, upstream]));
     return (call) => {
       const upstream = byName.get(getHeader(call.request.headers, header) ?? "");
-      // The client chose the name, so it gets a 404 and not the 503 of a broken route.
-      return upstream
-        ? send(call, upstream, next)
-        : Promise.resolve({ ...failure("unknown_upstream"), status: 404 });
+      return upstream ? send(call, upstream, next) : Promise.resolve(failure("unknown_upstream"));
     };
   }
 

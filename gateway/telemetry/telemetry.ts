@@ -11,6 +11,7 @@ import type { Format } from "./metrics/exposition.ts";
 import { observeLimits } from "./metrics/limits.ts";
 import { observeMirrors } from "./metrics/mirror.ts";
 import { observeEventLoop, scrapeProcess } from "./metrics/process.ts";
+import { observeRecovery } from "./metrics/recovery.ts";
 import { Metrics } from "./metrics/registry.ts";
 import { observeRequests } from "./metrics/requests.ts";
 import { observeUpstreams } from "./metrics/upstreams.ts";
@@ -45,6 +46,7 @@ export class Telemetry {
     observeUpstreams(metrics, records.events, upstreams);
     observeLimits(metrics, records, services.limiters);
     observeMirrors(metrics, records);
+    observeRecovery(metrics, services);
     this.#observeItself(services);
     records.exchanges.subscribe((exchange) => {
       this.log.request(exchange);

@@ -34,7 +34,7 @@ export function attemptHeaders(route: RouteConfig, { config, clock }: Services):
 
     const reply = await next({ ...call, request: { ...call.request, headers } });
     const answeredAt = reply.attempt?.answeredAt;
-    if (answeredAt !== undefined && talks(call)) {
+    if (answeredAt !== undefined && call.request.upgrade === undefined && talks(call)) {
       setHeader(
         reply.headers,
         "x-envoy-upstream-service-time",
@@ -56,16 +56,15 @@ export function originalHeaders(
 ): Policy<Call> | undefined {
   const talks = talkative(config);
   const movesPath = (rewrite.prefix ?? rewrite.path ?? rewrite.regex) !== undefined;
-  const movesHost =
-    Boolean(rewrite.host ?? rewrite.own_host ?? rewrite.host_from) ||
-    split.some(({ host }) => host !== undefined);
-  if (!movesPath && !movesHost) return undefined;
+  const movesHost = Boolean(rewrite.host ?? rewrite.own_host) || split.some(({ host }) => host !== undefined);
+  if (!movesPath && !movesHost && rewrite.host_from === undefined) return undefined;
 
   return (next) => (call) => {
     if (!talks(call)) return next(call);
     const headers = [...call.request.headers];
     if (movesPath) setHeader(headers, "x-envoy-original-path", call.request.target);
-    if (movesHost) setHeader(headers, "x-envoy-original-host", getHeader(headers, "host") ?? "");
+    if (movesHost || (rewrite.host_from && getHeader(headers, rewrite.host_from)))
+      setHeader(headers, "x-envoy-original-host", getHeader(headers, "host") ?? "");
     return next({ ...call, request: { ...call.request, headers } });
   };
 }

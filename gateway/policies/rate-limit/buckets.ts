@@ -21,7 +21,7 @@ export const ROUNDING = 1e-4;
 export function levelAt(debtMs: number, { intervalMs, burst }: Rate): Level {
   const exact = burst - debtMs / intervalMs;
   const tokens = Math.max(0, Math.floor(exact + ROUNDING));
-  return { tokens, nextTokenMs: (tokens + 1 - exact) * intervalMs };
+  return { tokens, nextTokenMs: debtMs - (burst - tokens - 1) * intervalMs };
 }
 
 /**

@@ -70,5 +70,5 @@ export function receive(
   };
   const body = upload && new RequestBody(upload.source, upload.length, services.allowance, upload.invite);
   const request = { method, target, headers, hostHeader: dialect.hostHeader, body, upgrade: wire.upgrade };
-  return { call: { exchange, request, cancellation: new Cancellation() }, refusal };
+  return { call: { exchange, request, cancellation: wire.cancellation ?? new Cancellation() }, refusal };
 }

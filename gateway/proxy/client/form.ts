@@ -44,10 +44,11 @@ export function checkForm(
   if (valid && authority !== sent) setHeader(headers, "host", authority);
 
   const refuse = (refusal: Reply): Form => ({ target, authority: valid ? authority : "", refusal });
+  if (wire.refusal !== undefined) return refuse(failure(wire.refusal));
   if (wire.headers.length > 2 * maxHeaders) return refuse(failure("headers_too_large"));
   if (old && !dialect.http10) return refuse(failure("http10_refused"));
   const hostless = authority === "" && old;
-  if (wire.misframed || !target.startsWith("/") || target.includes("#") || !(valid || hostless))
+  if (!target.startsWith("/") || target.includes("#") || !(valid || hostless))
     return refuse(failure("bad_request"));
   if (listener.underscore_headers !== undefined && !screenUnderscores(headers, listener.underscore_headers))
     return refuse(failure("bad_request"));

@@ -1,7 +1,10 @@
 /** One request and its reply as the client's protocol carries them. */
+
 import type { Socket } from "node:net";
 import type { Duplex, Readable } from "node:stream";
 import type { TLSSocket } from "node:tls";
+import type { Cancellation } from "../cancellation.ts";
+import type { Cause } from "../causes.ts";
 import type { Connection } from "../exchange.ts";
 import { plainAddress } from "../forwarded.ts";
 import type { HeaderList } from "../headers.ts";
@@ -31,8 +34,10 @@ export interface Wire {
   readonly headers: HeaderList;
   readonly upload: Upload | undefined;
   readonly upgrade: string | undefined;
-  /** The body's end cannot be told for certain. */
-  readonly misframed: boolean;
+  /** Set if the protocol itself rules the request out, as ambiguous framing does. */
+  readonly refusal: Cause | undefined;
+  /** Lets the connection end the request: its body turned out malformed, or took too long. */
+  readonly cancellation: Cancellation;
 
   sendWhole(reply: Reply, body: Buffer): void;
   sendHead(reply: Reply): void;

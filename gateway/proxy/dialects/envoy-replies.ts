@@ -17,6 +17,8 @@ const WORDS: Record<Cause, Words> = {
   ambiguous_path: {},
   upgrade_refused: {},
   no_route: {},
+  connect_refused: { status: 404 },
+  expectation_failed: {},
   client_timeout: { body: "stream timeout" },
   http10_refused: { body: "Upgrade Required" },
   rate_limited: { body: "local_rate_limited" },
@@ -45,6 +47,14 @@ const WORDS: Record<Cause, Words> = {
   internal_error: {},
 };
 
+const CLOSING = new Set<Cause>([
+  "bad_request",
+  "ambiguous_path",
+  "client_timeout",
+  "http10_refused",
+  "headers_too_large",
+]);
+
 const GRPC_STATUS: Readonly<Record<number, number>> = {
   400: 13,
   401: 16,
@@ -58,13 +68,15 @@ const GRPC_STATUS: Readonly<Record<number, number>> = {
 const GRPC_UNKNOWN = 2;
 
 export function localReply(reply: Reply, cause: Cause, { exchange }: Call): Reply {
-  const { status = reply.status, body = "", resetReason } = WORDS[cause];
+  const unparsed = cause === "bad_request" && exchange.target === "";
+  const { status = reply.status, body = unparsed ? "Bad Request" : "", resetReason } = WORDS[cause];
   const retried = exchange.attempts.some(({ retry }) => retry === "retried") ? "retried and the latest " : "";
   const text =
     resetReason === undefined
       ? body
       : `upstream connect error or disconnect/reset before headers. ${retried}reset reason: ${resetReason}`;
   const headers = [...reply.headers];
+  if (CLOSING.has(cause) && exchange.httpVersion !== "2") headers.push("connection", "close");
 
   if (/^application\/grpc($|\+)/.test(getHeader(exchange.headers, "content-type") ?? "")) {
     headers.push(

@@ -20,7 +20,7 @@ function append(headers: HeaderList, name: string, value: string, separator: str
 }
 
 /** Envoy names a loopback peer by this machine's own address. */
-function ownAddress(): string {
+export function ownAddress(): string {
   const interfaces = Object.values(networkInterfaces()).flat();
   return interfaces.find((each) => each?.family === "IPv4" && !each.internal)?.address ?? "127.0.0.1";
 }

@@ -87,7 +87,8 @@ export class Tracing {
     trace.exported = active.exporter.reachable;
   }
 
-  #onBackground(exchange: Exchange, plan: (parentSpanId: string) => SpanPlan[]): void {
+  #onBackground(record: Exchange, plan: (parentSpanId: string) => SpanPlan[]): void {
+    const exchange = record.behalfOf ?? record;
     const { trace } = exchange;
     if (trace?.spanId === undefined) return;
     if (exchange.endedAt === undefined)
