@@ -1,6 +1,8 @@
+import { dirname } from "node:path";
 import type { Command } from "commander";
 import { formatProblems } from "../config/problems.ts";
 import { concealingReplacer } from "../config/source/secrets.ts";
+import { REDACTED } from "../telemetry/redact.ts";
 
 export function registerCheck(program: Command): void {
   program
@@ -12,12 +14,20 @@ export function registerCheck(program: Command): void {
     .action(check);
 }
 
-async function check(file: string, options: { json?: boolean }): Promise<void> {
+async function check(file: string, options: { json?: boolean; files: boolean }): Promise<void> {
   const { loadConfig } = await import("../config/load.ts");
   const { config, warnings, source } = await loadConfig(file);
+  if (options.files) {
+    const { readFiles } = await import("../config/files.ts");
+    const { placed } = await import("../server/origin.ts");
+    await readFiles(config, dirname(file)).catch((error: unknown) => {
+      throw placed(error, source);
+    });
+  }
   if (warnings.length > 0) console.error(formatProblems(warnings, "warning"));
   if (options.json) {
-    console.log(JSON.stringify(config, concealingReplacer(source.substitutions), 2));
+    const conceal = concealingReplacer(source.substitutions);
+    console.log(JSON.stringify(config, (key, value) => withoutPrivateKey(conceal(key, value)), 2));
     return;
   }
   const counts = [
@@ -26,6 +36,10 @@ async function check(file: string, options: { json?: boolean }): Promise<void> {
     ...(warnings.length > 0 ? [count(warnings.length, "warning")] : []),
   ];
   console.log(`${file} is valid: ${counts.join(", ")}`);
+}
+
+function withoutPrivateKey(value: unknown): unknown {
+  return typeof value === "string" && value.includes("PRIVATE KEY-----") ? REDACTED : value;
 }
 
 function count(amount: number, noun: string): string {

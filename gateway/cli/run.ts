@@ -1,8 +1,9 @@
 import { type Command, Option } from "commander";
-import { ConfigError, formatProblems, type Problem } from "../config/problems.ts";
+import { ConfigError, formatProblems } from "../config/problems.ts";
 import type { Config } from "../config/schema/index.ts";
 import type { SidecarOptions } from "../config/sidecar.ts";
-import { closeOnSignal } from "./signals.ts";
+import type { ConfigFile } from "../server/origin.ts";
+import { closeOnSignal, surviveFaults } from "./signals.ts";
 
 type RunOptions = Partial<SidecarOptions> & { config?: string };
 
@@ -25,31 +26,43 @@ export function registerRun(program: Command): void {
     .action(run);
 }
 
-async function run({ config: file, to, ...flags }: RunOptions, command: Command): Promise<void> {
-  if (file !== undefined) {
-    const { loadConfig } = await import("../config/load.ts");
-    const { config, warnings, source } = await loadConfig(file);
-    if (warnings.length > 0) console.error(formatProblems(warnings, "warning"));
-    await serve(config, source.place);
-  } else if (to !== undefined) {
-    const { blameFlag, sidecarConfig } = await import("../config/sidecar.ts");
-    await serve(sidecarConfig({ to, ...flags }), blameFlag);
-  } else {
-    command.error("error: give a config with -c FILE, or a backend with --to URL");
+async function run({ config: path, to, ...flags }: RunOptions, command: Command): Promise<void> {
+  if (path !== undefined) await runFile(path);
+  else if (to !== undefined) await runSidecar({ to, ...flags });
+  else command.error("error: give a config with -c FILE, or a backend with --to URL");
+}
+
+async function runFile(path: string): Promise<void> {
+  const { loadConfig } = await import("../config/load.ts");
+  const { ConfigFile } = await import("../server/origin.ts");
+  const file = new ConfigFile(path, async () => {
+    const loaded = await loadConfig(path);
+    if (loaded.warnings.length > 0) console.error(formatProblems(loaded.warnings, "warning"));
+    return loaded;
+  });
+  await serve((await file.read()).config, file);
+}
+
+async function runSidecar(options: SidecarOptions): Promise<void> {
+  const { blameFlag, sidecarConfig } = await import("../config/sidecar.ts");
+  const { StartError } = await import("../server/listen.ts");
+  try {
+    await serve(sidecarConfig(options));
+  } catch (error) {
+    if (!(error instanceof StartError)) throw error;
+    throw new ConfigError([blameFlag({ key: error.key, message: error.message })]);
   }
 }
 
-async function serve(config: Config, place: (problem: Problem) => Problem): Promise<void> {
-  const { launch } = await import("../server/gateway.ts");
-  const { StartError } = await import("../server/listen.ts");
-  const starting = launch(config);
+async function serve(config: Config, file?: ConfigFile): Promise<void> {
+  const { Gateway } = await import("../server/gateway.ts");
+  const gateway = new Gateway(config, { file });
+  const starting = gateway.start();
   // Before the wait, because the gateway announces its addresses while it is still starting.
-  closeOnSignal(async () => (await starting).close());
-  try {
-    await starting;
-  } catch (error) {
-    throw error instanceof StartError
-      ? new ConfigError([place({ key: error.key, message: error.message })])
-      : error;
-  }
+  closeOnSignal(() => starting.then(() => gateway.close()));
+  if (file !== undefined) process.on("SIGHUP", () => void gateway.reload());
+  process.on("SIGUSR1", () => gateway.telemetry.formattedLogs.reopen());
+  await starting;
+  surviveFaults((error) => gateway.services.records.events.fault(error));
+  void gateway.closed.then(() => process.exit(0));
 }

@@ -9,3 +9,8 @@ export function closeOnSignal(close: () => Promise<void>): void {
   };
   process.on("SIGINT", onSignal).on("SIGTERM", onSignal);
 }
+
+/** The last resort: a bug that one request set off must not end all the others. */
+export function surviveFaults(report: (error: unknown) => void): void {
+  process.on("uncaughtException", report).on("unhandledRejection", report);
+}

@@ -1,52 +1,25 @@
 /** The Hono app behind every listener. */
-import type { IncomingMessage, ServerResponse } from "node:http";
-import { Http2ServerRequest, type Http2ServerResponse } from "node:http2";
-import { getRequestListener, type Http2Bindings, type HttpBindings } from "@hono/node-server";
 import { RESPONSE_ALREADY_SENT } from "@hono/node-server/utils/response";
 import { Hono } from "hono";
-import type { Clock } from "../clock.ts";
-import { Http1Wire } from "../proxy/client/http1-wire.ts";
-import { Http2Wire } from "../proxy/client/http2-wire.ts";
 import type { Entrance, Wire } from "../proxy/client/wire.ts";
+import type { Dispatcher } from "../proxy/dispatcher.ts";
 
-export type RequestListener = (
-  incoming: IncomingMessage | Http2ServerRequest,
-  outgoing: ServerResponse | Http2ServerResponse,
-) => void;
+export type Serve = (wire: Wire, entrance: Entrance) => void;
 
-export function requestListener(
-  entrance: Entrance,
-  clock: Clock,
-  serve: (wire: Wire) => void,
-): RequestListener {
-  const take: RequestListener = (incoming, outgoing) =>
-    serve(
-      incoming instanceof Http2ServerRequest
-        ? new Http2Wire(incoming, outgoing as Http2ServerResponse)
-        : new Http1Wire(incoming, outgoing as ServerResponse, entrance, clock),
-    );
+/**
+ * A request reaches the app as its wire. A WHATWG `Request` cannot stand for it: that tidies the target
+ * which weir must forward as it came, and has no form for the malformed ones which weir must record.
+ */
+const ANY_REQUEST = new Request("http://localhost/");
 
-  // weir routes on the target as it was sent, so Hono is spared the parsing of one.
-  const app = new Hono<{ Bindings: HttpBindings | Http2Bindings }>({ getPath: () => "/" });
-  app.all("/", ({ env }) => {
-    take(env.incoming, env.outgoing);
+export function createApp(dispatcher: Dispatcher, fault: (error: unknown) => void): Serve {
+  const app = new Hono<{ Bindings: { wire: Wire; entrance: Entrance } }>({ getPath: () => "/" });
+  app.all("/", ({ env: { wire, entrance } }) => {
+    dispatcher.serve(wire, entrance).catch((error: unknown) => {
+      fault(error);
+      wire.cut();
+    });
     return RESPONSE_ALREADY_SENT;
   });
-  const fetch = (request: Request, env: HttpBindings | Http2Bindings): Response => {
-    // Hono answers HEAD through a new Response, which would write the headers a second time.
-    void app.fetch(request, env);
-    return RESPONSE_ALREADY_SENT;
-  };
-
-  return (incoming, outgoing) => {
-    // node-server turns away what is no WHATWG URL. weir judges that itself, and keeps a record of it.
-    const errorHandler = (): void => take(incoming, outgoing);
-    const options = {
-      overrideGlobalObjects: false,
-      autoCleanupIncoming: false,
-      hostname: "localhost",
-      errorHandler,
-    };
-    void getRequestListener(fetch, options)(incoming, outgoing);
-  };
+  return (wire, entrance) => void app.fetch(ANY_REQUEST, { wire, entrance });
 }

@@ -1,62 +1,93 @@
 /** A running gateway: its listeners, its admin port, and the state that they share. */
 import type { Writable } from "node:stream";
-import { setImmediate } from "node:timers/promises";
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { isDeepStrictEqual } from "node:util";
 import { Admin } from "../admin/admin.ts";
 import type { Control } from "../admin/control.ts";
-import { systemClock } from "../clock.ts";
+import { systemClock, type Timer } from "../clock.ts";
 import type { Config } from "../config/schema/index.ts";
-import type { Entrance, Wire } from "../proxy/client/wire.ts";
+import type { Substitution } from "../config/source/value.ts";
 import { Dispatcher } from "../proxy/dispatcher.ts";
 import { Services, type Surroundings } from "../proxy/services.ts";
+import { observeServer } from "../telemetry/metrics/server.ts";
 import type { Records } from "../telemetry/records.ts";
 import { Telemetry } from "../telemetry/telemetry.ts";
 import { systemResolver } from "../upstream/discovery.ts";
-import { Listener } from "./listener.ts";
-
-const DRAIN_MS = 25_000;
+import { createApp, type Serve } from "./app.ts";
+import { Drain } from "./drain.ts";
+import { StartError } from "./listen.ts";
+import type { Listener } from "./listener.ts";
+import { Listeners } from "./listeners.ts";
+import type { ConfigFile } from "./origin.ts";
+import { Reloader, type ReloadResult } from "./reloader.ts";
 
 export interface LaunchOptions extends Partial<Surroundings> {
   /** Standard output unless given. */
   logs?: Writable;
   /** Called before anything has happened, to subscribe to the records. */
   observer?: (records: Records) => void;
+  /** Where the config was read from. Without it, a reload renews only the files that the config names. */
+  file?: ConfigFile;
 }
 
 export async function launch(config: Config, options: LaunchOptions = {}): Promise<Gateway> {
   const gateway = new Gateway(config, options);
-  try {
-    await gateway.start();
-  } catch (error) {
-    await gateway.close(0);
-    throw error;
-  }
+  await gateway.start();
   return gateway;
 }
 
 export class Gateway implements Control {
   readonly services: Services;
   readonly telemetry: Telemetry;
-  config: Config;
-  listeners: Listener[] = [];
-  ready = false;
+  readonly startedAt: number;
+  /** Resolves once it has stopped, whoever asked for that. */
+  readonly closed: Promise<void>;
+  readonly #listeners: Listeners;
+  readonly #reloader: Reloader;
+  readonly #drain: Drain;
   #admin: Admin | undefined;
-  #dispatcher: Dispatcher | undefined;
-  #closing: Promise<void> | undefined;
+  /** The config in force, with its files read. */
+  #running: Config | undefined;
+  #started = false;
+  #healthy = true;
+  #listenersDrained: Timer | undefined;
 
-  constructor(
-    config: Config,
-    { clock = systemClock, random = Math.random, resolve = systemResolver, logs, observer }: LaunchOptions,
-  ) {
-    this.config = config;
+  constructor(config: Config, options: LaunchOptions) {
+    const { clock = systemClock, random = Math.random, resolve = systemResolver } = options;
+    this.startedAt = clock.wall();
     this.services = new Services({ clock, random, resolve });
-    this.telemetry = new Telemetry(config, this.services, logs);
-    observer?.(this.services.records);
-    const connections = this.telemetry.metrics.gauge("client_connections", "Open connections from clients.", [
-      "listener",
-    ]);
-    this.telemetry.metrics.collect(() => {
-      for (const { name, sockets } of this.listeners) connections.of(name).value = sockets.size;
-    });
+    this.telemetry = new Telemetry(config, this.services, options.logs);
+    const { records } = this.services;
+    options.observer?.(records);
+    this.#listeners = new Listeners(
+      clock,
+      observeServer(this.telemetry.metrics, records.events, () => this.listeners),
+    );
+    this.#reloader = new Reloader(
+      config,
+      options.file,
+      (next, done) => this.#switchTo(next, done),
+      clock,
+      records.events,
+    );
+    this.#drain = new Drain(this.#listeners, this.services);
+    this.closed = this.#drain.finished.then((cutOff) => this.#release(cutOff));
+  }
+
+  get config(): Config {
+    return this.#reloader.edition.config;
+  }
+
+  get substitutions(): readonly Substitution[] {
+    return this.#reloader.edition.source?.substitutions ?? [];
+  }
+
+  get lastReload(): Reloader["last"] {
+    return this.#reloader.last;
+  }
+
+  get listeners(): readonly Listener[] {
+    return this.#listeners.current;
   }
 
   /** The first listener. */
@@ -68,60 +99,104 @@ export class Gateway implements Control {
     return this.#admin?.url;
   }
 
+  get ready(): boolean {
+    return this.#started && this.#healthy && !this.#drain.begun;
+  }
+
+  /** If it rejects, nothing is left open. */
   async start(): Promise<void> {
-    const { config, services } = this;
-    await this.#apply(config);
-    const serve = (wire: Wire, entrance: Entrance): void =>
-      void this.#dispatcher
-        ?.serve(wire, entrance)
-        .catch((error: unknown) => services.records.events.fault(error));
-    this.listeners = config.listeners.map((listener) => new Listener(listener, services.clock, serve));
-    for (const [index, listener] of this.listeners.entries()) {
-      await listener.open(config.listeners.length === 1 ? ["listen"] : ["listeners", index]);
+    try {
+      if (this.config.admin !== null) this.#admin = new Admin(this);
+      await this.#reloader.start();
+    } catch (error) {
+      await this.close(0);
+      throw error;
     }
-    if (config.admin !== null) {
-      this.#admin = new Admin(this);
-      await this.#admin.open(config.admin);
-    }
-    this.ready = true;
-    services.records.events.emit({
-      type: "listening",
-      listeners: this.listeners.map(({ url }) => url),
-      admin: this.#admin?.link,
-    });
+    this.#started = true;
+    const listeners = this.listeners.map(({ url }) => url);
+    this.services.records.events.emit({ type: "listening", listeners, admin: this.#admin?.link });
   }
 
-  /** Lets running requests finish, for up to `deadlineMs`. */
-  close(deadlineMs = DRAIN_MS): Promise<void> {
-    this.#closing ??= this.#close(deadlineMs);
-    return this.#closing;
+  reload(): Promise<ReloadResult> {
+    return this.#reloader.reload();
   }
 
-  async #apply(config: Config): Promise<void> {
-    const commits = [await this.telemetry.prepare(config), await this.services.prepare(config)];
-    for (const commit of commits) commit();
-    this.config = config;
-    this.#dispatcher = new Dispatcher(config, this.services, this.telemetry.tracing.sampler);
+  /** A reload to a config that is given. Throws if it is refused. */
+  async apply(config: Config): Promise<void> {
+    const { error } = await this.#reloader.apply(config);
+    if (error !== undefined) throw new Error(error);
   }
 
-  async #close(deadlineMs: number): Promise<void> {
-    const { clock, records } = this.services;
-    this.ready = false;
-    for (const listener of this.listeners) listener.drain();
-    if (deadlineMs > 0 && records.inFlight.size > 0) {
-      await new Promise<void>((resolve) => {
-        const timer = clock.after(deadlineMs, resolve);
-        records.exchanges.subscribe(() => {
-          if (records.inFlight.size > 0) return;
-          timer.cancel();
-          resolve();
-        });
-      });
+  /** An unhealthy gateway fails readiness and ends keep-alive, but serves whoever still comes. */
+  setHealthy(healthy: boolean): void {
+    this.#healthy = healthy;
+    this.#listeners.draining = !healthy || this.#drain.begun || this.#listenersDrained !== undefined;
+  }
+
+  /** Closes the ports, at once or after `drain.delay`, and leaves the rest running. */
+  drainListeners(graceful = false): void {
+    const stop = (): void => void this.#listeners.stop();
+    this.#listeners.draining = true;
+    if (!this.#drain.begun)
+      this.#listenersDrained ??= this.services.clock.after(this.config.drain.delay, stop);
+    if (!graceful) stop();
+  }
+
+  quit(): void {
+    // Whoever asked through the admin port gets the reply first.
+    setImmediate(() => void this.close());
+  }
+
+  /** Drains as the config says; or, given `deadlineMs`, with no delay and for at most that long. */
+  close(deadlineMs?: number): Promise<void> {
+    const { delay, timeout } =
+      deadlineMs === undefined ? this.config.drain : { delay: 0, timeout: deadlineMs };
+    const { events, inFlight } = this.services.records;
+    if (this.#started && !this.#drain.begun)
+      events.emit({ type: "draining", in_flight: inFlight.size, deadline_ms: delay + timeout });
+    this.#reloader.close();
+    this.#listenersDrained?.cancel();
+    this.#drain.begin(delay, timeout);
+    return this.closed;
+  }
+
+  /** All that may fail comes first; then every part switches in one turn of the event loop. */
+  async #switchTo(config: Config, done: () => void): Promise<void> {
+    const old = this.#running;
+    if (old !== undefined && !isDeepStrictEqual(old.admin, config.admin))
+      throw new StartError(["admin"], "the admin address can change only with a restart");
+    const compile = await this.#prepare(config);
+    const ports = await this.#listeners.prepare(config);
+    let compiling = false;
+    try {
+      if (old === undefined && config.admin !== null) await this.#admin?.open(config.admin);
+      if (this.#drain.begun) throw new StartError([], "the gateway is shutting down");
+      compiling = true;
+      ports.commit(compile());
+    } catch (error) {
+      // Routes compile against the services as switched, so a fault in that has to switch them back.
+      if (compiling && old !== undefined) this.#listeners.reroute((await this.#prepare(old))());
+      await ports.abandon();
+      throw error;
     }
-    for (const { cancellation } of records.inFlight) cancellation.cancel("shutting_down");
-    await setImmediate();
-    for (const listener of this.listeners) listener.close();
-    await setImmediate();
+    this.#running = config;
+    done();
+  }
+
+  async #prepare(config: Config): Promise<() => Serve> {
+    const { services, telemetry } = this;
+    const commits = [await telemetry.prepare(config), await services.prepare(config)];
+    return () => {
+      for (const commit of commits) commit();
+      const dispatcher = new Dispatcher(config, services, telemetry.tracing.sampler);
+      return createApp(dispatcher, (error) => services.records.events.fault(error));
+    };
+  }
+
+  async #release(cutOff: number): Promise<void> {
+    // The last connection's exchange is published a moment after it has closed.
+    await nextTurn();
+    if (this.#started) this.services.records.events.emit({ type: "stopped", cut_off: cutOff });
     this.#admin?.close();
     this.services.close();
     await this.telemetry.close();

@@ -1,58 +1,200 @@
-import { createServer, type Server } from "node:http";
-import type { Socket } from "node:net";
-import type { Clock } from "../clock.ts";
+/** One port that clients connect to. It outlives every reload that keeps its address. */
+import { createServer, type Server, type Socket } from "node:net";
+import { isDeepStrictEqual } from "node:util";
+import { type Clock, every, type Timer } from "../clock.ts";
 import type { KeyPath } from "../config/problems.ts";
-import type { ListenerConfig } from "../config/schema/server.ts";
-import type { Entrance, Wire } from "../proxy/client/wire.ts";
-import { requestListener } from "./app.ts";
-import { Incoming, serveHttp1 } from "./http1.ts";
+import type { Address } from "../config/schema/addresses.ts";
+import type { ClientLimits, ListenerConfig } from "../config/schema/server.ts";
+import type { Serve } from "./app.ts";
+import { ClientConnection, LINGER_MS, type Porter, QUIET_MS, type Refusal } from "./connection.ts";
 import { listen, urlOf } from "./listen.ts";
+import { Protocols } from "./protocols.ts";
+import { TlsTerminator } from "./tls/terminator.ts";
 
-/** One port that clients connect to. */
-export class Listener implements Entrance {
-  readonly name: string;
-  readonly scheme = "http";
-  readonly sockets = new Set<Socket>();
-  draining = false;
-  url = "";
-  readonly #config: ListenerConfig;
+/** Patrols in the shortest time limit. A limit acts at most two patrols late. */
+const PATROLS = 8;
+const MIN_PATROL_MS = 10;
+
+/** What a gateway's listeners share. */
+export interface Premises {
+  readonly clock: Clock;
+  /** While set, replies tell kept-alive clients to leave. */
+  readonly draining: boolean;
+  readonly full: boolean;
+  refused(listener: string, reason: Refusal): void;
+  /** A listener that has stopped has lost its last connection. */
+  emptied(listener: Listener): void;
+}
+
+export interface ListenerSettings {
+  readonly config: ListenerConfig;
+  readonly limits: ClientLimits;
+  readonly protocols: Protocols;
+}
+
+/** Does what may fail. TLS that has not changed is kept, and with it the sessions that clients resume. */
+export function settingsFor(
+  config: ListenerConfig,
+  shared: ClientLimits,
+  old?: ListenerSettings,
+): ListenerSettings {
+  const limits = { ...shared, ...config.limits } as ClientLimits;
+  const tls = isDeepStrictEqual(config.tls, old?.config.tls)
+    ? old?.protocols.tls
+    : config.tls && new TlsTerminator(config.tls);
+  return { config, limits, protocols: new Protocols(config, limits, tls) };
+}
+
+export class Listener implements Porter {
+  readonly clock: Clock;
+  settings: ListenerSettings;
+  serve: Serve = unconfigured;
+  accepted = 0;
+  /** For want of room. */
+  refused = 0;
+  readonly #premises: Premises;
   readonly #server: Server;
+  readonly #clients = new Set<ClientConnection>();
+  #bound: Address;
+  #patrol: Timer | undefined;
+  #stopped = false;
 
-  constructor(config: ListenerConfig, clock: Clock, serve: (wire: Wire, entrance: Entrance) => void) {
-    this.name = config.name;
-    this.#config = config;
-    this.#server = createServer({
-      IncomingMessage: Incoming,
-      requireHostHeader: false,
-      requestTimeout: 0,
-      headersTimeout: 60_000,
-      keepAliveTimeout: 75_000,
-      maxHeaderSize: 64 * 1024,
-      highWaterMark: 64 * 1024,
+  constructor(settings: ListenerSettings, premises: Premises) {
+    this.clock = premises.clock;
+    this.settings = settings;
+    this.#premises = premises;
+    this.#bound = settings.config.address;
+    this.#server = createServer({ noDelay: true, highWaterMark: 64 * 1024 }, (tcp) => this.#accept(tcp));
+    // Such as having no file descriptor left to accept with.
+    this.#server.on("error", () => this.#server.listening && this.count("system"));
+  }
+
+  get name(): string {
+    return this.settings.config.name;
+  }
+
+  get limits(): ClientLimits {
+    return this.settings.limits;
+  }
+
+  get url(): string {
+    return urlOf(this.#scheme, this.#bound);
+  }
+
+  get port(): number {
+    return this.#bound.port;
+  }
+
+  get connections(): number {
+    return this.#clients.size;
+  }
+
+  get draining(): boolean {
+    return this.#premises.draining;
+  }
+
+  get #scheme(): "http" | "https" {
+    return this.settings.config.tls === undefined ? "http" : "https";
+  }
+
+  count(refusal: Refusal): void {
+    this.#premises.refused(this.name, refusal);
+  }
+
+  /** `key` is where the config names the address. */
+  async bind(key: KeyPath): Promise<void> {
+    if (!this.#stopped) this.#bound = await listen(this.#server, this.#bound, key);
+  }
+
+  /** Frees the port, and leaves the connections alone. */
+  unbind(): void {
+    if (this.#server.listening) this.#server.close();
+  }
+
+  configure(settings: ListenerSettings, serve: Serve): void {
+    const [before, after] = [this.settings.config.tls, settings.config.tls];
+    const period = this.#patrolMs;
+    this.settings = settings;
+    this.serve = serve;
+    // Clients that got in on terms which no longer hold must come in again.
+    if ((before === undefined) !== (after === undefined) || before?.client_ca !== after?.client_ca)
+      for (const client of this.#clients) client.dismiss();
+    if (period !== this.#patrolMs) this.#schedulePatrol();
+  }
+
+  /** Takes no new connections, and closes each open one once it has no request. */
+  stop(): void {
+    if (this.#stopped) return;
+    this.#stopped = true;
+    this.unbind();
+    for (const client of this.#clients) client.dismiss();
+    this.#inspect();
+    this.#onFewerClients();
+    this.#schedulePatrol();
+  }
+
+  destroy(): void {
+    this.stop();
+    for (const client of this.#clients) client.destroy();
+  }
+
+  #accept(tcp: Socket): void {
+    tcp.on("error", destroySocket);
+    if (this.serve === unconfigured) {
+      tcp.destroy();
+      return;
+    }
+    const client = new ClientConnection(tcp, this.#scheme, this);
+    if (this.#premises.full || this.#clients.size >= this.limits.max_connections) {
+      this.refused++;
+      client.refuse("max_connections");
+      return;
+    }
+    this.accepted++;
+    this.#clients.add(client);
+    if (this.#patrol === undefined) this.#schedulePatrol();
+    tcp.on("close", () => {
+      this.#clients.delete(client);
+      this.#onFewerClients();
     });
-    this.#server.maxHeadersCount = 0;
-    this.#server.on("connection", (socket: Socket) => {
-      this.sockets.add(socket);
-      socket.once("close", () => this.sockets.delete(socket));
-    });
-    serveHttp1(
-      this.#server,
-      requestListener(this, clock, (wire) => serve(wire, this)),
-    );
+    this.settings.protocols.accept(tcp, client);
   }
 
-  async open(key: KeyPath): Promise<void> {
-    this.url = urlOf(this.scheme, await listen(this.#server, this.#config.address, key));
+  #onFewerClients(): void {
+    if (this.#clients.size > 0) return;
+    this.#schedulePatrol();
+    if (this.#stopped) this.#premises.emptied(this);
   }
 
-  /** Takes no new connections, and tells kept-alive clients to leave. */
-  drain(): void {
-    this.draining = true;
-    this.#server.close();
+  get #patrolMs(): number {
+    const { header_timeout, request_timeout, send_timeout, keep_alive } = this.limits;
+    const limits = [
+      header_timeout,
+      request_timeout,
+      send_timeout,
+      keep_alive,
+      this.#stopped ? QUIET_MS : LINGER_MS,
+    ];
+    return Math.max(MIN_PATROL_MS, Math.min(...limits.filter((ms) => ms > 0)) / PATROLS);
   }
 
-  close(): void {
-    this.drain();
-    for (const socket of this.sockets) socket.destroy();
+  #schedulePatrol(): void {
+    this.#patrol?.cancel();
+    this.#patrol =
+      this.#clients.size === 0 ? undefined : every(this.clock, this.#patrolMs, () => this.#inspect());
   }
+
+  #inspect(): void {
+    const now = this.clock.now();
+    for (const client of this.#clients) client.inspect(now);
+  }
+}
+
+/** Stands in between the binding of a new port and the switch to the config that names it. */
+function unconfigured(): never {
+  throw new Error("the listener has no routes yet");
+}
+
+function destroySocket(this: Socket): void {
+  this.destroy();
 }

@@ -1,0 +1,98 @@
+/** A gateway's listeners, from one config to the next. */
+import type { Clock } from "../clock.ts";
+import type { KeyPath } from "../config/problems.ts";
+import { formatAddress } from "../config/schema/addresses.ts";
+import type { Config } from "../config/schema/index.ts";
+import type { ListenerConfig } from "../config/schema/server.ts";
+import type { Serve } from "./app.ts";
+import { Listener, type Premises, settingsFor } from "./listener.ts";
+
+export interface ListenerChange {
+  commit(serve: Serve): void;
+  /** Puts every port back as it was. */
+  abandon(): Promise<void>;
+}
+
+export class Listeners implements Premises {
+  readonly clock: Clock;
+  readonly refused: Premises["refused"];
+  /** In the config's order. */
+  current: readonly Listener[] = [];
+  draining = false;
+  /** Those that may have connections, which includes some that the config no longer has. */
+  readonly #open = new Set<Listener>();
+  #maxConnections = 0;
+  #onEmpty: (() => void)[] = [];
+
+  constructor(clock: Clock, refused: Premises["refused"]) {
+    this.clock = clock;
+    this.refused = refused;
+  }
+
+  get full(): boolean {
+    let connections = 0;
+    for (const listener of this.#open) connections += listener.connections;
+    return connections >= this.#maxConnections;
+  }
+
+  emptied(listener: Listener): void {
+    this.#open.delete(listener);
+    if (this.#open.size === 0) for (const resolve of this.#onEmpty.splice(0)) resolve();
+  }
+
+  /** Binds the new ports, or throws with none of them bound. */
+  async prepare({ listeners: configs, limits }: Config): Promise<ListenerChange> {
+    const unused = new Set(this.current);
+    const plan = configs.map((config, index) => {
+      const kept = [...unused].find(({ settings }) => isSamePort(settings.config, config));
+      const settings = settingsFor(config, limits, kept?.settings);
+      if (kept !== undefined) unused.delete(kept);
+      const key: KeyPath = ["listeners", index];
+      return { listener: kept ?? new Listener(settings, this), isNew: kept === undefined, settings, key };
+    });
+    const added = plan.filter(({ isNew }) => isNew);
+    // A port cannot be bound on two overlapping addresses, so one that moves is let go first.
+    const moved = [...unused].filter(({ port }) => added.some(({ listener }) => listener.port === port));
+
+    const abandon = async (): Promise<void> => {
+      for (const { listener } of added) listener.unbind();
+      for (const listener of moved) await listener.bind(["listeners"]);
+    };
+    try {
+      for (const listener of moved) listener.unbind();
+      for (const { listener, key } of added) await listener.bind(key);
+    } catch (error) {
+      await abandon();
+      throw error;
+    }
+    return {
+      abandon,
+      commit: (serve) => {
+        this.#maxConnections = limits.max_connections;
+        this.current = plan.map(({ listener }) => listener);
+        for (const { listener } of added) this.#open.add(listener);
+        for (const { listener, settings } of plan) listener.configure(settings, serve);
+        for (const listener of unused) listener.stop();
+      },
+    };
+  }
+
+  reroute(serve: Serve): void {
+    for (const listener of this.current) listener.serve = serve;
+  }
+
+  /** Resolves when the last connection has closed. */
+  stop(): Promise<void> {
+    for (const listener of this.#open) listener.stop();
+    return this.#open.size === 0 ? Promise.resolve() : new Promise((resolve) => this.#onEmpty.push(resolve));
+  }
+
+  destroy(): void {
+    for (const listener of this.#open) listener.destroy();
+  }
+}
+
+/** Port 0 is any port, so there the name tells listeners apart. */
+function isSamePort(a: ListenerConfig, b: ListenerConfig): boolean {
+  return formatAddress(a.address) === formatAddress(b.address) && (a.address.port !== 0 || a.name === b.name);
+}

@@ -1,0 +1,113 @@
+/** Brings configs and the files that they name into force, one at a time, and keeps watch on those files. */
+import type { Clock } from "../clock.ts";
+import { namedFiles, readFiles } from "../config/files.ts";
+import { ConfigError } from "../config/problems.ts";
+import type { Config } from "../config/schema/index.ts";
+import type { Events } from "../telemetry/events.ts";
+import { StartError } from "./listen.ts";
+import { type ConfigFile, type Edition, placed } from "./origin.ts";
+import { stampOf, Watcher } from "./watch.ts";
+
+export interface ReloadResult {
+  readonly applied: boolean;
+  readonly error?: string;
+}
+
+/** Switches to a config that holds its files' text, and calls `done` in the same step; or throws, having changed nothing. */
+type Switch = (config: Config, done: () => void) => Promise<void>;
+
+export class Reloader {
+  /** What is in force, as it was written. */
+  edition: Edition;
+  last: { readonly time: number; readonly error?: string } | undefined;
+  readonly #file: ConfigFile | undefined;
+  readonly #folder: string;
+  readonly #switchTo: Switch;
+  readonly #clock: Clock;
+  readonly #events: Events;
+  readonly #watcher: Watcher;
+  #queue: Promise<unknown> = Promise.resolve();
+  #waiting: Promise<ReloadResult> | undefined;
+  #closed = false;
+
+  constructor(config: Config, file: ConfigFile | undefined, switchTo: Switch, clock: Clock, events: Events) {
+    this.edition = { config, source: file?.source };
+    this.#file = file;
+    this.#folder = file?.folder ?? process.cwd();
+    this.#switchTo = switchTo;
+    this.#clock = clock;
+    this.#events = events;
+    this.#watcher = new Watcher(clock, () => this.reload());
+  }
+
+  start(): Promise<void> {
+    return this.#inTurn(() => this.#bringIn(this.edition));
+  }
+
+  /** Never rejects. Callers who come while one reload runs share the next, which reads the file after they asked. */
+  reload(): Promise<ReloadResult> {
+    this.#waiting ??= this.#inTurn(() => {
+      this.#waiting = undefined;
+      return this.#attempt(async () => (await this.#file?.read()) ?? this.edition);
+    });
+    return this.#waiting;
+  }
+
+  apply(config: Config): Promise<ReloadResult> {
+    return this.#inTurn(() => this.#attempt(async () => ({ config })));
+  }
+
+  close(): void {
+    this.#closed = true;
+    this.#watcher.close();
+  }
+
+  #inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
+    const result = this.#queue.then(work);
+    this.#queue = result.catch(() => {});
+    return result;
+  }
+
+  async #attempt(read: () => Promise<Edition>): Promise<ReloadResult> {
+    if (this.#closed) return { applied: false, error: "the gateway is shutting down" };
+    try {
+      const edition = await read().catch(async (error: unknown) => {
+        await this.#watch(this.edition);
+        throw error;
+      });
+      await this.#bringIn(edition);
+    } catch (cause) {
+      if (!(cause instanceof ConfigError || cause instanceof StartError)) this.#events.fault(cause);
+      const error = cause instanceof Error ? cause.message : String(cause);
+      this.last = { time: this.#clock.wall(), error };
+      this.#events.emit({ type: "config_rejected", error });
+      return { applied: false, error };
+    }
+    const { routes, upstreams } = this.edition.config;
+    this.last = { time: this.#clock.wall() };
+    this.#events.emit({
+      type: "config_reloaded",
+      routes: routes.length,
+      upstreams: Object.keys(upstreams).length,
+    });
+    return { applied: true };
+  }
+
+  async #bringIn(edition: Edition): Promise<void> {
+    // Also if it is refused: the arrival of a file that it lacked must bring another try.
+    await this.#watch(edition);
+    try {
+      await this.#switchTo(await readFiles(edition.config, this.#folder), () => {
+        this.edition = edition;
+      });
+    } catch (error) {
+      throw placed(error, edition.source);
+    }
+  }
+
+  async #watch({ config }: Edition): Promise<void> {
+    const stamps = new Map<string, string>(this.#file && [[this.#file.path, this.#file.stamp]]);
+    for (const { path } of namedFiles(config, this.#folder)) stamps.set(path, await stampOf(path));
+    this.#watcher.watch(stamps);
+  }
+}
