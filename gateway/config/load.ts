@@ -1,31 +1,53 @@
-/** From a file to a `Config`, with every problem and warning placed at its line. */
+/** From a file to a `Config`, with every problem and warning placed at its line. The content tells whose file it is. */
+import { isEnvoyFile } from "./envoy/detect.ts";
 import { parseConfig } from "./parse.ts";
-import { ConfigError, formatKey, type Problem } from "./problems.ts";
+import { ConfigError, formatKey, inFileOrder, type Problem } from "./problems.ts";
 import type { Config } from "./schema/index.ts";
 import { shapeAt } from "./shape.ts";
 import { parseSource, type Source } from "./source/index.ts";
 import { readBytes } from "./source/read.ts";
 import type { Environment } from "./source/variables.ts";
+import { isSection } from "./tree.ts";
 import { findWarnings } from "./warnings.ts";
 
 export interface LoadOptions {
   /** Where `${NAME}` is looked up; `process.env` unless given. */
   env?: Environment;
+  /** `false` leaves unread the files whose text an Envoy file takes in, such as a reply's body. */
+  files?: boolean;
+  /** Envoy's `--config-yaml`, which is merged over the file or stands in for it. */
+  overlay?: string;
 }
 
 export interface LoadedConfig {
   config: Config;
+  /** With the notes on an Envoy file among them. */
   warnings: Problem[];
-  /** Places problems that only show later, such as a busy port. */
+  /** Holds the weir document, and places problems that only show later, such as a busy port. */
   source: Source;
+  isEnvoy: boolean;
 }
 
 /** Throws a `ConfigError` that holds every problem. */
-export async function loadConfig(path: string, { env }: LoadOptions = {}): Promise<LoadedConfig> {
-  const source = parseSource(await readBytes(path), path, {
-    env,
-    holdsData: (key) => shapeAt(key)?.kind === "any",
-  });
+export async function loadConfig(path: string | undefined, options: LoadOptions = {}): Promise<LoadedConfig> {
+  const written =
+    path === undefined
+      ? undefined
+      : parseSource(await readBytes(path), path, {
+          env: options.env,
+          holdsData: (key) => shapeAt(key)?.kind === "any",
+          isVerbatim: (topKeys) => options.overlay !== undefined || isEnvoyFile(topKeys),
+        });
+  const topKeys = isSection(written?.value) ? Object.keys(written.value) : [];
+  if (written !== undefined && options.overlay === undefined && !isEnvoyFile(topKeys)) {
+    return { ...validate(written, []), isEnvoy: false };
+  }
+  const { translateSource } = await import("./envoy/source.ts");
+  const { source, notes } = translateSource(written, options);
+  return { ...validate(source, notes), isEnvoy: true };
+}
+
+function validate(source: Source, notes: Problem[]): Omit<LoadedConfig, "isEnvoy"> {
   let config: Config;
   try {
     config = parseConfig(source.value);
@@ -37,17 +59,6 @@ export async function loadConfig(path: string, { env }: LoadOptions = {}): Promi
     throw new ConfigError(inFileOrder([...source.problems, ...others.map(source.place)]));
   }
   if (source.problems.length > 0) throw new ConfigError(inFileOrder(source.problems));
-  return { config, source, warnings: inFileOrder(findWarnings(config, source.value).map(source.place)) };
-}
-
-/** A mistake in an anchor is listed once, however often the anchor is used. */
-function inFileOrder(problems: readonly Problem[]): Problem[] {
-  const distinct = new Map<string, Problem>();
-  for (const problem of problems) {
-    const identity = [problem.line, problem.column, problem.key.at(-1), problem.message].join();
-    if (!distinct.has(identity)) distinct.set(identity, problem);
-  }
-  return [...distinct.values()].sort(
-    (a, b) => (a.line ?? 0) - (b.line ?? 0) || (a.column ?? 0) - (b.column ?? 0),
-  );
+  const warnings = findWarnings(config, source.value).map(source.place);
+  return { config, source, warnings: inFileOrder([...notes, ...warnings]) };
 }

@@ -13,6 +13,8 @@ export interface Problem extends Partial<Position> {
   message: string;
   /** The word that was probably meant. */
   suggestion?: string;
+  /** Marks a warning that asks for no change: a field of an Envoy file that weir passes over or does its own way. */
+  isNote?: boolean;
 }
 
 /** One mistake in an anchor can repeat in thousands of routes. */
@@ -40,12 +42,16 @@ export function formatKey(key: KeyPath): string {
 
 /** The compilers' form, `file:line:column: error: ...`, which editors and terminals turn into links. */
 export function formatProblems(problems: readonly Problem[], severity: "error" | "warning"): string {
-  const lines = problems.slice(0, MAX_PRINTED_PROBLEMS).map((problem) => {
+  // A note is all that tells of a field that is passed over, so none is left out.
+  const printed = problems.filter(({ isNote }, index) => isNote || index < MAX_PRINTED_PROBLEMS);
+  const lines = printed.map((problem) => {
     const { file, line, column, key, message, suggestion } = problem;
     const place = [file, line, column].filter((part) => part !== undefined).join(":");
     const text = message.length > MAX_MESSAGE_LENGTH ? `${message.slice(0, MAX_MESSAGE_LENGTH)}...` : message;
     const hint = suggestion === undefined ? "" : `; did you mean "${suggestion}"?`;
-    return revealInvisible([place, severity, formatKey(key), text + hint].filter(Boolean).join(": "));
+    return revealInvisible(
+      [place, problem.isNote ? "note" : severity, formatKey(key), text + hint].filter(Boolean).join(": "),
+    );
   });
   if (problems.length > lines.length) lines.push(`and ${problems.length - lines.length} more`);
   return lines.join("\n");
@@ -56,4 +62,16 @@ function revealInvisible(text: string): string {
   return text.replace(/[\p{Cc}\p{Cf}\u00a0]/gu, (character) => {
     return `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
   });
+}
+
+/** A mistake in an anchor is listed once, however often the anchor is used. */
+export function inFileOrder(problems: readonly Problem[]): Problem[] {
+  const distinct = new Map<string, Problem>();
+  for (const problem of problems) {
+    const identity = [problem.line, problem.column, problem.key.at(-1), problem.message].join();
+    if (!distinct.has(identity)) distinct.set(identity, problem);
+  }
+  return [...distinct.values()].sort(
+    (a, b) => (a.line ?? 0) - (b.line ?? 0) || (a.column ?? 0) - (b.column ?? 0),
+  );
 }

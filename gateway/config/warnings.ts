@@ -90,7 +90,7 @@ function* idleRouteSettings(route: RouteConfig, written: unknown): Findings {
   if (route.retry && route.timeout > 0 && route.retry.per_try_timeout >= route.timeout) {
     yield [["retry", "per_try_timeout"], "never fires: the route's timeout ends the request first"];
   }
-  if (route.retry?.on.length === 0) yield [["retry", "on"], "is empty, so no failure is a reason to retry"];
+  if (route.retry?.on.length === 0) yield [["retry", "on"], "names no failure as a reason to retry"];
   for (const [index, mirror] of route.mirror.entries()) {
     if (mirror.percent === 0) yield [["mirror", index, "percent"], "is 0, so nothing is copied"];
     if (

@@ -27,6 +27,9 @@ export interface YamlDocument {
   locate(key: KeyPath): Position;
 }
 
+/** Envoy's mark for a key that only holds anchors. */
+export const IGNORE_TAG = "!ignore";
+
 export function isMergeKey(key: unknown): boolean {
   return isScalar(key) && key.type === "PLAIN" && key.source === "<<";
 }
@@ -49,6 +52,7 @@ export function parseYaml(text: string, file: string): YamlDocument {
     prettyErrors: false,
     uniqueKeys: false,
     schema: "core",
+    customTags: [{ tag: IGNORE_TAG, resolve: (key: string) => key }],
   });
 
   const problems = new Map<number, Problem>();

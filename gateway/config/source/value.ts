@@ -2,7 +2,7 @@
 import { isMap, isScalar, isSeq, type Scalar, type YAMLMap } from "yaml";
 import { ConfigError, type KeyPath, type Problem } from "../problems.ts";
 import { isSection } from "../tree.ts";
-import { isMergeKey, keyText, type YamlDocument } from "./document.ts";
+import { IGNORE_TAG, isMergeKey, keyText, type YamlDocument } from "./document.ts";
 import { TOO_DEEP } from "./syntax.ts";
 import { type Environment, expandVariables } from "./variables.ts";
 
@@ -14,6 +14,8 @@ export interface ValueOptions {
   env?: Environment;
   /** Whether a key holds free-form data, where `1.10` is a number and not text that must keep its spelling. */
   holdsData?: (key: KeyPath) => boolean;
+  /** Whether a file with these top-level keys has no variables, so that `${` is text like any other. */
+  isVerbatim?: (topKeys: string[]) => boolean;
 }
 
 /** A value that holds something from the environment. */
@@ -32,6 +34,8 @@ export interface PlainValue {
 
 export function toValue(document: YamlDocument, lossy: boolean, options: ValueOptions = {}): PlainValue {
   const { env = process.env, holdsData } = options;
+  const { root } = document;
+  const verbatim = isMap(root) && options.isVerbatim?.(root.items.map((pair) => keyText(pair.key) ?? ""));
   const substitutions: Substitution[] = [];
   const problems: Problem[] = [];
   const key: (string | number)[] = [];
@@ -68,6 +72,7 @@ export function toValue(document: YamlDocument, lossy: boolean, options: ValueOp
     const entries = new Map<string, unknown>();
     const ownKeys = new Map<string, unknown>();
     for (const pair of map.items) {
+      if (isScalar(pair.key) && pair.key.tag === IGNORE_TAG) continue;
       const name = keyText(document.resolve(pair.key));
       if (name === undefined) {
         problems.push(problemAt(pair.key ?? map, 'text that starts with "[" or "{" needs quotes'));
@@ -101,6 +106,8 @@ export function toValue(document: YamlDocument, lossy: boolean, options: ValueOp
   function convertScalar(node: Scalar): unknown {
     const { value, source = String(value) } = node;
     if (value === null) return null;
+    // A tag on a value most likely was the start of its text, which would be lost.
+    if (node.tag === IGNORE_TAG) problems.push(problemAt(node, `${IGNORE_TAG} goes before a key`));
     if (typeof value === "string") return convertText(node, value);
     if (String(value) === source) return value;
     if (!holdsData?.(key)) return source;
@@ -120,7 +127,7 @@ export function toValue(document: YamlDocument, lossy: boolean, options: ValueOp
         problemAt(node, "these are typographic quotes, which YAML reads as text; use straight ones"),
       );
     }
-    if (!template.includes("${")) return template;
+    if (verbatim || !template.includes("${")) return template;
     const { text, fromEnvironment, complaints } = expandVariables(template, env);
     characters += text.length;
     for (const complaint of new Set(complaints)) problems.push(problemAt(node, complaint));
@@ -137,5 +144,5 @@ export function toValue(document: YamlDocument, lossy: boolean, options: ValueOp
     }
   }
 
-  return { value: convert(document.root, 0), substitutions, problems };
+  return { value: convert(root, 0), substitutions, problems };
 }

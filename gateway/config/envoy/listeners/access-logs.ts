@@ -1,0 +1,56 @@
+import { resolve } from "node:path";
+import type { Context } from "../context.ts";
+import { extension } from "../reader/extension.ts";
+import type { Message, Part } from "../reader/message.ts";
+
+const STREAMS = new Map([
+  ["StdoutAccessLog", "stdout"],
+  ["StderrAccessLog", "stderr"],
+  ["/dev/stdout", "stdout"],
+  ["/dev/stderr", "stderr"],
+]);
+
+export function accessLogs(manager: Message, context: Context): Part[] {
+  return manager.children("access_log").flatMap((log): Part | Part[] => {
+    const { type, config, refuse } = extension(log);
+    if (type !== "FileAccessLog" && !STREAMS.has(type)) return refuse() ?? [];
+    const path = type === "FileAccessLog" ? (config.named(type).require("path").text("path") ?? "") : type;
+    const settings = {
+      to: STREAMS.get(path) ?? resolve(path),
+      ...lineFormat(config, context),
+      min_status: minStatus(log.child("filter"), context),
+    };
+    return path === "/dev/null" ? [] : log.yields(settings);
+  });
+}
+
+function lineFormat(config: Message, { sources }: Context): Part {
+  config.oneOf("log_format", "format", "json_format", "typed_json_format");
+  const format = config.section("log_format").named("SubstitutionFormatString");
+  format.oneOf("text_format", "text_format_source", "json_format").onlyOff("omit_empty_values");
+  format.ignore("a log file has no content type", "content_type");
+  format.ignore("weir writes keys in the order given", "json_format_options");
+  format.ignore("the commands that weir has need no extension", "formatters");
+  const texts = [
+    format.text("text_format"),
+    sources.content(format.child("text_format_source")),
+    config.text("format"),
+  ];
+  const objects = [format.data("json_format"), config.data("json_format"), config.data("typed_json_format")];
+  return { format: texts.find(Boolean), json: objects.find(Boolean) };
+}
+
+function minStatus(filter: Message | undefined, { runtime }: Context): number | undefined {
+  if (filter === undefined) return undefined;
+  filter.ignore(
+    "weir has no health check filter whose requests it could leave out",
+    "not_health_check_filter",
+  );
+  const comparison = filter.child("status_code_filter")?.require("comparison").child("comparison");
+  if (comparison === undefined) return undefined;
+  if (comparison.word("op", ["EQ", "GE", "LE", "NE"]) !== "GE")
+    comparison.refuse("op", "weir supports only GE here");
+  const value = comparison.section("value");
+  const preset = value.count("default_value") ?? 0;
+  return runtime.count(value.text("runtime_key") ?? "") ?? preset;
+}
