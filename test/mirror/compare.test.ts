@@ -81,6 +81,19 @@ describe("replies match", () => {
   });
 });
 
+it("a cache miss is compared, and a hit is not copied", async () => {
+  const route = { cache: { ttl: "10s" } };
+  const weir = await mirrored(
+    { production: json(ORDER), staging: edited("gift", "none") },
+    { compare: true },
+    { route },
+  );
+  expect([(await weir.send()).text, (await weir.send()).text]).toEqual([ORDER, ORDER]);
+  expect((await weir.ended(2)).cache).toBe("hit");
+  expect(named(await weir.report())).toEqual(["note value"]);
+  expect(weir.staging.seen).toHaveLength(1);
+});
+
 describe("a pair is skipped, never matched", () => {
   const cut = (reply) =>
     reply.writeHead(200, { ...JSON_TYPE, "content-length": 100 }).write("{", () => reply.destroy());
@@ -183,7 +196,7 @@ describe("the report", () => {
   it("lasts through a reload until its compare changes, and goes with its route", async () => {
     const weir = await mirrored({ production: 200, staging: 500 }, { compare: true });
     const reload = (name, keys) =>
-      weir.running.reload(
+      weir.running.apply(
         parseConfig({
           listen: "127.0.0.1:0",
           admin: "127.0.0.1:0",

@@ -19,7 +19,7 @@ describe("secrets", () => {
     const answer = (n) => json(body(n), 200, { "set-cookie": `sid=hush${n}` });
     const compare = { redact: "**.card", headers: "set-cookie" };
     const weir = await mirrored({ production: answer(1), staging: answer(2) }, { compare });
-    await weir.send("/pay?api_key=hush&page=2", {
+    await weir.send("/pay?api_key=hush&page=2&state=eyJhbGciOiJub25lIn0.hush", {
       method: "POST",
       headers: { authorization: "Token hush-from-header", cookie: "sid=hush" },
       body: '{"password":"hush","card":{"number":"hush"},"amount":5}',

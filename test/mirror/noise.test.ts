@@ -105,6 +105,12 @@ it("suggests ignoring the values that differ every time, and nothing else", asyn
   expect(report().suggested_ignore).toEqual(["request", "items[*].etag"]);
 });
 
+it("never suggests ignoring the whole body", async () => {
+  const { add, report } = bench();
+  for (let n = 0; n < 20; n++) await add({ 4711: n }, { 4711: n + 1 });
+  expect([named(report()), report().suggested_ignore]).toEqual([["* value"], []]);
+});
+
 describe("the report's size", () => {
   it("does not grow with keys that are ids", async () => {
     const { add, report } = bench();

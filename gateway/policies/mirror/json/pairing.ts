@@ -115,6 +115,7 @@ function* fingerprint(value: Json, rules: Rules, place: number, element: Element
   if (isSliceSpent(HASH_COST)) yield;
   if (!(value instanceof Map) && !Array.isArray(value)) {
     if (value instanceof JsonNumber && rules.tolerance !== undefined && value.isQuantity) {
+      if (element.quantities.length >= MAX_UNORDERED) throw new Incomparable("too_large");
       element.quantities.push({ place, value: Number(value.text) });
       return place;
     }

@@ -55,7 +55,8 @@ export class Rules {
     for (const progress of this.#pending) {
       const segment = progress.segments[progress.at] as Segment;
       if (segment.is === "anything") reached.push(progress);
-      else if (matches(segment, step)) reached.push({ ...progress, at: progress.at + 1 });
+      else if (matches(segment, step) || mayBeRedacted(progress, step))
+        reached.push({ ...progress, at: progress.at + 1 });
     }
     return new Rules(reached, this);
   }
@@ -65,6 +66,11 @@ export class Rules {
       this.#pending.push(progress);
     }
   }
+}
+
+/** An element whose position means nothing may be the one that `redact` names. */
+function mayBeRedacted({ segments, effect, at }: Progress, step: Step): boolean {
+  return step === ANY_INDEX && effect === "redact" && segments[at]?.is === "index";
 }
 
 function matches(segment: Exclude<Segment, { is: "anything" }>, step: Step): boolean {

@@ -61,7 +61,8 @@ export class Discretion {
     } else if (typeof value === "string") {
       yield this.#string(value, limit);
     } else {
-      yield value instanceof JsonNumber ? value.text.slice(0, limit + 1) : String(value);
+      const text = value instanceof JsonNumber ? value.text.slice(0, limit + 1) : String(value);
+      yield this.isCredential(text) ? `"${REDACTED}"` : text;
     }
   }
 

@@ -27,7 +27,10 @@ export function* occasionOf(
   discretion: Discretion,
 ): Work<Occasion> {
   const { method, scheme, authority, headers } = exchange;
-  const target = shorten(printable(redactTarget(exchange.target)), MAX_TARGET);
+  const redacted = redactTarget(exchange.target.slice(0, 2 * MAX_TARGET)).replace(/[^/?&;=]+/g, (part) =>
+    discretion.isCredential(part) ? REDACTED : part,
+  );
+  const target = shorten(printable(redacted), MAX_TARGET);
   const words = ["curl"];
   if (method === "HEAD") words.push("--head");
   else if (method !== "GET" || body !== undefined) words.push("-X", method);

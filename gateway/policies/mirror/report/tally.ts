@@ -17,6 +17,8 @@ const NOISE_RATIO = 4;
 const SUGGEST_FROM_PAIRS = 10;
 /** "Every time" leaves room for a coarse clock that now and then agrees. */
 const SUGGEST_FROM_SHARE = 0.95;
+/** To ignore `$` or `[*].*` would be to compare nothing. */
+const NAMES_NOTHING = /^[$*.[\]]+$/;
 
 export type Occasion = Omit<Example, "path" | "production" | "staging">;
 
@@ -119,6 +121,7 @@ export class Tally {
     const enough = Math.max(SUGGEST_FROM_PAIRS, SUGGEST_FROM_SHARE * withBodies);
     return differing
       .filter(({ field, kind, inStaging }) => kind === "value" && isJsonField(field) && inStaging >= enough)
-      .map(({ field }) => field);
+      .map(({ field }) => field)
+      .filter((field) => !NAMES_NOTHING.test(field));
   }
 }
