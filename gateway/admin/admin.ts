@@ -16,6 +16,7 @@ import { tapApi } from "./api/tap.ts";
 import { trialApi } from "./api/trial.ts";
 import { upstreamsApi } from "./api/upstreams.ts";
 import { type AdminContext, adminApp } from "./app.ts";
+import { cacheApi } from "./cache.ts";
 import type { Control } from "./control.ts";
 import { History } from "./history/history.ts";
 import { mirrorsApi } from "./mirrors.ts";
@@ -56,6 +57,7 @@ export class Admin {
       trialApi(gateway),
       configApi(gateway),
       mirrorsApi(gateway),
+      cacheApi(gateway),
     ];
     for (const part of parts) app.route("/", part);
 

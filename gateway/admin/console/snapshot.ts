@@ -5,6 +5,8 @@ import { get } from "./client.ts";
 
 const SHORTEST_WINDOW_MS = 60_000;
 
+type CacheSize = Record<"entries" | "bytes" | "max_bytes", number>;
+
 export interface Snapshot {
   status: StatusView;
   upstreams: UpstreamView[];
@@ -14,22 +16,24 @@ export interface Snapshot {
   seconds: Beat[];
   /** Where charts and strips begin. They end at `status.time`. */
   since: number;
+  cache: CacheSize;
   inFlight: RequestList | undefined;
   mirrors: readonly MirrorReport[];
 }
 
 export async function takeSnapshot(): Promise<Snapshot> {
   const status = await get<StatusView>("api/status");
-  const [{ upstreams }, { events }, traffic, inFlight, report] = await Promise.all([
+  const [{ upstreams }, { events }, traffic, cache, inFlight, report] = await Promise.all([
     get<{ upstreams: UpstreamView[] }>("api/upstreams"),
     get<{ events: EventView[] }>("api/events"),
     get<{ seconds: Beat[] }>("api/traffic"),
+    get<CacheSize>("api/cache"),
     status.trusted ? get<RequestList>("api/requests?limit=30") : undefined,
     status.trusted ? get<MirrorsReply>("api/mirrors") : undefined,
   ]);
   const seconds = traffic.seconds.filter(({ time }) => time > status.started_at);
   const since = Math.min(seconds[0]?.time ?? Infinity, status.time - SHORTEST_WINDOW_MS);
-  return { status, upstreams, events, seconds, since, inFlight, mirrors: report?.mirrors ?? [] };
+  return { status, upstreams, events, seconds, since, cache, inFlight, mirrors: report?.mirrors ?? [] };
 }
 
 export function hostsOut({ upstreams }: Snapshot): number {

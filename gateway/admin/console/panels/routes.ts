@@ -1,6 +1,6 @@
 import type { RouteView } from "../../views.ts";
 import { byId, h, render } from "../dom.ts";
-import { words } from "../format.ts";
+import { bytes, plural, words } from "../format.ts";
 import type { Snapshot } from "../snapshot.ts";
 import { empty, figure, table, tag } from "../widgets.ts";
 
@@ -33,7 +33,9 @@ function row({ name, upstreams, policies, last_minute: tally }: RouteView): HTML
   );
 }
 
-export function showRoutes({ status: { routes } }: Snapshot): void {
+export function showRoutes({ status: { routes }, cache }: Snapshot): void {
+  const caches = routes.some(({ policies }) => policies.includes("cache"));
+  render(byId("cache"), caches && `The cache holds ${plural(cache.entries, "response")}, ${bytes(cache.bytes)} of ${bytes(cache.max_bytes)}`);
   const fits = routes.length <= MAX_ROUTES;
   const shown = fits
     ? routes

@@ -1,0 +1,76 @@
+import { describe, expect, it } from "vitest";
+import { AdminClient } from "../../gateway/cli/admin-client.ts";
+import { weir as run } from "../cli/program.ts";
+import { backend, deadAddress } from "../support/backend.ts";
+import { proxyTo } from "../support/gateway.ts";
+import { incident } from "./support.ts";
+
+describe("weir status", () => {
+  it("shows why a host is out, in words and as JSON", async () => {
+    const { weir, bad, good } = await incident();
+    const words = await run(["status", "--admin", weir.adminUrl]).ended;
+    expect(words.status).toBe(0);
+    expect(words.stdout).toMatch(
+      new RegExp(`${bad.address} +ejected .* 3 failures in a row \\(503, 503, 503\\); probe in 30s`),
+    );
+    expect(words.stdout).toMatch(new RegExp(`${good.address} +in service`));
+
+    const json = await run(["status", "--json"], { WEIR_ADMIN_URL: weir.adminUrl }).ended;
+    expect(JSON.parse(json.stdout)).toMatchObject({
+      ready: true,
+      upstreams: [{ name: "app", available: 1 }],
+    });
+  });
+
+  it("exits 1 when no gateway is there", async () => {
+    const { status, stderr } = await run(["status", "--admin", await deadAddress()]).ended;
+    expect([status, stderr]).toEqual([
+      1,
+      expect.stringMatching(/^error: no gateway at .*ECONNREFUSED.*--admin\n$/),
+    ]);
+  });
+});
+
+describe("weir tap", () => {
+  it("prints the requests that match, and stops at its count", async () => {
+    const weir = await proxyTo(await backend());
+    const tap = run(["tap", "--admin", weir.adminUrl, "--method", "post", "--json", "-n", "1"]);
+    await expect.poll(() => tap.output.stderr).toContain("waiting");
+    await weir.send("/a");
+    await weir.send("/b", { method: "POST" });
+    const { status, stdout } = await tap.ended;
+    expect([status, JSON.parse(stdout).path]).toEqual([0, "/b"]);
+  });
+
+  it("prints a line for each, and says when the gateway goes", async () => {
+    const weir = await proxyTo(await backend(404));
+    const tap = run(["tap", "--admin", weir.adminUrl]);
+    await expect.poll(() => tap.output.stderr).toContain("waiting");
+    await weir.send("/a");
+    await expect.poll(() => tap.output.stdout).toMatch(/^\S+ 404 GET \/a /);
+    await weir.running.close(0);
+    expect(await tap.ended).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining("error: the gateway closed the tap"),
+    });
+  });
+});
+
+describe("the commands' client", () => {
+  it("takes the token from a console link, and keeps a proxy's prefix", async () => {
+    const server = await backend((reply) => reply.end("{}"));
+    await new AdminClient(`http://${server.address}/weir#token=abc`).json("/api/status");
+    expect(server.seen).toMatchObject([
+      { url: "/weir/api/status", headers: { authorization: "Bearer abc" } },
+    ]);
+  });
+
+  it("passes on the gateway's refusal, and notices another kind of server", async () => {
+    const weir = await proxyTo(await backend());
+    await expect(new AdminClient(weir.adminUrl).open("/api/tap?status=x")).rejects.toThrow(
+      "400: status is a code",
+    );
+    await expect(new AdminClient(weir.url).json("/api/status")).rejects.toThrow("is it weir's admin port?");
+    expect(() => new AdminClient("ftp://x")).toThrow("--admin takes host:port or a URL");
+  });
+});

@@ -1,0 +1,217 @@
+import { once } from "node:events";
+import { writeFile } from "node:fs/promises";
+import { createServer, request } from "node:http";
+import { type Browser, type BrowserContextOptions, chromium, type Locator } from "playwright-core";
+import { afterAll, beforeAll, expect, it, onTestFinished } from "vitest";
+import { weir as run } from "../cli/program.ts";
+import { saveConfig } from "../config/files.ts";
+import { backend, serve } from "../support/backend.ts";
+import { proxyTo } from "../support/gateway.ts";
+import { describeWith } from "../support/needs.ts";
+import { incident, STRANGER, TOKEN, useToken } from "./support.ts";
+
+const MARKUP = "<img/src=x/onerror=document.title='owned'>";
+const text = (locator: Locator) => expect.poll(async () => (await locator.allInnerTexts()).join("\n"));
+
+describeWith(["chromium"], "the console", (paths) => {
+  let browser: Browser;
+  beforeAll(async () => {
+    browser = await chromium.launch({ executablePath: paths.chromium });
+  });
+  afterAll(() => browser.close());
+
+  /** A script error, a breach of the page's policy or a request to another origin fails the test. */
+  async function visit(url: string, options: BrowserContextOptions = {}) {
+    const context = await browser.newContext(options);
+    const troubles: string[] = [];
+    context.on("weberror", (error) => troubles.push(String(error.error())));
+    context.on(
+      "console",
+      (line) => /Content Security Policy|Trusted/.test(line.text()) && troubles.push(line.text()),
+    );
+    context.on(
+      "request",
+      (sent) => new URL(sent.url()).origin !== new URL(url).origin && troubles.push(sent.url()),
+    );
+    onTestFinished(async () => {
+      await context.close();
+      expect(troubles).toEqual([]);
+    });
+    const page = await context.newPage();
+    await page.goto(url);
+    return { page, context, drawer: page.getByRole("dialog") };
+  }
+
+  it("leads by keyboard from an ejection to a request's trace id and log line", async () => {
+    const { weir, bad, culprits } = await incident();
+    await weir.clock.advance(5000);
+    const { page, drawer } = await visit(weir.adminUrl);
+    await text(page.locator("#hosts")).toContain("3 failures in a row (503, 503, 503); probe in 25s");
+    await text(page.locator("#traffic-legend")).toContain("saved");
+    expect(await page.title()).toBe("1 host out · weir");
+
+    const link = page.getByRole("link", { name: "See 3 requests" });
+    await link.press("Enter");
+    await text(drawer).toContain(bad.address);
+    await drawer.getByRole("link", { name: /GET \/orders\/1\?token=REDACTED/ }).press("Enter");
+    const trace = weir.exchanges.find(({ id }) => id === culprits[0])?.trace?.traceId;
+    await text(drawer.locator("pre")).toContain(`"request_id":"${culprits[0]}","trace_id":"${trace}"`);
+    expect(await drawer.locator(".attempts li").count()).toBe(2);
+
+    await page.keyboard.press("Escape");
+    await expect.poll(() => page.url()).toBe(`${weir.adminUrl}/`);
+    // The focus is back where it was, although the page has been refreshed since.
+    expect(await link.evaluate((element) => element === document.activeElement)).toBe(true);
+  });
+
+  it("shows a stranger what is open, and keeps a deep link while it asks for the token", async () => {
+    useToken();
+    const { weir, bad } = await incident();
+    const link = `${weir.adminUrl}/#host=app/${encodeURIComponent(bad.address)}`;
+    const { page, context, drawer } = await visit(link, { extraHTTPHeaders: STRANGER });
+    await text(drawer).toContain("3 failures in a row");
+    expect(await page.locator("#tap").isVisible()).toBe(false);
+
+    const offer = async (token: string) => {
+      await drawer.getByLabel("Admin token").fill(token);
+      await page.keyboard.press("Enter");
+    };
+    await offer("wrong");
+    await text(drawer).toContain("does not accept that token");
+    await offer(TOKEN);
+    await text(drawer).toContain("/orders/1");
+
+    const tab = await context.newPage();
+    await tab.goto(`${weir.adminUrl}/#request=${weir.exchanges[0]?.trace?.traceId}`);
+    await text(tab.getByRole("dialog")).toContain("GET /orders/1");
+  });
+
+  it("takes the token from its link, and works under a proxy's prefix", async () => {
+    useToken();
+    const weir = await proxyTo(await backend());
+    const proxy = await serve(
+      createServer((incoming, outgoing) => {
+        const path = incoming.url?.replace(/^\/weir/, "");
+        const relayed = request(weir.adminUrl, { path, headers: { ...incoming.headers, ...STRANGER } }).end();
+        once(relayed, "response").then(
+          ([reply]) => reply.on("error", () => {}).pipe(outgoing.writeHead(reply.statusCode, reply.headers)),
+          () => outgoing.destroy(),
+        );
+      }),
+    );
+    const { page } = await visit(`http://${proxy.address}/weir/#token=${TOKEN}`);
+    await text(page.locator("#tap")).toContain("No requests yet");
+    expect(page.url()).not.toContain(TOKEN);
+    await page.getByRole("button", { name: "Forget token" }).click();
+    await text(page.locator("#banners")).toContain("need the admin token");
+  });
+
+  it("tries, taps and filters requests, whose text stays text", async () => {
+    const weir = await proxyTo(
+      await backend((reply) => reply.writeHead(200, { "x-note": MARKUP }).end(MARKUP)),
+    );
+    const { page, drawer } = await visit(weir.adminUrl);
+    await text(page.locator("#tap")).toContain("No requests yet");
+    await weir.send("/other");
+    await page.getByLabel("Path").fill(`/${MARKUP}`);
+    await page.keyboard.press("Enter");
+    await text(page.locator("#trial-reply pre")).toBe(MARKUP);
+    await text(page.locator("#tap tbody a")).toBe(`GET /${MARKUP}\nGET /other`);
+
+    await page.getByRole("link", { name: "See its attempts" }).press("/");
+    await page.keyboard.type("img");
+    await text(page.locator("#tap tbody a")).toBe(`GET /${MARKUP}`);
+    await page.locator("#tap tbody tr").click();
+    await text(drawer.locator("h3")).toContain(MARKUP);
+    expect(await page.locator("main img, dialog img").count()).toBe(0);
+  });
+
+  it("lists a request in flight, and cancels it", async () => {
+    const weir = await proxyTo(await backend(() => {}));
+    const reply = weir.send("/export");
+    const { page } = await visit(weir.adminUrl);
+    await page.getByRole("button", { name: "Cancel GET /export" }).click();
+    expect((await reply).cause).toBe("cancelled");
+    await text(page.locator("#in-flight")).toContain("No request is in flight");
+  });
+
+  it("reports how staging differs, and resets the report", async () => {
+    const json = (body: unknown) =>
+      backend((reply) =>
+        reply.writeHead(200, { "content-type": "application/json" }).end(JSON.stringify(body)),
+      );
+    const weir = await proxyTo(await json({ price: 5 }), {
+      upstreams: { staging: { hosts: [(await json({ price: MARKUP })).address] } },
+      route: { mirror: { upstream: "staging", compare: true } },
+    });
+    await weir.send("/item");
+    const { page } = await visit(weir.adminUrl);
+    await page.locator("summary", { hasText: "type changed" }).click();
+    await text(page.locator(".example")).toMatch(/price[\s\S]*5[\s\S]*<img\/src[\s\S]*curl/);
+    await page.getByRole("button", { name: "Reset the report of main" }).click();
+    await text(page.locator("#mirrors")).toContain("No pair has been compared yet");
+  });
+
+  it("fits a narrow screen, and follows the theme of the system until told otherwise", async () => {
+    const { weir } = await incident();
+    await weir.send(`/${"long".repeat(100)}`);
+    const { page } = await visit(weir.adminUrl, {
+      viewport: { width: 360, height: 700 },
+      colorScheme: "dark",
+    });
+    await text(page.locator("#tap")).toContain("/long");
+    const overflowing = () =>
+      [document.documentElement, ...document.querySelectorAll(".card, .scroll, #tap")]
+        .filter((box) => box.scrollWidth > box.clientWidth)
+        .map((box) => box.id || box.tagName);
+    expect(await page.evaluate(overflowing)).toEqual([]);
+
+    const scheme = () => page.evaluate(() => getComputedStyle(document.body).colorScheme);
+    expect(await scheme()).toBe("dark");
+    await page.getByRole("button", { name: "Switch to the light theme" }).click();
+    await page.reload();
+    expect(await scheme()).toBe("light");
+  });
+
+  it("shows a rejected config until a good one is loaded, and says when the gateway has gone", async () => {
+    const config = (status: string) =>
+      `listen: 0\nadmin: 0\nroutes: [{ respond: { status: ${status}, body: "\${WORD}" } }]`;
+    const file = saveConfig(config("200"));
+    const gateway = run(["-c", file], { WORD: "hunter2" });
+    await expect.poll(() => gateway.output.stdout).toContain("console on");
+    const { page, drawer } = await visit(/console on (http[^"]+)/.exec(gateway.output.stdout)?.[1] ?? "");
+
+    await writeFile(file, config("teapot"));
+    await page.getByRole("button", { name: "Reload" }).click();
+    await text(page.getByRole("alert")).toMatch(/rejected[\s\S]*old one is still running[\s\S]*teapot/);
+    await writeFile(file, config("418"));
+    await page.getByRole("button", { name: "Reload" }).click();
+    await text(page.getByRole("alert")).toBe("");
+
+    await page.getByRole("link", { name: "Config" }).click();
+    await text(drawer).toMatch(/"status": 418,\s+"body": "\$\{WORD\}"/);
+    gateway.child.kill("SIGKILL");
+    await text(page.locator("#banners")).toContain("The gateway is not answering");
+  });
+
+  it("is of no use to a page on another origin", async () => {
+    const weir = await proxyTo(await backend(() => {}));
+    void weir.send().catch(() => {});
+    await expect.poll(() => weir.running.services.records.inFlight.size).toBe(1);
+    const site = await backend((reply) => reply.writeHead(200, { "content-type": "text/html" }).end());
+    const page = await browser.newPage();
+    onTestFinished(() => page.close());
+    await page.goto(`http://${site.address}`);
+    const results = await page.evaluate(async (admin) => {
+      const tries = [
+        fetch(`${admin}/api/config`),
+        fetch(`${admin}/api/requests?route=main`, { method: "DELETE" }),
+        // This one needs no preflight, so only the gateway can stop it.
+        fetch(`${admin}/api/try`, { method: "POST", mode: "no-cors", body: '{"path":"/"}' }),
+      ];
+      return (await Promise.allSettled(tries)).map(({ status }) => status);
+    }, weir.adminUrl);
+    expect(results.slice(0, 2)).toEqual(["rejected", "rejected"]);
+    expect([weir.running.services.records.inFlight.size, weir.exchanges.length]).toEqual([1, 0]);
+  });
+});

@@ -1,0 +1,121 @@
+import { describe, expect, it } from "vitest";
+import { MAX_EVENTS, MAX_ORDINARY, MAX_TROUBLED } from "../../gateway/admin/history/history.ts";
+import { backend } from "../support/backend.ts";
+import { proxyTo } from "../support/gateway.ts";
+import { api, incident, STRANGER } from "./support.ts";
+
+describe("what the admin API remembers", () => {
+  it("says why a host is out, and counts down to its probe", async () => {
+    const { weir, bad, mend } = await incident();
+    const host = async () => (await api(weir, "/api/upstreams")).json.upstreams[0].hosts[0];
+    await weir.clock.advance(12_000);
+    expect(await host()).toMatchObject({
+      host: bad.address,
+      state: "ejected",
+      last_minute: { attempts: 3, failures: 3 },
+      ejection: {
+        reason: "consecutive_5xx",
+        why: "3 failures in a row (503, 503, 503)",
+        probe_in_ms: 18_000,
+      },
+    });
+    mend();
+    await weir.clock.advance(18_000);
+    await weir.send();
+    expect((await host()).state).toBe("healthy");
+  });
+
+  it("leads from an ejection to its requests, their traces and their log lines", async () => {
+    const { weir, culprits } = await incident();
+    const [ejection] = (await api(weir, "/api/events")).json.events;
+    expect(ejection).toMatchObject({ type: "host_ejected", request_ids: culprits.toReversed() });
+    expect((await api(weir, "/api/events", { headers: STRANGER })).text).not.toContain(culprits[0]);
+
+    const { json, text } = await api(weir, `/api/requests/${ejection.request_ids[0]}`);
+    const [request] = json.requests;
+    expect(request).toMatchObject({
+      outcome: "saved",
+      attempts: [{ status: 503, ejected: true }, { status: 200 }],
+    });
+    expect(text).not.toContain("hunter2");
+    expect(request.request_headers).toContainEqual(["authorization", "REDACTED"]);
+    await expect.poll(() => weir.logs.map((line) => JSON.stringify(line))).toContain(request.log_line);
+    expect((await api(weir, `/api/requests/${request.trace_id}`)).json).toEqual(json);
+  });
+
+  it("finds a trace id that has lost its leading zeros", async () => {
+    const weir = await proxyTo(await backend());
+    await weir.send("/", { headers: { traceparent: `00-00${"ab".repeat(15)}-${"1".repeat(16)}-01` } });
+    await weir.ended();
+    expect((await api(weir, `/api/requests/${"ab".repeat(15)}`)).json.total).toBe(1);
+    expect((await api(weir, "/api/requests/ab")).status).toBe(404);
+  });
+
+  it("is bounded, and forgets ordinary requests first and an ejection's last", async () => {
+    const { weir, culprits } = await incident();
+    const { exchanges, events } = weir.running.services.records;
+    const served = weir.exchanges.find(({ attempts }) => attempts.length === 1);
+    const flood = (status: number) => {
+      for (let i = 0; i < 1000; i++) exchanges.emit({ ...served, id: `${status}-${i}`, status } as never);
+    };
+    const kept = async (query: string) => (await api(weir, `/api/recent?${query}`)).json.total;
+    flood(500);
+    flood(200);
+    expect([await kept("outcome=served"), await kept("outcome=failed")]).toEqual([
+      MAX_ORDINARY,
+      MAX_TROUBLED,
+    ]);
+    expect(await kept(culprits.map((id) => `id=${id}`).join("&"))).toBe(3);
+
+    for (let count = 1; count <= 1000; count++) events.emit({ type: "requests_cancelled", count });
+    const latest = (await api(weir, "/api/events")).json.events;
+    expect([latest.length, latest[0].count]).toEqual([MAX_EVENTS, 1000]);
+    expect((await api(weir, `/api/events?after=${latest[2].seq}`)).json.events).toHaveLength(2);
+  });
+
+  it("counts each second's outcomes, and lets the last minute pass", async () => {
+    const { weir, sent } = await incident();
+    const tally = async () => (await api(weir, "/api/status")).json.routes[0].last_minute;
+    await weir.clock.advance(1000);
+    expect((await api(weir, "/api/traffic")).json.seconds.at(-1)).toMatchObject({
+      served: sent - 3,
+      saved: 3,
+      failed: 0,
+    });
+    expect(await tally()).toMatchObject({ requests: sent, saved: 3, retries: 3 });
+    await weir.clock.advance(59_000);
+    expect((await tally()).requests).toBe(0);
+    // The same slot of the ring, one turn later.
+    await weir.clock.advance(242_000);
+    expect((await api(weir, "/api/traffic")).json.seconds.at(-1).saved).toBe(0);
+  });
+
+  it("measures latency to within a tenth", async () => {
+    const weir = await proxyTo(
+      await backend(async (reply, { url }) => {
+        await weir.clock.advance(Number(url.slice(1)));
+        reply.end();
+      }),
+    );
+    for (const ms of [20, 20, 20, 400]) await weir.send(`/${ms}`);
+    await weir.ended(4);
+    await weir.clock.advance(1000);
+    const { p50_ms, p99_ms } = (await api(weir, "/api/traffic")).json.seconds.at(-1);
+    expect(Math.abs(p50_ms / 20 - 1)).toBeLessThan(0.1);
+    expect(Math.abs(p99_ms / 400 - 1)).toBeLessThan(0.1);
+  });
+
+  it("filters by any fact, but not by a secret in the path", async () => {
+    const { weir, bad, sent } = await incident();
+    const total = async (query: string) => (await api(weir, `/api/recent?${query}`)).json.total;
+    expect(await total(`host=${bad.address}`)).toBe(3);
+    expect(await total("cause=upstream_error&method=get&status=2xx&upstream=app")).toBe(3);
+    expect(await total("outcome=saved&outcome=served")).toBe(sent);
+    expect(await total("text=GET+/orders/1?")).toBe(1);
+    expect(await total("text=hunter2")).toBe(0);
+    expect(await total("route=other")).toBe(0);
+    for (const query of ["status=five", "cause=luck", "limit=-1", "rout=main", "route=", "constructor=x"]) {
+      expect((await api(weir, `/api/recent?${query}`)).status, query).toBe(400);
+    }
+  });
+});
