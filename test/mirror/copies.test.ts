@@ -2,6 +2,7 @@ import { createHash, randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { Agent, request } from "node:http";
 import { describe, expect, it, onTestFinished } from "vitest";
+import { ownAddress } from "../../gateway/proxy/dialects/envoy.ts";
 import { backend, deadAddress, rawBackend } from "../support/backend.ts";
 import { dial } from "../support/client.ts";
 import { seeded } from "../support/clock.ts";
@@ -128,7 +129,7 @@ describe("which requests are copied", () => {
 
   it.each([
     ["weir", 2, { "x-weir-mirror": "1" }, "x-envoy-internal"],
-    ["envoy", 1, { "x-envoy-internal": "true" }, "x-weir-mirror"],
+    ["envoy", 1, { "x-envoy-internal": "true", "x-forwarded-for": ownAddress() }, "x-weir-mirror"],
   ])(
     "under %s's rules, marks copies and sends %i of 2 as the only host goes out",
     async (rules, copied, mark, other) => {

@@ -1,5 +1,6 @@
 import type { MirrorConfig } from "../../config/schema/mirror.ts";
 import type { Call, ProxyRequest } from "../../proxy/call.ts";
+import { ownAddress } from "../../proxy/dialects/envoy.ts";
 import { headerEditor } from "../../proxy/header-edits.ts";
 import { getHeader, setHeader } from "../../proxy/headers.ts";
 
@@ -11,12 +12,12 @@ export function copyMaker(
   asEnvoy: boolean,
 ): CopyMaker {
   const edit = edits.headers && headerEditor(edits.headers);
+  const self = asEnvoy ? ownAddress() : "";
   return ({ request, exchange }) => {
     const headers = [...request.headers];
     if (asEnvoy) {
       const chain = getHeader(headers, "x-forwarded-for");
-      const { local } = exchange.connection;
-      setHeader(headers, "x-forwarded-for", chain ? `${chain},${local}` : local);
+      setHeader(headers, "x-forwarded-for", chain ? `${chain},${self}` : self);
       setHeader(headers, "x-envoy-internal", "true");
     }
     edit?.(headers, exchange);
