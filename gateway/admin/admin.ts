@@ -18,6 +18,7 @@ import { upstreamsApi } from "./api/upstreams.ts";
 import { type AdminContext, adminApp } from "./app.ts";
 import { cacheApi } from "./cache.ts";
 import type { Control } from "./control.ts";
+import { envoyApi } from "./envoy/api.ts";
 import { History } from "./history/history.ts";
 import { mirrorsApi } from "./mirrors.ts";
 import { consolePage } from "./page.ts";
@@ -58,6 +59,7 @@ export class Admin {
       configApi(gateway),
       mirrorsApi(gateway),
       cacheApi(gateway),
+      envoyApi(gateway),
     ];
     for (const part of parts) app.route("/", part);
 

@@ -15,6 +15,8 @@ export interface Control {
     readonly url: string;
     readonly connections: number;
     readonly accepted: number;
+    readonly refused: number;
+    readonly settings: { readonly protocols: { readonly tls: { readonly expiresAt: number } | undefined } };
   }[];
   readonly ready: boolean;
   readonly startedAt: number;
@@ -22,6 +24,6 @@ export interface Control {
   reload(): Promise<{ applied: boolean; error?: string }>;
   /** Fails readiness, or stops failing it, while requests are served as before. */
   setHealthy(healthy: boolean): void;
-  drainListeners(): void;
+  drainListeners(graceful?: boolean): void;
   quit(): void;
 }

@@ -2,23 +2,13 @@
 import { createWriteStream } from "node:fs";
 import { open } from "node:fs/promises";
 import type { Writable } from "node:stream";
+import { ConfigError, type KeyPath } from "../../config/problems.ts";
+import type { Config } from "../../config/schema/index.ts";
 import type { Exchange } from "../../proxy/exchange.ts";
 import { LineSink, standardStream } from "../logs/sink.ts";
 import { responseCode } from "./flags.ts";
 import type { Format } from "./format.ts";
-import { compileLine, type LineSettings } from "./log-line.ts";
-
-interface LogSettings extends LineSettings {
-  readonly to: string;
-  readonly min_status?: number | undefined;
-}
-
-interface Settings {
-  readonly listeners: readonly {
-    readonly name: string;
-    readonly access_logs?: readonly LogSettings[] | undefined;
-  }[];
-}
+import { compileLine } from "./log-line.ts";
 
 interface Outlet {
   readonly sink: LineSink;
@@ -57,11 +47,12 @@ export class FormattedLogs {
   }
 
   /** Checks that each file can be written; the returned function then switches over, opening them afresh. */
-  async prepare({ listeners }: Settings): Promise<() => void> {
+  async prepare({ listeners }: Config): Promise<() => void> {
     const logs = new Map<string, readonly FormattedLog[]>();
-    for (const { name, access_logs = [] } of listeners) {
+    for (const [index, { name, access_logs = [] }] of listeners.entries()) {
       if (access_logs.length === 0) continue;
-      for (const { to } of access_logs) if (!STANDARD.has(to)) await checkWritable(to);
+      for (const [entry, { to }] of access_logs.entries())
+        if (!STANDARD.has(to)) await checkWritable(to, ["listeners", index, "access_logs", entry]);
       logs.set(
         name,
         access_logs.map((log) => ({ line: compileLine(log), minStatus: log.min_status ?? 0, to: log.to })),
@@ -122,10 +113,12 @@ export class FormattedLogs {
   }
 }
 
-async function checkWritable(path: string): Promise<void> {
+async function checkWritable(path: string, key: KeyPath): Promise<void> {
   try {
     await (await open(path, "a")).close();
   } catch (error) {
-    throw new Error(`cannot write the access log ${path}: ${(error as NodeJS.ErrnoException).code}`);
+    throw new ConfigError([
+      { key, message: `cannot write the access log ${path}: ${(error as NodeJS.ErrnoException).code}` },
+    ]);
   }
 }

@@ -32,9 +32,10 @@ function last({ answeredBy, attempts }: Exchange): Attempt | undefined {
   return answeredBy ?? attempts.at(-1);
 }
 
-function joined(headers: HeaderList | undefined, name: string): string | undefined {
-  const values = [...headerPairs(headers ?? [])].filter(([field]) => field.toLowerCase() === name);
-  return values.length === 0 ? undefined : values.map(([, value]) => value).join(",");
+/** Of a repeated header, Envoy shows the first line. */
+function first(headers: HeaderList | undefined, name: string): string | undefined {
+  for (const [field, value] of headerPairs(headers ?? [])) if (field.toLowerCase() === name) return value;
+  return undefined;
 }
 
 /** Like Envoy, this shows the request as it was forwarded, once it has been. */
@@ -43,14 +44,14 @@ function requestHeader(exchange: Exchange, name: string): string | undefined {
   if (name === ":path") return last(exchange)?.target ?? exchange.target;
   if (name === ":scheme") return exchange.scheme;
   if (name === ":authority" || name === "host")
-    return joined(exchange.sentHeaders, "host") ?? (exchange.authority || undefined);
+    return first(exchange.sentHeaders, "host") ?? (exchange.authority || undefined);
   if (name === "x-request-id" && exchange.sentHeaders === undefined) return exchange.id || undefined;
-  return joined(exchange.sentHeaders ?? exchange.headers, name);
+  return first(exchange.sentHeaders ?? exchange.headers, name);
 }
 
 function responseHeader(exchange: Exchange, name: string): string | undefined {
   if (name === ":status") return exchange.status === 0 ? undefined : String(exchange.status);
-  return joined(exchange.replyHeaders, name);
+  return first(exchange.replyHeaders, name);
 }
 
 /** The argument is `NAME`, or `NAME?ALTERNATIVE`. */
@@ -85,6 +86,12 @@ const startTime: Command = (argument) => {
   const format = compileTime(argument);
   return ({ time }) => format(time);
 };
+
+/** To Envoy, a try that found no host or no room is an attempt too. */
+function attemptCount({ attempts, cause }: Exchange): number {
+  const turnedAway = cause === "no_healthy_upstream" || cause === "dns_failure" || cause === "overloaded";
+  return attempts.length + Number(turnedAway);
+}
 
 function constant(value: Value): Reader {
   return () => value;
@@ -135,7 +142,7 @@ export const COMMANDS: Readonly<Record<string, Command>> = {
     last(exchange)?.host.replace(/^\[|\]?:\d+$/g, ""),
   ),
   UPSTREAM_REMOTE_PORT: plain((exchange) => Number(last(exchange)?.host.split(":").at(-1)) || undefined),
-  UPSTREAM_REQUEST_ATTEMPT_COUNT: plain(({ attempts }) => attempts.length),
+  UPSTREAM_REQUEST_ATTEMPT_COUNT: plain(attemptCount),
   UPSTREAM_TRANSPORT_FAILURE_REASON: plain((exchange) => last(exchange)?.detail),
 
   CONNECTION_ID: plain(({ connection }) => connection.id),

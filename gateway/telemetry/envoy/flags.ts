@@ -1,9 +1,10 @@
 /** How Envoy would describe the end of an exchange: its response flags and its response code details. */
 import type { Cause } from "../../proxy/causes.ts";
 import type { Exchange } from "../../proxy/exchange.ts";
+import { getHeader } from "../../proxy/headers.ts";
 
-/** In the order in which Envoy prints them. */
 export const FLAG_NAMES = {
+  URX: "UpstreamRetryLimitExceeded",
   UH: "NoHealthyUpstream",
   UT: "UpstreamRequestTimeout",
   UR: "UpstreamRemoteReset",
@@ -15,7 +16,6 @@ export const FLAG_NAMES = {
   FI: "FaultInjected",
   RL: "RateLimited",
   DC: "DownstreamConnectionTermination",
-  URX: "UpstreamRetryLimitExceeded",
   SI: "StreamIdleTimeout",
   DPE: "DownstreamProtocolError",
   UPE: "UpstreamProtocolError",
@@ -24,14 +24,14 @@ export const FLAG_NAMES = {
 
 export type Flag = keyof typeof FLAG_NAMES;
 
-const ORDER = Object.keys(FLAG_NAMES) as Flag[];
-
 function reset(reason: string): string {
   return `upstream_reset_before_response_started{${reason}}`;
 }
 
+type Ending = readonly [flag: Flag | undefined, details: string];
+
 // biome-ignore format: a table reads best in columns
-const ENDINGS: Readonly<Record<Cause, readonly [flag: Flag | undefined, details: string]>> = {
+const ENDINGS: Readonly<Record<Cause, Ending>> = {
   bad_request:         ["DPE",     "http1.codec_error"],
   ambiguous_path:      [undefined, "path_normalization_failed"],
   no_route:            ["NR",      "route_not_found"],
@@ -39,8 +39,9 @@ const ENDINGS: Readonly<Record<Cause, readonly [flag: Flag | undefined, details:
   rate_limited:        ["RL",      "local_rate_limited"],
   headers_too_large:   ["DPE",     "http1.headers_too_large"],
   client_closed:       ["DC",      "downstream_remote_disconnect"],
-  http10_refused:      [undefined, "low_version"],
+  http10_refused:      ["DPE",     "low_version"],
   upgrade_refused:     [undefined, "upgrade_failed"],
+  connect_refused:     ["NR",      "route_not_found"],
   connect_failure:     ["UF",      reset("remote_connection_failure")],
   connect_timeout:     ["UF",      reset("connection_timeout")],
   tls_failure:         ["UF",      reset("remote_connection_failure")],
@@ -58,6 +59,7 @@ const ENDINGS: Readonly<Record<Cause, readonly [flag: Flag | undefined, details:
   overloaded:          ["UO",      reset("overflow")],
   fault_injected:      ["FI",      "fault_filter_abort"],
   // Envoy has no word for these, so they keep weir's.
+  expectation_failed:  [undefined, "expectation_failed"],
   credentials_failure: [undefined, "credentials_failure"],
   cancelled:           [undefined, "cancelled"],
   abandoned:           [undefined, "abandoned"],
@@ -65,21 +67,46 @@ const ENDINGS: Readonly<Record<Cause, readonly [flag: Flag | undefined, details:
   internal_error:      [undefined, "internal_error"],
 };
 
-export function responseFlags({ cause, fault, attempts }: Exchange): Flag[] {
+/** Envoy tells apart some endings that are one cause to weir. An unparsed request has no target. */
+function endingOf({ target, authority, attempts, answeredBy }: Exchange, cause: Cause): Ending {
+  const detail = attempts.at(-1)?.detail ?? "";
+  if (cause === "bad_request" && target.includes("#")) return ENDINGS.ambiguous_path;
+  if (cause === "bad_request" && target !== "" && authority === "") return [undefined, "missing_host_header"];
+  if (cause === "headers_too_large" && target !== "") return ["DPE", "http1.too_many_headers"];
+  if (cause === "connect_failure" && detail.includes("ECONNREFUSED"))
+    return ["UF", reset("remote_connection_failure|delayed_connect_error:_Connection_refused")];
+  const streamReset = cause === "reset" && detail.startsWith("NGHTTP2_");
+  if ((cause === "reset" || cause === "protocol_error") && answeredBy?.status !== undefined) {
+    const [flag, reason] = streamReset
+      ? (["UR", "remote_reset"] as const)
+      : (["UPE", "protocol_error"] as const);
+    return [flag, `upstream_reset_after_response_started{${reason}}`];
+  }
+  return streamReset ? ["UR", reset("remote_reset")] : ENDINGS[cause];
+}
+
+/** In the order in which they were raised. */
+export function responseFlags(exchange: Exchange): Flag[] {
+  const { cause, fault, attempts } = exchange;
   const decision = attempts.at(-1)?.retry;
-  const raised = [
-    cause && ENDINGS[cause][0],
+  const raised: (Flag | false | undefined)[] = [
     fault?.startsWith("delayed") && "DI",
     decision === "exhausted" && "URX",
     decision === "budget_spent" && "UO",
+    cause && endingOf(exchange, cause)[0],
   ];
-  return ORDER.filter((flag) => raised.includes(flag));
+  return raised.filter((flag) => typeof flag === "string");
 }
 
-export function responseDetails({ cause, answeredBy, answeredAt }: Exchange): string | undefined {
-  if (cause !== undefined) return ENDINGS[cause][1];
+export function responseDetails(exchange: Exchange): string | undefined {
+  const { cause, answeredBy, answeredAt, route, method, status, headers } = exchange;
+  if (cause !== undefined) return endingOf(exchange, cause)[1];
   if (answeredAt === undefined) return undefined;
-  return answeredBy === undefined ? "direct_response" : "via_upstream";
+  if (answeredBy !== undefined) return "via_upstream";
+  if (route === undefined) return "path_normalization_failed";
+  const preflight =
+    method === "OPTIONS" && status === 200 && getHeader(headers, "access-control-request-method");
+  return preflight ? "cors_response" : "direct_response";
 }
 
 /** Envoy reports 0 for a client that left before it was answered. */

@@ -10,7 +10,7 @@ export const DEFAULT_FORMAT =
 
 export interface LineSettings {
   readonly format?: string | undefined;
-  readonly json?: Readonly<Record<string, unknown>> | undefined;
+  readonly json?: unknown;
   /** Numbers stay numbers and absent facts are null, unless this is false. */
   readonly typed_json?: boolean | undefined;
 }
