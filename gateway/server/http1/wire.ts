@@ -26,6 +26,8 @@ export class Http1Wire implements WatchedWire {
   readonly #client: ClientConnection;
   #onClose: ((complete: boolean) => void) | undefined;
   #switched = false;
+  /** Of a streamed reply with a stated length. */
+  #unwritten = Number.NaN;
 
   constructor(
     incoming: IncomingMessage & { upgrade?: boolean },
@@ -66,10 +68,6 @@ export class Http1Wire implements WatchedWire {
     outgoing.on("close", () => this.#closed());
   }
 
-  get misframed(): boolean {
-    return this.refusal !== undefined;
-  }
-
   get uploading(): boolean {
     return this.upload !== undefined && !this.#incoming.complete;
   }
@@ -86,12 +84,15 @@ export class Http1Wire implements WatchedWire {
 
   sendHead(reply: Reply): void {
     this.#writeHead(reply);
+    this.#unwritten = Number(getHeader(reply.headers, "content-length"));
     // The head of a stream must not wait for its first chunk, which may be far off.
     this.#outgoing.write(EMPTY);
   }
 
   write(chunk: Buffer): boolean {
-    return this.#outgoing.write(chunk);
+    this.#unwritten -= chunk.length;
+    // A pause after the last byte would let the client hang up, content, before its reply has been ended.
+    return this.#outgoing.write(chunk) || this.#unwritten === 0;
   }
 
   end(trailers: HeaderList): void {

@@ -9,6 +9,9 @@ import type { Http2Config } from "../../config/schema/server.ts";
 import type { ClientConnection, Protocol, Wait } from "../connection.ts";
 import { Http2Wire } from "./wire.ts";
 
+/** How far streams that were reset before their reply may outnumber the others on a connection. */
+export const MAX_RESETS = 500;
+
 const PREFACE = Buffer.from("PRI * HTTP/2.0\r\n");
 /** What HTTP/2 adds to the size of each header (RFC 9113, section 6.5.2). */
 const FIELD_OVERHEAD = 32;
@@ -20,9 +23,11 @@ export function startsHttp2(bytes: Buffer): boolean | undefined {
   return length === PREFACE.length || undefined;
 }
 
-/** One HTTP/2 connection. Floods of resets, pings and empty frames are nghttp2's to stop. */
+/** One HTTP/2 connection. Floods of pings, settings and empty frames are nghttp2's to stop. */
 export class Http2Session implements Protocol {
   readonly #session: ServerHttp2Session;
+  readonly #client: ClientConnection;
+  #resets = 0;
 
   constructor(socket: Socket, client: ClientConnection, config: Http2Config) {
     const { max_headers, max_header_bytes } = client.porter.limits;
@@ -40,18 +45,24 @@ export class Http2Session implements Protocol {
       },
     });
     this.#session = session;
+    this.#client = client;
     session.setLocalWindowSize(config.connection_window);
     session.on("error", ({ code }: NodeJS.ErrnoException) => {
       if (code === "ERR_HTTP2_ERROR" || code === "ERR_HTTP2_TOO_MANY_INVALID_FRAMES") client.refuse("http2");
     });
     session.on(
       "stream",
-      (stream: ServerHttp2Stream, headers: IncomingHttpHeaders, _: number, raw?: string[]) => {
+      (stream: ServerHttp2Stream, fields: IncomingHttpHeaders, _: number, raw: string[] = []) => {
         // A stream's failure is reported by its close.
         stream.on("error", ignore);
         // It may have been reset by the very packet that opened it.
-        if (stream.closed || stream.destroyed) stream.destroy();
-        else client.begin(new Http2Wire(stream, headers, raw ?? [], socket, client));
+        if (stream.closed || stream.destroyed) {
+          stream.destroy();
+          this.#tally(stream);
+          return;
+        }
+        stream.on("close", () => this.#tally(stream));
+        client.begin(new Http2Wire(stream, fields, raw, socket, client));
         if (client.draining) this.dismiss();
       },
     );
@@ -70,6 +81,13 @@ export class Http2Session implements Protocol {
   /** GOAWAY names the last stream that will be served, so the client knows which to send elsewhere. */
   dismiss(): void {
     this.#session.close();
+  }
+
+  /** A reset frees a stream's place at once, so `max_streams` alone does not bound the work that a client can start. */
+  #tally({ headersSent }: ServerHttp2Stream): void {
+    if (this.#session.destroyed || this.#resets > MAX_RESETS) return;
+    this.#resets = Math.max(0, this.#resets + (headersSent ? -1 : 1));
+    if (this.#resets > MAX_RESETS) this.#client.refuse("http2");
   }
 }
 

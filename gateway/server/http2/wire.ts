@@ -63,10 +63,6 @@ export class Http2Wire implements WatchedWire {
     stream.on("close", () => this.#close(this.#ended && stream.rstCode === constants.NGHTTP2_NO_ERROR));
   }
 
-  get misframed(): boolean {
-    return this.refusal !== undefined;
-  }
-
   get uploading(): boolean {
     return !this.#stream.endAfterHeaders && this.#stream.state.remoteClose === 0;
   }
