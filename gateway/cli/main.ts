@@ -1,11 +1,13 @@
 #!/usr/bin/env node
-/** Commands import what they need only when they run, so `weir --help` never loads the gateway. */
 import { createRequire } from "node:module";
 import { Command } from "commander";
 import { ConfigError } from "../config/problems.ts";
 import { registerCheck } from "./check.ts";
+/** Commands import what they need only when they run, so `weir --help` never loads the gateway. */
+import { registerConvert } from "./convert.ts";
 import { registerDemo } from "./demo.ts";
 import { registerDiff } from "./diff.ts";
+import { isEnvoyFlag } from "./envoy-flags.ts";
 import { registerRun } from "./run.ts";
 import { registerStatus } from "./status.ts";
 import { registerTap } from "./tap.ts";
@@ -18,6 +20,7 @@ const { version, description } = createRequire(import.meta.url)("../../package.j
 const program = new Command("weir").description(description).version(version);
 registerRun(program);
 registerCheck(program);
+registerConvert(program);
 registerDemo(program);
 registerStatus(program);
 registerTap(program);
@@ -25,7 +28,8 @@ registerDiff(program);
 
 const words = process.argv.slice(2);
 // As commander's default command, `run` would also swallow misspelt commands, and with them its suggestions.
-const impliesRun = /^(-c|--(config|to|mirror|listen|admin)\b)/.test(words[0] ?? "");
+const impliesRun =
+  /^(-c|--(config|to|mirror|listen|admin)\b)/.test(words[0] ?? "") || isEnvoyFlag(words[0] ?? "");
 
 // A reader such as `head` may leave early, which is no failure.
 process.stdout.on("error", (error: NodeJS.ErrnoException) => {

@@ -21,7 +21,7 @@ function holdsSecret(value: string): boolean {
   const plain = decoded(value);
   if (/:\/\/[^/?#]*@/.test(plain)) return true;
   return plain
-    .split(/[?&#]/)
+    .split(/[?&#;]/)
     .some((part, index) => index > 0 && part.includes("=") && isSecretName(part.slice(0, part.indexOf("="))));
 }
 
@@ -31,9 +31,16 @@ export function redactTarget(target: string): string {
     ? target
     : target.replace(/^([a-z][a-z\d+.-]{0,20}:\/\/)[^/?#]*@/i, `$1${REDACTED}@`);
   if (!bare.includes("=")) return bare;
-  return bare.replace(/([?&;#])([^=?&;#]*)=([^&;#]*)/g, (whole, mark: string, name: string, value: string) =>
-    isSecretName(decoded(name)) || holdsSecret(value) ? `${mark}${name}=${REDACTED}` : whole,
+  const mark = bare.search(/[?#]|$/);
+  return (
+    bare.slice(0, mark).replace(/(;[^=;/]*)=([^;/]*)/g, hide) +
+    bare.slice(mark).replace(/([?&#][^=&?#]*)=([^&]*)/g, hide)
   );
+}
+
+/** `lead` is a parameter's name, after the character that starts it. */
+function hide(whole: string, lead: string, value: string): string {
+  return isSecretName(decoded(lead.slice(1))) || holdsSecret(value) ? `${lead}=${REDACTED}` : whole;
 }
 
 export function redactHeader(name: string, value: string): string {

@@ -21,7 +21,7 @@ export async function serve<S extends Server>(server: S, port = 0, host = "127.0
   });
   const close = async () => {
     for (const socket of sockets) socket.destroy();
-    if (server.listening) await once(server.close(), "close");
+    if (server.listening) await new Promise((resolve) => server.close(resolve));
   };
   onTestFinished(close);
   await once(server.listen(port, host), "listening");

@@ -1,6 +1,5 @@
 /** From the wire to a call: opens the request's exchange. */
 import type { Call } from "../call.ts";
-import { Cancellation } from "../cancellation.ts";
 import type { Exchange } from "../exchange.ts";
 import { endToEnd, getHeader, removeHeader } from "../headers.ts";
 import type { Reply } from "../reply.ts";
@@ -70,5 +69,5 @@ export function receive(
   };
   const body = upload && new RequestBody(upload.source, upload.length, services.allowance, upload.invite);
   const request = { method, target, headers, hostHeader: dialect.hostHeader, body, upgrade: wire.upgrade };
-  return { call: { exchange, request, cancellation: wire.cancellation ?? new Cancellation() }, refusal };
+  return { call: { exchange, request, cancellation: wire.cancellation }, refusal };
 }

@@ -61,17 +61,20 @@ export class Metrics {
       await yieldToRequests();
     }
     const exists = this.#existence();
+    let sinceYield = 0;
     for (const family of this.#families) {
       let lines: Line[] = [];
       let first = true;
       for (const { labels, series } of family.sweep(exists)) {
         lines.push(...linesOf(family.description, labels, series));
-        if (lines.length < LINES_PER_SLICE) continue;
+        if (sinceYield + lines.length < LINES_PER_SLICE) continue;
         yield await render(format, family.description, lines, first);
         await yieldToRequests();
+        sinceYield = 0;
         lines = [];
         first = false;
       }
+      sinceYield += lines.length;
       if (lines.length > 0) yield await render(format, family.description, lines, first);
     }
   }
