@@ -50,10 +50,6 @@ export class RetryBudget {
     };
   }
 
-  withdraw(): boolean {
-    return this.claim() !== undefined;
-  }
-
   remaining(): number {
     const { concurrent_retries: cap, retry_budget: budget } = this.config;
     if (cap !== undefined) {

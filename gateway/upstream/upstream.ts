@@ -34,8 +34,8 @@ export class Upstream implements Lessor {
   readonly budget: RetryBudget;
   readonly connections: ConnectionCounts;
   readonly checks: HealthMonitor["checks"];
-  /** `queued` counts the requests that found every connection in use. */
-  readonly counts = { panicPicks: 0, queued: 0 };
+  /** Requests that met a panic, `max_connections`, `max_requests` and `max_pending`. */
+  readonly counts = { panicPicks: 0, queued: 0, overActive: 0, overPending: 0 };
   config: UpstreamConfig;
   inFlight = 0;
   /** The hosts, of every priority, that are neither ejected nor kept out by health checks. */
@@ -127,8 +127,9 @@ export class Upstream implements Lessor {
   admit(call: UpstreamCall): Lease | Cause | Promise<Lease | Cause> {
     if (!this.#mustWait() && this.pending === 0) return this.#lease(call);
     if (!this.#starting) this.counts.queued++;
-    if (this.pending >= this.config.max_pending) return "overloaded";
-    return this.#queue.join(call, this.config.pending_timeout);
+    if (this.pending < this.config.max_pending) return this.#queue.join(call, this.config.pending_timeout);
+    this.counts.overPending++;
+    return "overloaded";
   }
 
   onRelease({ exclusive }: Lease): void {
@@ -163,6 +164,8 @@ export class Upstream implements Lessor {
 
   #lease(call: UpstreamCall): Lease | Refusal {
     const refusal = this.refusal();
+    if (refusal === "overloaded") this.counts.overActive++;
+    else if (refusal !== undefined && this.panicking) this.counts.panicPicks++;
     if (refusal !== undefined) return refusal;
     const isFirst = call.kind === "first" || call.kind === "fallback";
     if (isFirst) this.budget.deposit();

@@ -58,7 +58,10 @@ export class Picker {
       })
       .filter(({ weight }) => weight > 0);
     this.open = this.#loaded.some(({ tier }) => tier.serving.length > 0);
-    this.panicking = this.#loaded.some(({ tier }) => tier.panics);
+    const isEmpty = this.#tiers.length === 0;
+    this.panicking = isEmpty
+      ? Boolean(this.#config.panic?.threshold)
+      : this.#loaded.some(({ tier }) => tier.panics);
   }
 
   pick(key: number | undefined): Host | undefined {

@@ -41,7 +41,11 @@ export function count(standing: Standing, outcome: Outcome, config: OutlierConfi
     const threshold = config[reason];
     if (threshold === 0 || observed < threshold) return [];
     streaks[reason] = 0;
-    return [{ reason, evidence: { observed, threshold, failures: standing.failures.slice(-observed) } }];
+    // When local failures are split off, they may lie among the replies of a run without being part of it.
+    const run = standing.failures.filter(
+      (each) => !config.split_local_origin || (each === "local_failure") === isLocal,
+    );
+    return [{ reason, evidence: { observed, threshold, failures: run.slice(-observed) } }];
   });
 }
 

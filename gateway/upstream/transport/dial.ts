@@ -42,6 +42,11 @@ export function describe(error: NodeJS.ErrnoException): string {
   return error.code === undefined || error.code.startsWith("UND_ERR") ? error.message : error.code;
 }
 
+/** Under TLS 1.3 a server refuses our certificate only after the handshake seems done. It has read nothing. */
+export function isHandshakeAlert({ code = "" }: NodeJS.ErrnoException): boolean {
+  return /^ERR_SSL_.*ALERT_.*(CERTIFICATE|UNKNOWN_CA|HANDSHAKE|ACCESS_DENIED|DECRYPT_ERROR)/.test(code);
+}
+
 /** Running out of descriptors or local ports is no fault of the host. */
 const OUR_SHORTAGE = new Set(["EMFILE", "ENFILE", "EADDRNOTAVAIL", "ENOBUFS", "ENOMEM"]);
 

@@ -4,7 +4,7 @@ import { type buildConnector, Client, type Dispatcher } from "undici";
 import { formatAddress } from "../../config/schema/addresses.ts";
 import type { Cause } from "../../proxy/causes.ts";
 import { getHeader, type HeaderList } from "../../proxy/headers.ts";
-import { DialError, type Dialing, describe, dial } from "./dial.ts";
+import { DialError, type Dialing, describe, dial, isHandshakeAlert } from "./dial.ts";
 import { InterimFilter } from "./interim.ts";
 import { inspectReads, readPastFailedWrites } from "./socket-hooks.ts";
 import { MAX_REPLY_HEADER_BYTES, type Outbound, type Receiver, type Transfer } from "./transport.ts";
@@ -35,6 +35,8 @@ export class Http1Connection implements Transfer, Dispatcher.DispatchHandler {
   #head: HeaderList | undefined;
   #resume: (() => void) | undefined;
   #requestsOnSocket = 0;
+  /** The alert with which the host refused our certificate. */
+  #refusal: string | undefined;
   #gone = false;
 
   constructor(dialing: Dialing, owner: ConnectionOwner) {
@@ -130,14 +132,14 @@ export class Http1Connection implements Transfer, Dispatcher.DispatchHandler {
 
   onError(error: NodeJS.ErrnoException): void {
     if (error instanceof DialError) this.#fail(error.failure, error.message);
+    else if (this.#refusal !== undefined && this.#head === undefined)
+      this.#fail("tls_failure", this.#refusal);
     else this.#fail(this.#causeOf(error), describe(error));
   }
 
   #causeOf(error: NodeJS.ErrnoException): Cause {
     if (error.name === "HTTPParserError") return error.message.includes("EOF") ? "reset" : "protocol_error";
     if (error.message === "bad upgrade") return "protocol_error";
-    // Under TLS 1.3 a server refuses our certificate only after the handshake seems done.
-    if (this.#requestsOnSocket === 1 && /^ERR_SSL_.*ALERT/.test(error.code ?? "")) return "tls_failure";
     const wasStale = this.#requestsOnSocket > 1 && !this.#interim.heard;
     return CAUSE_BY_CODE[error.code ?? ""] ?? (wasStale ? "stale_connection" : "reset");
   }
@@ -171,6 +173,10 @@ export class Http1Connection implements Transfer, Dispatcher.DispatchHandler {
     this.#requestsOnSocket = 0;
     inspectReads(socket, (chunk) => this.#interim.inspect(chunk));
     readPastFailedWrites(socket);
+    // undici reports the close that follows such an alert, not the alert.
+    socket.on("error", (error) => {
+      if (this.#requestsOnSocket <= 1 && isHandshakeAlert(error)) this.#refusal = describe(error);
+    });
     socket.once("close", () => {
       if (this.#socket === socket && this.#receiver === undefined) this.#retire();
     });

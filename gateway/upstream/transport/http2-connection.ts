@@ -3,7 +3,7 @@ import type { Socket } from "node:net";
 import type { TLSSocket } from "node:tls";
 import type { Timer } from "../../clock.ts";
 import type { Cause } from "../../proxy/causes.ts";
-import { type DialError, type Dialing, describe, dial } from "./dial.ts";
+import { type DialError, type Dialing, describe, dial, isHandshakeAlert } from "./dial.ts";
 import type { Carrier, Http2Transfer } from "./http2-transfer.ts";
 import { MAX_REPLY_HEADER_BYTES } from "./transport.ts";
 
@@ -137,6 +137,8 @@ export class Http2Connection implements Carrier {
       else this.#failToConnect(...explain(error));
     };
     session.on("error", onEnd).on("close", onEnd);
+    // The session reports an error only once its socket has closed, which after a TLS alert is never.
+    this.#socket.on("error", onEnd);
   }
 
   #onReady(session: ClientHttp2Session): void {
@@ -177,8 +179,7 @@ export class Http2Connection implements Carrier {
 }
 
 function explain(error: NodeJS.ErrnoException | undefined): [Cause, string] {
-  // Under TLS 1.3 a server refuses our certificate only after the handshake seems done.
-  if (error?.code?.startsWith("ERR_SSL_")) return ["tls_failure", describe(error)];
+  if (error !== undefined && isHandshakeAlert(error)) return ["tls_failure", describe(error)];
   if (error?.code?.startsWith("ERR_HTTP2_")) return ["protocol_error", "the host does not speak HTTP/2"];
   return ["connect_failure", error ? describe(error) : "closed before any HTTP/2 settings came"];
 }
