@@ -92,6 +92,7 @@ export class Fill {
     const { status, body } = reply;
     const reason = flight.exchange.fallback?.reason ?? reply.cause ?? (status >= 500 ? status : undefined);
     if (reason !== undefined || !(body instanceof ReplyBody)) {
+      if (typeof reason === "number" && WITHDRAWN.includes(reason)) this.#depot.store.drop(this.#question);
       flight.land(reason);
       return reply;
     }

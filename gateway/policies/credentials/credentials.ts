@@ -23,35 +23,43 @@ export function credentials({ sources }: Tokens): Policy | undefined {
 }
 
 async function send(call: UpstreamCall, source: TokenSource, next: Handler): Promise<Reply> {
-  const { exchange, request, upstream, cancellation } = call;
-  let token = source.current();
-  if (token === undefined) {
-    if (source.waiting >= upstream.config.max_requests) return failure("overloaded", retryAfter(0));
-    exchange.credentials ??= "waited";
-    token = await source.next(cancellation);
-  }
-  if (cancellation.cause !== undefined) return failure(cancellation.cause);
-  if (token === undefined) return failure("credentials_failure", retryAfter(source.backoffMs));
+  const { exchange, request, upstream } = call;
+  const token = source.current() ?? (await waitForToken(call, source));
+  if (!("header" in token)) return token;
 
-  const reply = await next(signed(call, token));
-  // No view of the record can then show the token, whatever it is told to print.
-  exchange.sentHeaders &&= withAuthorization(exchange.sentHeaders, REDACTED);
+  const reply = await sendSigned(call, token, next);
   if (reply.status !== 401 || reply.attempt === undefined) return reply;
   if (exchange.attempts.some((made) => made.upstream === upstream.name && repeated.has(made))) return reply;
-  if (!source.reject(token) || request.body?.replayable === false) return reply;
+  if (!source.reject(token)) return reply;
 
+  const newToken = source.current() ?? (await waitForToken(call, source));
+  // Asked only now, since an upload may outgrow its buffer during the wait.
+  if (request.body?.replayable === false) return reply;
+  discard(reply);
+  if (!("header" in newToken)) return newToken;
   // A 401 means that the upstream did nothing, so any method may go again.
   repeated.add(reply.attempt);
-  discard(reply);
   exchange.credentials = "refreshed";
-  return send({ ...call, kind: "retry" }, source, next);
+  return sendSigned({ ...call, kind: "retry" }, newToken, next);
 }
 
-function signed(call: UpstreamCall, token: Token): UpstreamCall {
-  return {
-    ...call,
-    request: { ...call.request, headers: withAuthorization(call.request.headers, token.header) },
-  };
+/** The token, or the failure to answer with. */
+async function waitForToken(call: UpstreamCall, source: TokenSource): Promise<Token | Reply> {
+  const { exchange, upstream, cancellation } = call;
+  if (source.waiting >= upstream.config.max_requests) return failure("overloaded", retryAfter(0));
+  exchange.credentials ??= "waited";
+  const token = await source.next(cancellation);
+  if (cancellation.cause !== undefined) return failure(cancellation.cause);
+  return token ?? failure("credentials_failure", retryAfter(source.backoffMs));
+}
+
+async function sendSigned(call: UpstreamCall, token: Token, next: Handler): Promise<Reply> {
+  const { exchange, request } = call;
+  const headers = withAuthorization(request.headers, token.header);
+  const reply = await next({ ...call, request: { ...request, headers } });
+  // No view of the record can then show the token, whatever it is told to print.
+  exchange.sentHeaders &&= withAuthorization(exchange.sentHeaders, REDACTED);
+  return reply;
 }
 
 function withAuthorization(headers: HeaderList, value: string): HeaderList {
