@@ -58,7 +58,10 @@ async function playWhole({ listen, admin }: Flags, output: Output): Promise<void
   const { startDemo } = await import("../demo/demo.ts");
   // `npm start` in a clone puts no `weir` on the reader's PATH.
   const command = process.argv[1]?.endsWith("main.js") ? `node ${relative(".", process.argv[1])}` : "weir";
-  closeOnSignal((await startDemo({ listen, admin, command, output }, { clock: systemClock })).close);
+  const { gateway, close } = await startDemo({ listen, admin, command, output }, { clock: systemClock });
+  closeOnSignal(close);
+  // The admin API can stop the gateway too.
+  void gateway.closed.then(() => process.exit(0));
 }
 
 async function playAround(

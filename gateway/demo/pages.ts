@@ -24,6 +24,8 @@ const RIVERS = [
 
 /** What the script can make go wrong, besides a whole server failing. */
 export interface Troubles {
+  /** The host that was broken last. It has no flakes, or its probe could fail after the repair. */
+  victim?: string;
   /** Searches still to stall. */
   stalls: number;
   /** Raising it revokes every token issued so far. */
@@ -55,7 +57,8 @@ export function productionPages(clock: Clock, troubles: Troubles): Record<string
   return {
     [PATHS.stable]: data,
     [PATHS.unstable](visit) {
-      if (++unstableRequests % FAIL_ONE_IN === 0) visit.reply(503, { error: "try again later" });
+      const flakes = visit.host !== troubles.victim && ++unstableRequests % FAIL_ONE_IN === 0;
+      if (flakes) visit.reply(503, { error: "try again later" });
       else data(visit);
     },
     [PATHS.search](visit) {

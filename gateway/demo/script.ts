@@ -50,7 +50,8 @@ const SCENES: readonly Scene[] = [
   {
     atSecond: 8,
     topic: "hosts",
-    play(_, victim) {
+    play({ backends }, victim) {
+      backends.troubles.victim = victim.name;
       victim.failing = true;
       return `Host ${victim.name} breaks: it answers 503, yet passes its health check.`;
     },

@@ -7,7 +7,8 @@ import { listen } from "../server/listen.ts";
 export interface Visit {
   readonly request: IncomingMessage;
   readonly response: ServerResponse;
-  readonly path: string;
+  /** The name of the server that was asked. */
+  readonly host: string;
   readonly query: URLSearchParams;
   reply(status: number, body: object): void;
 }
@@ -40,7 +41,7 @@ export async function startServer(
     if (path === HEALTH_PATH) reply(200, { ok: true });
     else if (server.failing) reply(503, { error: "try again later" });
     else if (page === undefined) reply(404, { error: "not found", try: Object.keys(pages) });
-    else page({ request, response, path, query: new URLSearchParams(query), reply });
+    else page({ request, response, host: name, query: new URLSearchParams(query), reply });
   });
   // weir closes idle connections itself, so the demo shows only the trouble that its script causes.
   http.keepAliveTimeout = 0;

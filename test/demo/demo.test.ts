@@ -1,6 +1,7 @@
 import { setTimeout } from "node:timers/promises";
 import { describe, expect, it, onTestFinished } from "vitest";
 import { startSurroundings } from "../../gateway/demo/around.ts";
+import { startBackends } from "../../gateway/demo/backends.ts";
 import { ROUND_SECONDS, startDemo } from "../../gateway/demo/demo.ts";
 import { weir } from "../cli/program.ts";
 import { backend } from "../support/backend.ts";
@@ -70,6 +71,18 @@ describe("the demo", () => {
     expect(new Set(ended.map(({ status, cause }) => cause ?? status))).toEqual(
       new Set([200, "rate_limited", "cancelled"]),
     );
+  });
+
+  it("never flakes on a repaired host, whose probe must succeed", async () => {
+    const { hosts, troubles, close } = await startBackends(new ManualClock());
+    onTestFinished(close);
+    troubles.victim = hosts[1].name;
+    const statuses = async ({ address }) => {
+      const replies = Array.from({ length: 5 }, () => send(`http://${address}`, "/unstable-data"));
+      return (await Promise.all(replies)).map(({ status }) => status).sort();
+    };
+    expect(await statuses(hosts[0])).toEqual([200, 200, 200, 200, 503]);
+    expect(await statuses(hosts[1])).toEqual([200, 200, 200, 200, 200]);
   });
 
   it.each(["--listen", "--admin"])("names %s when its port is busy, and exits", async (flag) => {
