@@ -1,7 +1,7 @@
 import * as heatmap from "@grafana/grafana-foundation-sdk/heatmap";
 import { PromQueryFormat } from "@grafana/grafana-foundation-sdk/prometheus";
 import { board } from "../kit/board.ts";
-import { figure, graph, list, PROMETHEUS, query } from "../kit/panels.ts";
+import { figure, graph, list, opens, PROMETHEUS, query } from "../kit/panels.ts";
 import { perSecond, quantile, ROUTE, series, share, total } from "../kit/promql.ts";
 import { variable } from "../kit/traces.ts";
 
@@ -23,7 +23,11 @@ const latencyMap = new heatmap.PanelBuilder()
   .cellValues(new heatmap.CellValuesBuilder().unit("reqps"))
   .filterValues(new heatmap.FilterValueRangeBuilder().le(1e-9))
   .color(
-    new heatmap.HeatmapColorOptionsBuilder().mode(heatmap.HeatmapColorMode.Scheme).scheme("Blues").steps(64),
+    new heatmap.HeatmapColorOptionsBuilder()
+      .mode(heatmap.HeatmapColorMode.Scheme)
+      .scheme("Blues")
+      .exponent(0.5)
+      .steps(64),
   )
   .exemplarsColor("rgba(255,120,10,0.9)")
   .withTarget(
@@ -43,12 +47,10 @@ const alerts = list({
   empty: "None",
 })
   .height(5)
-  .overrideByName("Host", [
-    {
-      id: "links",
-      value: [{ title: "Show this host", url: `/d/weir-upstreams?var-host=${variable("__value.raw")}` }],
-    },
-  ]);
+  .overrideByName(
+    "Upstream",
+    opens("Show its hosts", `/d/weir-upstreams?var-upstream=${variable("__value.raw")}`),
+  );
 
 export const overview = board({
   name: "overview",

@@ -1,7 +1,7 @@
 /** docs/runbooks.md with a panel for each alert, so that a runbook link opens wherever Grafana does. */
 import type { Dashboard } from "@grafana/grafana-foundation-sdk/dashboard";
 import * as text from "@grafana/grafana-foundation-sdk/text";
-import { numbered, page } from "../kit/board.ts";
+import { finished, page } from "../kit/board.ts";
 
 export function runbooks(markdown: string): Dashboard {
   const builder = page("runbooks", "Runbooks", "What do I do about this alert?");
@@ -17,5 +17,5 @@ export function runbooks(markdown: string): Dashboard {
         .content(lines.join("\n").trim()),
     );
   }
-  return numbered(builder);
+  return finished(builder);
 }

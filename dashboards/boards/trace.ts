@@ -1,11 +1,15 @@
 /** Where links to a trace land. Explore would do, but a viewer may not be allowed to open it. */
 import { PanelBuilder, TextBoxVariableBuilder } from "@grafana/grafana-foundation-sdk/dashboard";
-import { consoleAddress, dataSource, linkTo, numbered, page } from "../kit/board.ts";
+import { consoleAddress, dataSource, finished, linkTo, page } from "../kit/board.ts";
 import { consoleUrl, TEMPO, traceQuery, variable } from "../kit/traces.ts";
 
-export const trace = numbered(
+export const trace = finished(
   page("trace", "Trace", "What happened to one request?")
-    .variables([new TextBoxVariableBuilder("trace").label("Trace id"), dataSource("tempo"), consoleAddress()])
+    .variables([
+      new TextBoxVariableBuilder("trace").label("Trace id").defaultValue(""),
+      dataSource("tempo"),
+      consoleAddress(),
+    ])
     .link(linkTo("Log line", consoleUrl(`request=${variable("trace")}`)).targetBlank(true))
     .withPanel(
       new PanelBuilder()

@@ -1,20 +1,28 @@
 import { VisibilityMode, VizLegendOptionsBuilder } from "@grafana/grafana-foundation-sdk/common";
-import { FieldColorBuilder, FieldColorModeId } from "@grafana/grafana-foundation-sdk/dashboard";
+import {
+  type DynamicConfigValue,
+  FieldColorBuilder,
+  FieldColorModeId,
+} from "@grafana/grafana-foundation-sdk/dashboard";
 import * as timeline from "@grafana/grafana-foundation-sdk/statetimeline";
-import { board, linkTo } from "../kit/board.ts";
-import { graph, list, named, PROMETHEUS, query } from "../kit/panels.ts";
+import { board } from "../kit/board.ts";
+import { graph, list, named, opens, PROMETHEUS, query } from "../kit/panels.ts";
 import { HOST, perSecond, quantile, series, sum, total, UPSTREAM } from "../kit/promql.ts";
 import { consoleUrl, traces, variable } from "../kit/traces.ts";
 
 const BY_HOST = "upstream, host";
 const LEGEND = "{{upstream}} {{host}}";
+const state = series("weir_host_state", HOST);
 const ejections = series("weir_ejections_total", HOST);
 /** An attempt that was called off, such as a hedge's loser, says nothing of its host. */
 const JUDGED = 'result!~"abandoned|cancelled|client_closed|client_timeout|shutting_down"';
 const judged = perSecond(BY_HOST, series("weir_attempts_total", HOST, JUDGED));
 
-const hostInConsole = (upstream: string, host: string): string =>
-  consoleUrl(`host=${variable(`${upstream}:percentencode`)}/${variable(`${host}:percentencode`)}`);
+/** A link to a host's page in the console. The arguments name the variables that hold its parts. */
+function toConsole(upstream: string, host: string): DynamicConfigValue[] {
+  const path = [upstream, host].map((part) => variable(`${part}:percentencode`)).join("/");
+  return opens("Open in the console", consoleUrl(`host=${path}`));
+}
 
 const states = new timeline.PanelBuilder()
   .title("Host state")
@@ -31,17 +39,11 @@ const states = new timeline.PanelBuilder()
   .rowHeight(0.8)
   .fillOpacity(80)
   .legend(new VizLegendOptionsBuilder().showLegend(false))
-  .dataLinks([
-    linkTo(
-      "Open in the console",
-      hostInConsole("__field.labels.upstream", "__field.labels.host"),
-    ).targetBlank(true),
-  ])
+  .overrideByFieldType("number", toConsole("__field.labels.upstream", "__field.labels.host"))
   .withTarget(
     // Over the step, or a short ejection would fall between two points of a long range.
-    query(`max by (${BY_HOST}) (max_over_time(${series("weir_host_state", HOST)}[$__interval]))`)
+    query(`max by (${BY_HOST}) (max_over_time(${state}[$__interval]) or ${state})`)
       .range()
-      .interval("10s")
       .legendFormat(LEGEND),
   );
 
@@ -52,18 +54,7 @@ const reasons = list({
   expr: `round(${total(`${BY_HOST}, reason`, ejections)}) > 0`,
   columns: { upstream: "Upstream", host: "Host", reason: "Reason", Value: "Times" },
   empty: "No ejections",
-}).overrideByName("Host", [
-  {
-    id: "links",
-    value: [
-      {
-        title: "Open in the console",
-        url: hostInConsole("__data.fields.Upstream", "__data.fields.Host"),
-        targetBlank: true,
-      },
-    ],
-  },
-]);
+}).overrideByName("Host", toConsole("__data.fields.Upstream", "__data.fields.Host"));
 
 export const upstreams = board({
   name: "upstreams",

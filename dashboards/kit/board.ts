@@ -61,7 +61,7 @@ function ejectionMarks(matchers: string[]): dashboard.AnnotationQueryBuilder {
     .datasource(PROMETHEUS)
     .enable(true)
     .iconColor("red")
-    .target(query(expr, "Anno").interval("5s"))
+    .target(query(expr, "Anno").interval("15s"))
     .titleFormat("{{host}} ejected")
     .textFormat("{{reason}}")
     .tagKeys("upstream");
@@ -99,9 +99,9 @@ export function board({ name, title, question, filters, rows }: BoardSpec): dash
     .refresh("10s")
     .tooltip(dashboard.DashboardCursorSync.Crosshair)
     .variables([
-      ...(["job", "instance", ...filters] as const).map(filter),
       dataSource("prometheus"),
       dataSource("tempo"),
+      ...(["job", "instance", ...filters] as const).map(filter),
       consoleAddress(),
     ])
     .annotation(ejectionMarks(filters.includes("upstream") ? [UPSTREAM] : []))
@@ -111,11 +111,14 @@ export function board({ name, title, question, filters, rows }: BoardSpec): dash
     builder.withRow(new dashboard.RowBuilder(heading));
     for (const panel of panels) builder.withPanel(panel);
   }
-  return numbered(builder);
+  return finished(builder);
 }
 
-/** Panels count from 1, which is how a link names one. */
-export function numbered(builder: dashboard.DashboardBuilder): dashboard.Dashboard {
+export function finished(builder: dashboard.DashboardBuilder): dashboard.Dashboard {
   const built = builder.build();
+  // The SDK's default tucks these into a menu, which is one more click on the way to a log line.
+  for (const control of [...(built.links ?? []), ...(built.annotations?.list ?? [])])
+    delete control.placement;
+  // Panels count from 1, which is how a link names one.
   return { ...built, panels: built.panels?.map((panel, index) => ({ ...panel, id: index + 1 })) };
 }

@@ -33,6 +33,11 @@ export function named(...states: [text: string, colour: string][]): dashboard.Va
   return [{ type: dashboard.MappingType.ValueToText, options }];
 }
 
+/** Makes a field's values links. One that leaves Grafana gets a new tab. */
+export function opens(title: string, url: string): dashboard.DynamicConfigValue[] {
+  return [{ id: "links", value: [{ title, url, targetBlank: !url.startsWith("/") }] }];
+}
+
 /** One figure, as of the end of the time shown. */
 export function figure(spec: Spec & { unit: string; expr: string; colours?: Steps }): stat.PanelBuilder {
   return new stat.PanelBuilder()

@@ -1,7 +1,7 @@
 /** The way from a graph to one request: its trace in Tempo, and its log line in weir's console. */
 import * as table from "@grafana/grafana-foundation-sdk/table";
 import * as tempo from "@grafana/grafana-foundation-sdk/tempo";
-import type { Spec } from "./panels.ts";
+import { opens, type Spec } from "./panels.ts";
 
 export const TEMPO = { type: "tempo", uid: "$tempo_datasource" };
 
@@ -27,9 +27,6 @@ export function traceQuery(traceql: string): tempo.DataqueryBuilder {
 /** Traces that have a span meeting every condition. */
 export function traces(spec: Spec & { conditions: string[] }): table.PanelBuilder {
   const id = variable("__data.fields.traceID");
-  const link = (title: string, url: string, targetBlank: boolean) => [
-    { id: "links", value: [{ title, url, targetBlank }] },
-  ];
   return new table.PanelBuilder()
     .title(spec.title)
     .description(
@@ -43,6 +40,6 @@ export function traces(spec: Spec & { conditions: string[] }): table.PanelBuilde
         .limit(20)
         .tableType(tempo.SearchTableType.Traces),
     )
-    .overrideByName("traceID", link("Open the trace", `/d/weir-trace?var-trace=${id}`, false))
-    .overrideByName("traceName", link("Open the log line", consoleUrl(`request=${id}`), true));
+    .overrideByName("traceID", opens("Open the trace", `/d/weir-trace?var-trace=${id}`))
+    .overrideByName("traceName", opens("Open the log line", consoleUrl(`request=${id}`)));
 }
