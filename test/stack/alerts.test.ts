@@ -1,0 +1,77 @@
+import { join } from "node:path";
+import { describe, expect, it } from "vitest";
+import { describeMetrics } from "../../dashboards/metric-table.ts";
+import { describeWith } from "../support/needs.ts";
+import { succeed } from "./programs.ts";
+import { alerts, dashboards, pathOf, read, rules, scratch, yaml } from "./shipped.ts";
+
+function target(link: string) {
+  const url = new URL(link.replace(/\{\{.*?\}\}/g, "x"));
+  return { dashboard: dashboards.find(({ uid }) => url.pathname === `/d/${uid}`), query: url.searchParams };
+}
+
+describe("alerts", () => {
+  const cases = yaml("deploy/prometheus/rules.test.yml").tests.flatMap((test) => test.alert_rule_test);
+
+  it.each(alerts)(
+    "$alert has its runbook, a dashboard, and cases for firing and for staying quiet",
+    (rule) => {
+      const runbook = target(rule.annotations.runbook_url);
+      const section = runbook.dashboard.panels.find(
+        ({ id }) => id === Number(runbook.query.get("viewPanel")),
+      );
+      expect(section.title).toBe(rule.alert);
+
+      const { dashboard, query } = target(rule.annotations.dashboard_url);
+      expect(dashboard.templating.list.map(({ name }) => `var-${name}`)).toEqual(
+        expect.arrayContaining([...query.keys()]),
+      );
+
+      const expected = cases.filter(({ alertname }) => alertname === rule.alert).map((one) => one.exp_alerts);
+      expect(expected).toContainEqual([]);
+      expect(expected.flat().map(({ exp_labels }) => exp_labels.severity)).toContain(rule.labels.severity);
+    },
+  );
+
+  it("have every runbook, and every name that Alertmanager matches", () => {
+    const names = [...new Set(alerts.map(({ alert }) => alert))];
+    expect(read("docs/runbooks.md").match(/(?<=^## ).*/gm)).toEqual(names);
+    expect(names).toEqual(
+      expect.arrayContaining(read("deploy/alertmanager/alertmanager.yml").match(/Weir\w+/g)),
+    );
+  });
+
+  it("read only metrics and labels that weir has", async () => {
+    const labelsOf = new Map((await describeMetrics()).map(({ name, labelNames }) => [name, labelNames]));
+    for (const { expr } of rules) {
+      const used = [...expr.matchAll(/(?<![:\w])weir_\w+/g)].map(([name]) => name);
+      expect([...labelsOf.keys()]).toEqual(expect.arrayContaining(used));
+      if (used.length === 0) continue;
+      const grouped = [...expr.matchAll(/by \((.*?)\)/g)].flatMap(([, labels]) => labels.split(", "));
+      const matched = expr.match(/\w+(?=(=|!=|=~)")/g) ?? [];
+      expect(["job", ...used.flatMap((name) => labelsOf.get(name))], expr).toEqual(
+        expect.arrayContaining([...grouped, ...matched]),
+      );
+    }
+  });
+});
+
+describeWith(["promtool", "amtool"], "the shipped files", ({ promtool, amtool }) => {
+  it("pass promtool's checks and the rules' own cases", async () => {
+    expect(await succeed(promtool, ["check", "config", pathOf("prometheus.yml")])).toContain(
+      `${rules.length} rules found`,
+    );
+    await succeed(promtool, ["test", "rules", pathOf("deploy/prometheus/rules.test.yml")]);
+  });
+
+  it("and the manual's receivers pass amtool, which pages only for what is critical", async () => {
+    await succeed(amtool, ["check-config", pathOf("deploy/alertmanager/alertmanager.yml")]);
+    const [, example] = /```yaml\n(# deploy\/alertmanager.*?)```/s.exec(read("docs/observability.md"));
+    const file = join(scratch({ "alertmanager.yml": example }), "alertmanager.yml");
+    await succeed(amtool, ["check-config", file]);
+    for (const [severity, receiver] of Object.entries({ critical: "pagerduty", warning: "slack" })) {
+      const flags = [`--config.file=${file}`, `--verify.receivers=${receiver}`];
+      await succeed(amtool, ["config", "routes", "test", ...flags, `severity=${severity}`]);
+    }
+  });
+});
