@@ -1,0 +1,116 @@
+/** Requests of many kinds, from several users, each checked against the reply that it gets. */
+import { type Agent, type IncomingMessage, request } from "node:http";
+import { digest, readEcho } from "./echo.ts";
+import type { Ledger, Outcome } from "./ledger.ts";
+import { DEFAULT_BODY } from "./world.ts";
+
+export interface Plan {
+  method: string;
+  url: string;
+  user: string;
+  language: string;
+  uploadBytes: number;
+  /** How long after sending the client leaves; `midUpload` leaves with the body unfinished. */
+  leavesAfterMs?: number | undefined;
+  midUpload?: boolean;
+}
+
+export const pick = <T>(random: () => number, items: readonly T[]) =>
+  items[Math.floor(random() * items.length)] as T;
+
+export function plan(random: () => number): Plan {
+  const area = pick(random, [
+    "cached/public",
+    "cached/public",
+    "cached/public",
+    "cached/private",
+    "cached/session",
+    "plain/item",
+    "plain/item",
+    "limited/item",
+  ]);
+  const writes = random() < (area.startsWith("cached") ? 0.03 : 0.5);
+  return {
+    method: writes ? pick(random, ["POST", "POST", "PUT"]) : "GET",
+    url: `/${area}/${pick(random, [0, 0, 1, 1, 2, 3])}`,
+    user: pick(random, ["", "", "", "", "ann", "bob", "user=cy", "user=di"]),
+    language: pick(random, ["da", "da", "fi"]),
+    uploadBytes: writes ? pick(random, [100, 100, 5000, 200_000]) : 0,
+    leavesAfterMs: random() < 0.08 ? random() ** 2 * 150 : undefined,
+    midUpload: writes && random() < 0.5,
+  };
+}
+
+/** Why this reply is not the one for this request, if it is not. */
+export function misdelivery(
+  sent: Plan,
+  id: string,
+  upload: string,
+  reply: Pick<IncomingMessage, "statusCode" | "headers">,
+  text: string,
+) {
+  const { statusCode, headers } = reply;
+  if (headers["x-request-id"] !== id) return `it has the id ${headers["x-request-id"]}`;
+  if (headers["set-cookie"]?.some((cookie) => cookie !== `session=${id}`)) return "it sets another's cookie";
+  if (statusCode !== 200) return undefined;
+  if (String(headers["x-weir-fallback"]).startsWith("respond")) {
+    return text === DEFAULT_BODY && sent.method === "GET" ? undefined : "it is not a fit default";
+  }
+  const echo = readEcho(text);
+  if (echo === undefined) return "its body is damaged";
+  const mayBeStored =
+    sent.method === "GET" &&
+    (sent.url.startsWith("/cached/public") || (sent.url.startsWith("/cached/private") && sent.user !== ""));
+  const matches =
+    echo.url === sent.url &&
+    echo.user === sent.user &&
+    echo.language === sent.language &&
+    echo.upload === digest(upload);
+  return matches && (mayBeStored || echo.id === id) ? undefined : `it answers ${JSON.stringify(echo)}`;
+}
+
+export function perform(sent: Plan, gateway: string, agent: Agent, ledger: Ledger) {
+  const id = ledger.open();
+  const upload = "".padEnd(sent.uploadBytes, id);
+  const headers = {
+    "x-request-id": id,
+    "accept-language": sent.language,
+    ...(sent.user !== "" && { [sent.user.includes("=") ? "cookie" : "x-api-key"]: sent.user }),
+    ...(upload !== "" && { "content-length": upload.length }),
+  };
+  return new Promise<Outcome>((resolve) => {
+    let status: number | undefined;
+    let leaving: NodeJS.Timeout | undefined;
+    let over = false;
+    const end = (how: Outcome["end"]) => {
+      if (over) return;
+      over = true;
+      clearTimeout(leaving);
+      if (how !== "whole" || !outgoing.writableEnded) outgoing.destroy();
+      ledger.ended(id, { end: how, status });
+      resolve({ end: how, status });
+    };
+    const outgoing = request(gateway + sent.url, { method: sent.method, headers, agent }, (reply) => {
+      status = reply.statusCode;
+      let text = "";
+      reply.setEncoding("latin1").on("data", (chunk) => {
+        text += chunk;
+      });
+      reply.on("error", () => end("cut"));
+      reply.on("end", () => {
+        const wrong = over ? undefined : misdelivery(sent, id, upload, reply, text);
+        if (wrong !== undefined) ledger.violation(`${id}: wrong reply to ${JSON.stringify(sent)}: ${wrong}`);
+        end("whole");
+      });
+    });
+    outgoing.on("error", () => end("cut"));
+
+    // A client leaves only once its request is on the wire, so the gateway owes an account of every one.
+    const { leavesAfterMs } = sent;
+    const written = () => {
+      if (leavesAfterMs !== undefined && !over) leaving = setTimeout(() => end("left"), leavesAfterMs);
+    };
+    if (leavesAfterMs !== undefined && sent.midUpload) outgoing.write(upload.slice(0, -1), written);
+    else outgoing.end(upload, written);
+  });
+}

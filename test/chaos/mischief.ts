@@ -1,0 +1,42 @@
+import { pick } from "./clients.ts";
+import { AILMENTS, type Condition, type Server } from "./servers.ts";
+import type { Subject } from "./subject.ts";
+import type { World } from "./world.ts";
+
+/** How many turns a server stays ill. */
+const TURNS_ILL = 2;
+
+/** Returns a function that does the next harm. Harms are dealt from a shuffled deck, so a short run sees them all. */
+export function mischief(world: World, subject: Subject, random: () => number) {
+  const illUntil = new Map<Server, number>();
+  let turn = 0;
+  let edition = 0;
+
+  async function afflict(servers: Server[], condition: Condition) {
+    for (const server of servers) {
+      illUntil.set(server, turn + TURNS_ILL);
+      await server.become(condition);
+    }
+  }
+
+  const harms: (() => unknown)[] = [
+    ...AILMENTS.map((ailment) => () => afflict([pick(random, world.hosts)], ailment)),
+    ...[world.backup, world.staging, world.issuer, world.collector].map(
+      (server) => () => afflict([server], pick(random, AILMENTS)),
+    ),
+    () => afflict([world.staging, world.collector], "killed"),
+    () => afflict(world.hosts, pick(random, AILMENTS)),
+    () => afflict([...world.hosts, world.backup], "killed"),
+    () => world.revokeTokens(),
+    () => subject.reload(world.config(++edition)),
+    () => subject.reload(world.config(++edition)),
+  ];
+  let deck: typeof harms = [];
+
+  return async () => {
+    turn++;
+    for (const [server, until] of illUntil) if (until === turn) await server.become("well");
+    if (deck.length === 0) deck = [...harms];
+    await deck.splice(Math.floor(random() * deck.length), 1)[0]?.();
+  };
+}

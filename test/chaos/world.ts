@@ -1,0 +1,126 @@
+/** What the gateway stands in front of, and its config. */
+import type { IncomingMessage } from "node:http";
+import { digest, writeEcho } from "./echo.ts";
+import type { Ledger } from "./ledger.ts";
+import { type Answer, startServer } from "./servers.ts";
+
+export const DEFAULT_BODY = "default";
+
+function echo({ url = "", headers }: IncomingMessage, body: Buffer): Answer {
+  const id = String(headers["x-request-id"]);
+  const user = String(headers["x-api-key"] ?? headers.cookie ?? "");
+  const [, , kind] = url.split("/");
+  return {
+    headers: {
+      vary: "accept-language",
+      "x-request-id": id,
+      ...((kind === "private" || user !== "") && { "cache-control": "private" }),
+      ...(kind === "session" && { "set-cookie": `session=${id}` }),
+    },
+    body: writeEcho({ id, url, user, language: headers["accept-language"] ?? "", upload: digest(body) }),
+    trickle: url.endsWith("1"),
+  };
+}
+
+export async function startWorld(ledger: Ledger) {
+  let issued = 0;
+  let revokedUpTo = 0;
+
+  function work(request: IncomingMessage, body: Buffer) {
+    if (request.method === "POST") ledger.posted(String(request.headers["x-request-id"]));
+    return echo(request, body);
+  }
+
+  function withoutToken(name: string, answer: typeof echo) {
+    return startServer((request, body) => {
+      if (request.headers.authorization !== undefined) ledger.violation(`${name} was sent the token`);
+      return answer(request, body);
+    });
+  }
+
+  const host = () =>
+    startServer((request, body) =>
+      Number(request.headers.authorization?.replace("Bearer ", "")) > revokedUpTo
+        ? work(request, body)
+        : { status: 401 },
+    );
+  const hosts = [await host(), await host(), await host()];
+  const others = {
+    backup: await withoutToken("the backup", work),
+    staging: await withoutToken("staging", echo),
+    issuer: await startServer(() => ({
+      body: JSON.stringify({ access_token: String(++issued), expires_in: 5 }),
+    })),
+    collector: await startServer(() => ({})),
+  };
+
+  /** Editions differ in what a reload keeps and what it drops: limits, tokens, cached replies. */
+  function config(edition: number) {
+    const common = {
+      upstream: "app",
+      timeout: "600ms",
+      idle_timeout: "2s",
+      hedge_after: "60ms",
+      retry: { per_try_timeout: "250ms" },
+      mirror: { upstream: "staging", percent: 30, timeout: "500ms", compare: true },
+    };
+    const oauth2 = {
+      token_url: `http://${others.issuer.address}/token`,
+      client_id: "weir",
+      client_secret: `secret-${edition >> 2}`,
+      timeout: "500ms",
+    };
+    const pool = { keep_alive: "500ms" };
+    return {
+      listen: "127.0.0.1:0",
+      admin: "127.0.0.1:0",
+      cache: { max_size: "128KiB" },
+      tracing: { endpoint: `http://${others.collector.address}`, sample_percent: 10 },
+      upstreams: {
+        app: {
+          ...pool,
+          hosts: hosts.map(({ address }) => address),
+          balance: edition % 2 ? "least_request" : "round_robin",
+          outlier: { base_ejection_time: "200ms", max_ejection_time: "500ms", max_ejection_percent: 100 },
+          credentials: { oauth2 },
+        },
+        backup: { ...pool, hosts: others.backup.address },
+        staging: { ...pool, hosts: others.staging.address },
+      },
+      routes: [
+        {
+          ...common,
+          name: "cached",
+          match: { prefix: "/cached" },
+          cache: {
+            ttl: `${300 + (edition % 3 ? 0 : 1)}ms`,
+            stale_while_revalidate: "300ms",
+            stale_if_error: "1m",
+            per_user: true,
+            max_body: "64KiB",
+          },
+          fallback: ["backup", { respond: { body: DEFAULT_BODY } }],
+        },
+        {
+          ...common,
+          name: "limited",
+          match: { prefix: "/limited" },
+          rate_limit: { requests: 1 + (edition % 2), per: "1s", by: "header:x-api-key" },
+        },
+        { ...common, name: "plain", fallback: "backup" },
+      ],
+    };
+  }
+
+  return {
+    hosts,
+    ...others,
+    servers: [...hosts, ...Object.values(others)],
+    config,
+    revokeTokens() {
+      revokedUpTo = issued;
+    },
+  };
+}
+
+export type World = Awaited<ReturnType<typeof startWorld>>;
