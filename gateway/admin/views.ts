@@ -4,9 +4,15 @@ import type { Severity } from "../telemetry/narrate.ts";
 import type { Summary } from "../telemetry/summary.ts";
 import type { Evidence } from "../upstream/outlier/standing.ts";
 import type { Outcome } from "./history/outcome.ts";
+import type { Beat, Latency } from "./history/pulse.ts";
 import type { RouteTally } from "./history/tallies.ts";
 
-export type { Beat } from "./history/pulse.ts";
+export type { Beat };
+
+export interface TrafficView {
+  seconds: Beat[];
+  last_minute: Latency;
+}
 
 export interface StatusView {
   version: string;
@@ -18,6 +24,7 @@ export interface StatusView {
   in_flight: number;
   listeners: { name: string; url: string; connections: number }[];
   last_reload: { time: number; applied: boolean; error: string | undefined } | undefined;
+  route_count: number;
   routes: RouteView[];
 }
 
@@ -62,6 +69,7 @@ export type EventView = Pick<GatewayEvent, "type" | "time" | "seq"> & {
   message: string;
   upstream?: string;
   host?: string;
+  reason?: string;
   /** The requests that led to an ejection, the latest first. */
   request_ids?: string[];
 };

@@ -1,7 +1,7 @@
 import { describe, expect, it } from "vitest";
 import { MAX_EVENTS, MAX_ORDINARY, MAX_TROUBLED } from "../../gateway/admin/history/history.ts";
 import { backend } from "../support/backend.ts";
-import { proxyTo } from "../support/gateway.ts";
+import { gateway, proxyTo } from "../support/gateway.ts";
 import { api, incident, STRANGER } from "./support.ts";
 
 describe("what the admin API remembers", () => {
@@ -100,9 +100,23 @@ describe("what the admin API remembers", () => {
     for (const ms of [20, 20, 20, 400]) await weir.send(`/${ms}`);
     await weir.ended(4);
     await weir.clock.advance(1000);
-    const { p50_ms, p99_ms } = (await api(weir, "/api/traffic")).json.seconds.at(-1);
+    const { seconds, last_minute } = (await api(weir, "/api/traffic")).json;
+    const { p50_ms, p99_ms } = seconds.at(-1);
+    expect(last_minute).toEqual({ p50_ms, p99_ms });
     expect(Math.abs(p50_ms / 20 - 1)).toBeLessThan(0.1);
     expect(Math.abs(p99_ms / 400 - 1)).toBeLessThan(0.1);
+  });
+
+  it("gives the busiest routes when not all are wanted", async () => {
+    const weir = await gateway({
+      routes: ["a", "b", "c"].map((name) => ({ name, match: { prefix: `/${name}` }, respond: {} })),
+    });
+    for (const path of ["/c", "/b", "/c"]) await weir.send(path);
+    await weir.ended(3);
+    expect((await api(weir, "/api/status?routes=2")).json).toMatchObject({
+      route_count: 3,
+      routes: [{ name: "c" }, { name: "b" }],
+    });
   });
 
   it("filters by any fact, but not by a secret in the path", async () => {

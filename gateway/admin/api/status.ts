@@ -3,7 +3,8 @@ import type { RouteConfig } from "../../config/schema/route.ts";
 import { type AdminApp, adminApp } from "../app.ts";
 import type { Control } from "../control.ts";
 import type { History } from "../history/history.ts";
-import type { StatusView } from "../views.ts";
+import type { StatusView, TrafficView } from "../views.ts";
+import { countOf } from "./filter.ts";
 
 const { version } = createRequire(import.meta.url)("../../../package.json") as { version: string };
 
@@ -26,8 +27,23 @@ function policiesOf(route: RouteConfig): string[] {
 
 export function statusApi(gateway: Control, history: History): AdminApp {
   const { clock, records } = gateway.services;
+
+  /** In the config's order if all fit. A console asks each second, and a config may have thousands. */
+  function busiest(limit: number): RouteConfig[] {
+    const { routes } = gateway.config;
+    if (routes.length <= limit) return routes;
+    const requests = history.tallies.requestsByRoute();
+    const of = ({ name }: RouteConfig): number => requests.get(name) ?? 0;
+    return routes.toSorted((a, b) => of(b) - of(a)).slice(0, limit);
+  }
+
   return adminApp()
-    .get("/api/traffic", (c) => c.json({ seconds: history.pulse.beats() }))
+    .get("/api/traffic", (c) =>
+      c.json({
+        seconds: history.pulse.beats(),
+        last_minute: history.pulse.lastMinute(),
+      } satisfies TrafficView),
+    )
     .get("/api/status", (c) => {
       const trusted = c.var.distrust === undefined;
       const { lastReload: reload } = gateway;
@@ -44,7 +60,8 @@ export function statusApi(gateway: Control, history: History): AdminApp {
           applied: reload.error === undefined,
           error: trusted ? reload.error : undefined,
         },
-        routes: gateway.config.routes.map((route) => ({
+        route_count: gateway.config.routes.length,
+        routes: busiest(countOf(c, "routes", Infinity)).map((route) => ({
           name: route.name,
           upstreams: route.split?.map(({ upstream }) => upstream) ?? (route.upstream ? [route.upstream] : []),
           policies: policiesOf(route),

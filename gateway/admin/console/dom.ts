@@ -64,6 +64,8 @@ function keyOf(node: Node): string | undefined {
 }
 
 function update(old: Node, fresh: Node): Node {
+  // What someone has opened to read or copy holds still.
+  if (old instanceof HTMLElement && old.matches("details[open] > [data-still]")) return old;
   if (!(old instanceof HTMLElement && fresh instanceof HTMLElement)) {
     if (old.nodeValue !== fresh.nodeValue) old.nodeValue = fresh.nodeValue;
     return old;

@@ -1,7 +1,14 @@
 /** The fragment says what the drawer shows, so each view has a link. */
 
-export type Place =
-  { kind: "host"; upstream: string; host: string } | { kind: "request"; id: string } | { kind: "config" };
+export interface HostPlace {
+  kind: "host";
+  upstream: string;
+  host: string;
+  /** The `seq` of the ejection to explain; NaN for the latest. */
+  event: number;
+}
+
+export type Place = HostPlace | { kind: "request"; id: string } | { kind: "config" };
 
 export function hostLink(upstream: string, host: string): string {
   return `#host=${encodeURIComponent(upstream)}/${encodeURIComponent(host)}`;
@@ -33,7 +40,7 @@ export function currentPlace(): Place | undefined {
   if (id) return { kind: "request", id };
   // An upstream's name may hold a slash; an address cannot.
   const [, upstream, host] = /^(.+)\/([^/]+)$/.exec(parameter("host") ?? "") ?? [];
-  if (upstream && host) return { kind: "host", upstream, host };
+  if (upstream && host) return { kind: "host", upstream, host, event: Number(parameter("event")) };
   return parameter("config") === undefined ? undefined : { kind: "config" };
 }
 

@@ -29,6 +29,7 @@ const PANELS = [
   showRoutes,
 ];
 
+const range = byId<HTMLSelectElement>("range");
 const charts = new Charts();
 const tap = new Tap();
 const drawer = new Drawer((id) => tap.find(id));
@@ -40,7 +41,7 @@ async function poll(): Promise<void> {
   clearTimeout(timer);
   // A browser has six connections for all its tabs on one origin, so a hidden tab gives up its own.
   if (document.hidden) return tap.follow(false);
-  const result = await takeSnapshot().catch((error: Error) => error);
+  const result = await takeSnapshot(Number(range.value)).catch((error: Error) => error);
   if (mine !== round) return;
   timer = window.setTimeout(poll, POLL_MS);
   byId("forget").hidden = token.get() === undefined;
@@ -81,6 +82,7 @@ byId("forget").onclick = () => {
   token.set(undefined);
   refresh();
 };
+range.onchange = refresh;
 startTheme();
 startTrial();
 addEventListener("refresh", poll);

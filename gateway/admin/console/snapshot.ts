@@ -1,9 +1,9 @@
 /** What the gateway says of itself at one moment. */
 import type { MirrorReport, MirrorsReply } from "../../policies/mirror/report/types.ts";
-import type { Beat, EventView, RequestList, StatusView, UpstreamView } from "../views.ts";
+import type { Beat, EventView, RequestList, StatusView, TrafficView, UpstreamView } from "../views.ts";
 import { get } from "./client.ts";
 
-const SHORTEST_WINDOW_MS = 60_000;
+const SHORTEST_WINDOW_MS = 30_000;
 
 type CacheSize = Record<"entries" | "bytes" | "max_bytes", number>;
 
@@ -12,8 +12,9 @@ export interface Snapshot {
   upstreams: UpstreamView[];
   /** Newest first. */
   events: EventView[];
-  /** Oldest first, from the gateway's start. */
+  /** Oldest first, within the window and the gateway's life. */
   seconds: Beat[];
+  latency: TrafficView["last_minute"];
   /** Where charts and strips begin. They end at `status.time`. */
   since: number;
   cache: CacheSize;
@@ -21,19 +22,29 @@ export interface Snapshot {
   mirrors: readonly MirrorReport[];
 }
 
-export async function takeSnapshot(): Promise<Snapshot> {
-  const status = await get<StatusView>("api/status");
+export async function takeSnapshot(windowSeconds: number): Promise<Snapshot> {
+  const status = await get<StatusView>("api/status?routes=50");
   const [{ upstreams }, { events }, traffic, cache, inFlight, report] = await Promise.all([
     get<{ upstreams: UpstreamView[] }>("api/upstreams"),
     get<{ events: EventView[] }>("api/events"),
-    get<{ seconds: Beat[] }>("api/traffic"),
+    get<TrafficView>("api/traffic"),
     get<CacheSize>("api/cache"),
     status.trusted ? get<RequestList>("api/requests?limit=30") : undefined,
     status.trusted ? get<MirrorsReply>("api/mirrors") : undefined,
   ]);
-  const seconds = traffic.seconds.filter(({ time }) => time > status.started_at);
+  const seconds = traffic.seconds.slice(-windowSeconds).filter(({ time }) => time > status.started_at);
   const since = Math.min(seconds[0]?.time ?? Infinity, status.time - SHORTEST_WINDOW_MS);
-  return { status, upstreams, events, seconds, since, cache, inFlight, mirrors: report?.mirrors ?? [] };
+  return {
+    status,
+    upstreams,
+    events,
+    seconds,
+    latency: traffic.last_minute,
+    since,
+    cache,
+    inFlight,
+    mirrors: report?.mirrors ?? [],
+  };
 }
 
 export function hostsOut({ upstreams }: Snapshot): number {

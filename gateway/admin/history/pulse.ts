@@ -9,11 +9,14 @@ const FASTEST_MS = 0.1;
 const LOG_GROWTH = Math.log(1.1);
 const BUCKETS = 148;
 
-export interface Beat extends Record<Outcome, number> {
-  time: number;
-  /** To the response headers; absent for a second with no requests. */
+/** To the response headers; absent where there were no requests. */
+export interface Latency {
   p50_ms?: number;
   p99_ms?: number;
+}
+
+export interface Beat extends Record<Outcome, number>, Latency {
+  time: number;
 }
 
 interface Second extends Record<Outcome, number> {
@@ -53,18 +56,29 @@ export class Pulse {
       const slot = this.#seconds[second % this.#seconds.length];
       if (slot?.second !== second) return { time, served: 0, saved: 0, refused: 0, failed: 0 };
       const { served, saved, refused, failed, latencies } = slot;
-      const total = served + saved + refused + failed;
-      const [p50_ms, p99_ms] = [0.5, 0.99].map((share) => latencyAt(latencies, share * total));
-      return { time, served, saved, refused, failed, p50_ms, p99_ms };
+      return { time, served, saved, refused, failed, ...latencyOf(latencies) };
     });
+  }
+
+  lastMinute(): Latency {
+    const current = Math.floor(this.#clock.now() / 1000);
+    const merged = new Uint32Array(BUCKETS);
+    for (const slot of this.#seconds) {
+      if (slot === undefined || slot.second < current - 60 || slot.second >= current) continue;
+      for (const [bucket, count] of slot.latencies.entries()) (merged[bucket] as number) += count;
+    }
+    return latencyOf(merged);
   }
 }
 
-function latencyAt(latencies: Uint32Array, rank: number): number {
-  let seen = 0;
-  const bucket = latencies.findIndex((count) => {
-    seen += count;
-    return seen >= rank;
+function latencyOf(latencies: Uint32Array): Latency {
+  const total = latencies.reduce((sum, count) => sum + count);
+  if (total === 0) return {};
+  const [p50_ms, p99_ms] = [0.5, 0.99].map((share) => {
+    let seen = 0;
+    let bucket = -1;
+    while (seen < share * total) seen += latencies[++bucket] as number;
+    return Number((FASTEST_MS * Math.exp(bucket * LOG_GROWTH)).toPrecision(2));
   });
-  return Number((FASTEST_MS * Math.exp(bucket * LOG_GROWTH)).toPrecision(2));
+  return { p50_ms, p99_ms };
 }

@@ -40,6 +40,10 @@ function entry<Value>(map: Map<string, Value>, key: string, Empty: new () => Val
   return value;
 }
 
+function add<Key extends string>(total: Record<Key, number>, part: Record<Key, number> | undefined): void {
+  if (part !== undefined) for (const key of Object.keys(part) as Key[]) total[key] += part[key];
+}
+
 export class Tallies {
   readonly #clock: Clock;
   readonly #slices = new Array<Slice | undefined>(SLICES);
@@ -74,24 +78,28 @@ export class Tallies {
   }
 
   ofRoute(route: string): RouteTally {
-    return this.#sum(new RouteTally(), ({ routes }) => routes.get(route));
+    const total = new RouteTally();
+    for (const { routes } of this.#current()) add(total, routes.get(route));
+    return total;
   }
 
   ofHost(upstream: string, host: string): HostTally {
-    return this.#sum(new HostTally(), ({ hosts }) => hosts.get(upstream)?.get(host));
+    const total = new HostTally();
+    for (const { hosts } of this.#current()) add(total, hosts.get(upstream)?.get(host));
+    return total;
   }
 
-  #sum<Key extends string, Tally extends Record<Key, number>>(
-    total: Tally & Record<Key, number>,
-    pick: (slice: Slice) => Tally | undefined,
-  ): Tally {
-    const oldest = Math.floor(this.#clock.now() / SLICE_MS) - SLICES + 1;
-    const sums: Record<Key, number> = total;
-    for (const slice of this.#slices) {
-      const part = slice !== undefined && slice.number >= oldest ? pick(slice) : undefined;
-      if (part !== undefined) for (const key of Object.keys(part) as Key[]) sums[key] += part[key];
+  requestsByRoute(): Map<string, number> {
+    const totals = new Map<string, number>();
+    for (const { routes } of this.#current()) {
+      for (const [name, { requests }] of routes) totals.set(name, (totals.get(name) ?? 0) + requests);
     }
-    return total;
+    return totals;
+  }
+
+  #current(): Slice[] {
+    const oldest = Math.floor(this.#clock.now() / SLICE_MS) - SLICES + 1;
+    return this.#slices.filter((slice): slice is Slice => slice !== undefined && slice.number >= oldest);
   }
 
   #sliceAt(now: number): Slice {

@@ -15,6 +15,7 @@ export class Drawer {
   readonly #body = byId("drawer-body");
   readonly #findOnScreen: (id: string) => RequestView | undefined;
   #place: Place | undefined;
+  #snapshot: Snapshot | undefined;
   /** What it shows can change no more, and the gateway may forget it, so it is not asked for again. */
   #settled = false;
   #onScreen: RequestView | undefined;
@@ -40,9 +41,11 @@ export class Drawer {
     render(this.#body);
     if (place === undefined) this.#dialog.close();
     else byId("drawer-title").textContent = TITLES[place.kind];
+    if (this.#snapshot !== undefined) this.show(this.#snapshot);
   }
 
   show(snapshot: Snapshot): void {
+    this.#snapshot = snapshot;
     const place = this.#place;
     if (place === undefined || this.#settled) return;
     if (!this.#dialog.open) this.#dialog.showModal();
@@ -56,7 +59,7 @@ export class Drawer {
   }
 
   async #content(place: Place, snapshot: Snapshot): Promise<Child> {
-    if (place.kind === "host") return hostDetails(snapshot, place.upstream, place.host);
+    if (place.kind === "host") return hostDetails(snapshot, place);
     if (!snapshot.status.trusted) return tokenForm();
     if (place.kind === "config") {
       const config = JSON.stringify(await get("api/config"), null, 2);

@@ -1,9 +1,11 @@
 /** One host: its state, why, and the requests behind that. */
-import type { RequestList } from "../../views.ts";
+
+import type { EventView, RequestList } from "../../views.ts";
 import { describeHost, STATE_WORDS } from "../../words.ts";
 import { get } from "../client.ts";
 import { type Child, h } from "../dom.ts";
 import { count, duration, percent, plural, timeOfDay } from "../format.ts";
+import type { HostPlace } from "../location.ts";
 import { eventsOf } from "../outages.ts";
 import { eventItem } from "../panels/events.ts";
 import { STATE_TONES, strip } from "../panels/hosts.ts";
@@ -11,34 +13,49 @@ import { requestTable } from "../panels/request-rows.ts";
 import type { Snapshot } from "../snapshot.ts";
 import { empty, facts, pill, tokenForm } from "../widgets.ts";
 
-async function requestsOf(snapshot: Snapshot, upstream: string, host: string): Promise<Child> {
-  if (!snapshot.status.trusted) return tokenForm();
-  const ejection = eventsOf(snapshot, upstream, host).find(({ request_ids }) => request_ids);
-  const chosen = ejection?.request_ids?.map((id) => ["id", id]) ?? [
-    ["outcome", "failed"],
-    ["outcome", "saved"],
-  ];
-  const query = new URLSearchParams([["upstream", upstream], ["host", host], ["limit", "20"], ...chosen]);
-  const { requests } = await get<RequestList>(`api/recent?${query}`);
-  const verdict = ejection?.type === "host_ejected" ? "ejection" : "blocked ejection";
-  return [
-    h(
-      "h4",
-      ejection
-        ? `The requests behind its ${verdict} at ${timeOfDay(ejection.time)}`
-        : "Recent requests that met trouble",
-    ),
-    requests.length > 0 ? requestTable(requests) : empty("None is kept."),
-  ];
+/** The one asked for; or the latest and, if that was a failed probe, the one that began the outage. */
+function ejectionsToExplain(events: EventView[], asked: number): EventView[] {
+  const ejections = events.filter(({ request_ids }) => request_ids);
+  const chosen = ejections.filter(({ seq }) => seq === asked);
+  if (chosen.length > 0) return chosen;
+  const first = ejections.find(({ reason }) => reason !== "probe_failed");
+  return ejections.filter((event, index) => index === 0 || event === first);
 }
 
-export async function hostDetails(snapshot: Snapshot, upstream: string, label: string): Promise<Child> {
+async function listing(title: string, filters: string[][]): Promise<Child> {
+  const { requests } = await get<RequestList>(`api/recent?limit=10&${new URLSearchParams(filters)}`);
+  return [h("h4", title), requests.length > 0 ? requestTable(requests) : empty("None is kept.")];
+}
+
+async function requestsOf(snapshot: Snapshot, { upstream, host, event }: HostPlace): Promise<Child> {
+  if (!snapshot.status.trusted) return tokenForm();
+  const here = Object.entries({ upstream, host });
+  const ejections = ejectionsToExplain(eventsOf(snapshot, upstream, host), event);
+  if (ejections.length === 0) {
+    return listing("Recent requests that met trouble", [
+      ...here,
+      ["outcome", "failed"],
+      ["outcome", "saved"],
+    ]);
+  }
+  return Promise.all(
+    ejections.map(({ type, time, request_ids = [] }) =>
+      listing(
+        `Requests behind the ${type === "host_ejected" ? "" : "blocked "}ejection at ${timeOfDay(time)}`,
+        [...here, ...request_ids.map((id) => ["id", id])],
+      ),
+    ),
+  );
+}
+
+export async function hostDetails(snapshot: Snapshot, place: HostPlace): Promise<Child> {
+  const { upstream, host: label } = place;
   const host = snapshot.upstreams
     .find(({ name }) => name === upstream)
     ?.hosts.find((view) => view.host === label);
   const events = eventsOf(snapshot, upstream, label);
   const past = [
-    h("section", { "data-key": "requests" }, await requestsOf(snapshot, upstream, label)),
+    h("section", { "data-key": "requests" }, await requestsOf(snapshot, place)),
     events.length > 0 &&
       h(
         "section",

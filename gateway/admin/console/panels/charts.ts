@@ -10,6 +10,17 @@ declare const uPlot: typeof Plot;
 
 const HEIGHT = 168;
 
+const LINEAR: Plot.Scale = { range: (_, __, most) => [0, Math.max(most * 1.15, 2)] };
+/** One timeout would flatten every other latency on a linear scale. */
+const LOGARITHMIC: Plot.Scale = {
+  distr: 3,
+  range: (_, least, most) => [10 ** Math.floor(Math.log10(least || 1)), Math.max(most * 1.5, 10)],
+};
+
+function powersOfTen(_: Plot, __: number, least: number, most: number): number[] {
+  return [0.1, 1, 10, 100, 1000, 10_000, 100_000].filter((power) => power >= least * 0.99 && power <= most);
+}
+
 interface Line {
   key: Exclude<keyof Beat, "time">;
   label: string;
@@ -70,7 +81,7 @@ class Chart {
       padding: [8, 6, 0, 0],
       legend: { show: false },
       cursor: { y: false, points: { show: false }, drag: { x: false, y: false } },
-      scales: { x: { range }, y: { range: (_, __, most) => [0, Math.max(most * 1.15, 2)] } },
+      scales: { x: { range }, y: this.#stacked ? LINEAR : LOGARITHMIC },
       axes: [
         {
           ...axis,
@@ -83,6 +94,7 @@ class Chart {
           ...axis,
           size: this.#stacked ? 40 : 56,
           space: 32,
+          ...(!this.#stacked && { splits: powersOfTen, filter: (_, splits) => splits }),
           grid: { stroke: () => themed("line"), width: 1 },
           values: (_, ticks) => ticks.map(this.#format),
         },

@@ -15,10 +15,13 @@ const TONES: Partial<Record<EventView["type"], Tone>> = {
   config_reloaded: "good",
 };
 
-export function eventItem(event: EventView, linked = true): HTMLElement {
+export function eventItem(event: EventView, linksToHost = true): HTMLElement {
   const { seq, type, severity, time, message, upstream, host, request_ids } = event;
   const tone = TONES[type] ?? ({ info: "plain", warn: "warn", error: "bad" } as const)[severity];
-  const link = linked && upstream !== undefined && host !== undefined && tone === "bad";
+  const link =
+    upstream !== undefined &&
+    host !== undefined &&
+    (request_ids !== undefined || (linksToHost && tone === "bad"));
   return h(
     `li.${tone}`,
     { "data-key": `${seq} ${time}` },
@@ -30,7 +33,7 @@ export function eventItem(event: EventView, linked = true): HTMLElement {
         " ",
         h(
           "a",
-          { href: hostLink(upstream, host) },
+          { href: `${hostLink(upstream, host)}&event=${seq}` },
           request_ids ? `See ${plural(request_ids.length, "request")}` : "See the host",
         ),
       ],

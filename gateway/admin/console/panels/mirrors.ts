@@ -64,7 +64,7 @@ function difference({ field, kind, count: pairs, examples }: FieldReport, compar
       tag(kind === "added" ? "warn" : "bad", KINDS[kind]),
       h("span.dim", `${plural(pairs, "pair")}, ${percent(pairs, compared)}`),
     ),
-    examples.map(example),
+    h("div", { "data-still": true }, examples.map(example)),
   );
 }
 

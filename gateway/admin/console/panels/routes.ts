@@ -4,7 +4,6 @@ import { bytes, plural, words } from "../format.ts";
 import type { Snapshot } from "../snapshot.ts";
 import { empty, figure, table, tag } from "../widgets.ts";
 
-const MAX_ROUTES = 50;
 const TITLES = [
   "Route",
   "Upstream.optional",
@@ -33,16 +32,17 @@ function row({ name, upstreams, policies, last_minute: tally }: RouteView): HTML
   );
 }
 
-export function showRoutes({ status: { routes }, cache }: Snapshot): void {
+export function showRoutes({ status: { routes, route_count }, cache }: Snapshot): void {
   const caches = routes.some(({ policies }) => policies.includes("cache"));
-  render(byId("cache"), caches && `The cache holds ${plural(cache.entries, "response")}, ${bytes(cache.bytes)} of ${bytes(cache.max_bytes)}`);
-  const fits = routes.length <= MAX_ROUTES;
-  const shown = fits
-    ? routes
-    : routes.toSorted((a, b) => b.last_minute.requests - a.last_minute.requests).slice(0, MAX_ROUTES);
+  render(
+    byId("cache"),
+    caches &&
+      `The cache holds ${plural(cache.entries, "response")}, ${bytes(cache.bytes)} of ${bytes(cache.max_bytes)}`,
+  );
   render(
     byId("routes"),
-    table("routes", TITLES, h("tbody", shown.map(row))),
-    !fits && empty(`These are the busiest of ${routes.length} routes; weir status lists them all.`),
+    table("routes", TITLES, h("tbody", routes.map(row))),
+    routes.length < route_count &&
+      empty(`These are the busiest of ${route_count} routes; weir status lists them all.`),
   );
 }

@@ -15,7 +15,7 @@ function tile(title: string, value: string, note: string, tone: Tone = "plain"):
 }
 
 export function showTiles(snapshot: Snapshot): void {
-  const { seconds, status, upstreams } = snapshot;
+  const { seconds, latency, status, upstreams } = snapshot;
   const minute = seconds.slice(-60);
   const latest = seconds.slice(-5);
   const [total, failed, saved] = [
@@ -23,7 +23,7 @@ export function showTiles(snapshot: Snapshot): void {
     sum(minute, (beat) => beat.failed),
     sum(minute, (beat) => beat.saved),
   ];
-  const timed = minute.findLast(({ p50_ms }) => p50_ms !== undefined);
+
   const hosts = sum(upstreams, (upstream) => upstream.hosts.length);
   const out = hostsOut(snapshot);
   render(
@@ -39,8 +39,8 @@ export function showTiles(snapshot: Snapshot): void {
       `${count(failed)} failed in the last minute`,
       failed * 100 > total ? "bad" : "plain",
     ),
-    tile("Saved by weir", count(saved), "failures hidden in that time", saved > 0 ? "saved" : "plain"),
-    tile("Median latency", duration(timed?.p50_ms), `p99 ${duration(timed?.p99_ms)}`),
+    tile("Saved by weir", count(saved), "failures no client saw", saved > 0 ? "saved" : "plain"),
+    tile("Median latency", duration(latency.p50_ms), `p99 ${duration(latency.p99_ms)} in the last minute`),
     tile(
       "In flight",
       count(status.in_flight),
