@@ -13,8 +13,8 @@ export interface ProxyRequest {
   readonly target: string;
   /** End-to-end headers only. A stage that changes them works on a copy. */
   readonly headers: HeaderList;
-  /** `auto` keeps `Host` for http hosts, and gives https hosts their own name. */
-  readonly hostHeader: "auto" | "keep" | "own";
+  /** `auto` keeps `Host` for http hosts, and gives https hosts their own name. `dns_name` has no port. */
+  readonly hostHeader: "auto" | "keep" | "own" | "dns_name";
   readonly body: RequestBody | undefined;
   /** The protocol that the client asks to switch to. */
   readonly upgrade: string | undefined;

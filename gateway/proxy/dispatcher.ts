@@ -15,7 +15,7 @@ import { failure, type Reply } from "./reply.ts";
 import type { Services } from "./services.ts";
 import type { Sampler } from "./trace-context.ts";
 
-interface Route extends Pick<RouteConfig, "name" | "match" | "websocket"> {
+interface Route extends Pick<RouteConfig, "name" | "match" | "upstream" | "websocket"> {
   readonly handle: Handler<Call>;
 }
 
@@ -31,6 +31,7 @@ export class Dispatcher {
       (route): Route => ({
         name: route.name,
         match: route.match,
+        upstream: route.upstream,
         websocket: route.websocket,
         handle: pipeline(route, services),
       }),
@@ -73,6 +74,7 @@ export class Dispatcher {
     const route = this.#router.match(subjectOf(call, rules.literalPaths, this.#router.draws ? random() : 0));
     if (typeof route === "string") return failure(route);
     call.exchange.route = route.name;
+    call.exchange.upstream = route.upstream;
     const allowed =
       call.request.upgrade === undefined || (route.websocket ?? listener.websocket ?? rules.websocket);
     return allowed ? route.handle(call) : failure("upgrade_refused");

@@ -1,3 +1,4 @@
+import { isIP } from "node:net";
 import type { Host } from "../upstream/host.ts";
 import type { UpstreamCall } from "./call.ts";
 import type { Attempt } from "./exchange.ts";
@@ -13,6 +14,8 @@ export function outboundHeaders(
   const headers = request.headers.slice();
   const ownName = request.hostHeader === "own" || (request.hostHeader === "auto" && host.endpoint.tls);
   if (ownName) setHeader(headers, "host", host.authority);
+  const { name } = host.endpoint;
+  if (request.hostHeader === "dns_name" && isIP(name) === 0) setHeader(headers, "host", name);
   if (exchange.trace !== undefined && spanId !== undefined) {
     setHeader(headers, "traceparent", formatTraceparent(exchange.trace, spanId));
   }

@@ -24,7 +24,7 @@ import type { Services } from "./services.ts";
 
 export function pipeline(route: RouteConfig, services: Services): Handler<Call> {
   return chain<Call>(
-    route.response_headers && editResponse(route.response_headers),
+    route.response_headers && editResponse(route.response_headers, services.rules),
     ...guards(route, services),
   )(answer(route, services));
 }
@@ -43,7 +43,7 @@ function guards(route: RouteConfig, services: Services): (Policy<Call> | false |
 
 function answer(route: RouteConfig, services: Services): Handler<Call> {
   const { rules } = services;
-  if (route.respond) return respond(route.respond);
+  if (route.respond) return respond(route.respond, rules);
   if (route.refuse) return refuse(route.refuse);
   if (route.redirect) return redirect(route.redirect, route.match, rules);
 

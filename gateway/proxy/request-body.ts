@@ -120,10 +120,13 @@ export class RequestBody {
     this.#invite?.();
     this.#invite = undefined;
     this.#source?.on("data", (chunk: Buffer) => this.#receive(chunk));
-    this.#source?.on("end", () => {
+    const end = (): void => {
       this.ended = true;
       this.#settle();
-    });
+    };
+    // An empty HTTP/2 body ends without being read.
+    if (this.#source?.readableEnded) end();
+    else this.#source?.on("end", end);
   }
 
   #receive(chunk: Buffer): void {

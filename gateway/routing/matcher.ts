@@ -67,7 +67,7 @@ export function matcher(config: MatchConfig, literal = false): Matcher {
   }
   if (percent !== undefined) tests.push(({ draw }) => draw * 100 < percent);
   for (const [name, conditions] of Object.entries(headers)) {
-    for (const test of conditions) tests.push(headerMatcher(name, valueMatcher(test), literal));
+    for (const test of conditions) tests.push(headerMatcher(name, test, literal));
   }
   for (const [name, conditions] of Object.entries(query)) {
     for (const passes of conditions.map(valueMatcher))
@@ -76,16 +76,14 @@ export function matcher(config: MatchConfig, literal = false): Matcher {
   return tests.length === 1 ? (tests[0] as Matcher) : (subject) => tests.every((test) => test(subject));
 }
 
-function headerMatcher(
-  name: string,
-  passes: (value: string | undefined) => boolean,
-  literal: boolean,
-): Matcher {
+function headerMatcher(name: string, test: ValueTest, literal: boolean): Matcher {
+  const passes = valueMatcher(test);
   if (name.startsWith(":")) return (subject) => passes(PSEUDO_HEADERS[name]?.(subject));
   if (!literal) return ({ headers }) => passes(getHeader(headers, name));
   return ({ headers }) => {
     const lines = headerLines(headers, name);
-    return lines.length === 0 ? passes(undefined) : lines.some(passes);
+    if (lines.length === 0) return passes(undefined);
+    return test.invert ? lines.every(passes) : lines.some(passes);
   };
 }
 

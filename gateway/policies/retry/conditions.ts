@@ -1,9 +1,12 @@
 import type { RetryCondition, RetryConfig } from "../../config/schema/retry.ts";
+import type { Call } from "../../proxy/call.ts";
 import { CAUSES, type Cause } from "../../proxy/causes.ts";
 import { getHeader, type HeaderList } from "../../proxy/headers.ts";
 import type { Reply } from "../../proxy/reply.ts";
 import type { Rules } from "../../proxy/rules.ts";
+import type { Services } from "../../proxy/services.ts";
 import { valueMatcher } from "../../routing/matcher.ts";
+import { requestTest } from "../../routing/subject.ts";
 
 const GRPC_STATUS: Partial<Record<RetryCondition, string>> = {
   "grpc-cancelled": "1",
@@ -30,7 +33,18 @@ function namesFailure(condition: RetryCondition, cause: Cause): boolean {
   );
 }
 
-export function anyHeaderPasses(tests: RetryConfig["on_headers"] = {}): (headers: HeaderList) => boolean {
+/** Tests whether a request passes any of `if_headers`. */
+export function eligibility(
+  tests: NonNullable<RetryConfig["if_headers"]>,
+  services: Services,
+): (call: Call) => boolean {
+  const checks = Object.entries(tests).flatMap(([name, each]) =>
+    each.map((test) => requestTest({ headers: { [name]: [test] } }, services)),
+  );
+  return (call) => checks.some((passes) => passes(call));
+}
+
+function anyHeaderPasses(tests: RetryConfig["on_headers"] = {}): (headers: HeaderList) => boolean {
   const checks = Object.entries(tests).flatMap(([name, each]) =>
     each.map((test) => ({ name, passes: valueMatcher(test) })),
   );

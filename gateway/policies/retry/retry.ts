@@ -6,7 +6,7 @@ import type { Attempt, RetryDecision } from "../../proxy/exchange.ts";
 import { discard, failure, type Reply } from "../../proxy/reply.ts";
 import type { Services } from "../../proxy/services.ts";
 import { backoffMs, namedWaitMs, retryAfterMs } from "./backoff.ts";
-import { anyHeaderPasses, retryTest } from "./conditions.ts";
+import { eligibility, retryTest } from "./conditions.ts";
 
 /** What a route with no `retry` gets. */
 export const SAFE_RETRIES: RetryConfig = schema.parse({ on: [] });
@@ -18,10 +18,11 @@ interface Plan {
 }
 
 /** Repeats failed attempts. Whenever it cannot, the client gets the last reply as it came. */
-export function retry(config: RetryConfig, { clock, random, rules }: Services): Policy {
+export function retry(config: RetryConfig, services: Services): Policy {
+  const { clock, random, rules } = services;
   const { literalRetries: literal } = rules;
   const callsForRetry = retryTest(config, rules);
-  const isEligible = config.if_headers && anyHeaderPasses(config.if_headers);
+  const isEligible = config.if_headers && eligibility(config.if_headers, services);
 
   function obstacle({ request, upstream }: UpstreamCall): RetryDecision | undefined {
     if (request.body?.replayable === false) return "body_too_large";
@@ -89,7 +90,7 @@ export function retry(config: RetryConfig, { clock, random, rules }: Services): 
   }
 
   return (next) => (call) => {
-    if (isEligible?.(call.request.headers) === false) return next(call);
+    if (isEligible?.(call) === false) return next(call);
     return next(call).then((reply) => (callsForRetry(reply) ? repeat(call, reply, next) : reply));
   };
 }
