@@ -51,7 +51,7 @@ export function retry(config: RetryConfig, services: Services): Policy {
     const blocked = obstacle(call);
     if (blocked !== undefined) return blocked;
     // The host did not fail, so there is nothing to wait out and no load to guard against.
-    if (!literal && cause === "stale_connection") return { waitMs: 0 };
+    if (!literal && (cause === "stale_connection" || cause === "refused_stream")) return { waitMs: 0 };
 
     const waitMs = waitFor(reply, retriesMade);
     if (typeof waitMs === "string") return waitMs;
