@@ -1,4 +1,3 @@
-import { dirname } from "node:path";
 import type { Command } from "commander";
 import { formatProblems } from "../config/problems.ts";
 import { concealingReplacer } from "../config/source/secrets.ts";
@@ -16,13 +15,10 @@ export function registerCheck(program: Command): void {
 
 async function check(file: string, options: { json?: boolean; files: boolean }): Promise<void> {
   const { loadConfig } = await import("../config/load.ts");
-  const { config, warnings, source } = await loadConfig(file);
+  const { config, warnings, source } = await loadConfig(file, { files: options.files });
   if (options.files) {
-    const { readFiles } = await import("../config/files.ts");
-    const { placed } = await import("../server/origin.ts");
-    await readFiles(config, dirname(file)).catch((error: unknown) => {
-      throw placed(error, source);
-    });
+    const { checkFiles } = await import("../server/origin.ts");
+    await checkFiles({ config, source }, file);
   }
   if (warnings.length > 0) console.error(formatProblems(warnings, "warning"));
   if (options.json) {
@@ -30,10 +26,12 @@ async function check(file: string, options: { json?: boolean; files: boolean }):
     console.log(JSON.stringify(config, (key, value) => withoutPrivateKey(conceal(key, value)), 2));
     return;
   }
+  const notes = warnings.filter(({ isNote }) => isNote).length;
   const counts = [
     count(config.routes.length, "route"),
     count(Object.keys(config.upstreams).length, "upstream"),
-    ...(warnings.length > 0 ? [count(warnings.length, "warning")] : []),
+    ...(warnings.length > notes ? [count(warnings.length - notes, "warning")] : []),
+    ...(notes > 0 ? [count(notes, "note")] : []),
   ];
   console.log(`${file} is valid: ${counts.join(", ")}`);
 }

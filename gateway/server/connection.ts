@@ -79,6 +79,7 @@ export class ClientConnection implements Entrance {
   /** Unset until the first request. */
   #wait: Wait | undefined;
   #waitingSince: number;
+  #answeredSinceDismissal = false;
 
   constructor(tcp: Socket, scheme: "http" | "https", porter: Porter) {
     this.#tcp = tcp;
@@ -103,6 +104,7 @@ export class ClientConnection implements Entrance {
   end(wire: WatchedWire): void {
     this.#wires.delete(wire);
     if (this.#wires.size > 0) return;
+    this.#answeredSinceDismissal = this.dismissed;
     this.#wait = "request";
     this.#waitingSince = this.porter.clock.now();
     this.protocol?.rest();
@@ -125,12 +127,13 @@ export class ClientConnection implements Entrance {
 
   inspect(now: number): void {
     const { send_timeout } = this.porter.limits;
-    if (this.#sending.exceeds(send_timeout, stuckAt(this.#tcp), now)) {
+    const stuck = stuckAt(this.#tcp);
+    if (this.#sending.exceeds(send_timeout, stuck, now)) {
       for (const wire of this.#wires.keys()) wire.abort("client_timeout");
       this.destroy();
     } else if (this.#wires.size > 0) {
       this.#inspectRequests(now);
-    } else {
+    } else if (stuck === undefined) {
       this.#inspectWait(now);
     }
   }
@@ -165,8 +168,9 @@ export class ClientConnection implements Entrance {
   #patience(wait: Wait): number {
     const { header_timeout, keep_alive } = this.porter.limits;
     if (wait === "head") return header_timeout;
+    // A reset would take with it the end of a last reply that the client is still reading.
+    if (wait === "end" && (!this.dismissed || this.#answeredSinceDismissal)) return LINGER_MS;
     if (this.dismissed) return QUIET_MS;
-    if (wait === "end") return LINGER_MS;
     return this.#wait === undefined ? header_timeout || keep_alive : keep_alive;
   }
 }

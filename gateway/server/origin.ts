@@ -1,10 +1,11 @@
 /** Where a running config came from, and so where the next one will. */
 import { dirname, resolve } from "node:path";
+import { readFiles } from "../config/files.ts";
 import type { LoadedConfig } from "../config/load.ts";
-import { ConfigError, type Problem } from "../config/problems.ts";
+import { ConfigError, type KeyPath, type Problem } from "../config/problems.ts";
 import type { Config } from "../config/schema/index.ts";
 import type { Source } from "../config/source/index.ts";
-import { valueAt } from "../config/tree.ts";
+import { keyAsWritten, valueAt } from "../config/tree.ts";
 import { StartError } from "./listen.ts";
 import { stampOf } from "./watch.ts";
 
@@ -43,15 +44,24 @@ export class ConfigFile {
   }
 }
 
+/** Reads what the config at `path` names, as a start would, and throws what a start would. */
+export async function checkFiles({ config, source }: Edition, path = "."): Promise<void> {
+  try {
+    await readFiles(config, dirname(path));
+  } catch (error) {
+    throw placed(error, source);
+  }
+}
+
 /** Gives their lines to problems that show only once a config is put to use, such as a busy port. */
 export function placed(error: unknown, source: Source | undefined): unknown {
   if (source === undefined || !(error instanceof StartError || error instanceof ConfigError)) return error;
   const problems: readonly Problem[] =
     error instanceof ConfigError ? error.problems : [{ key: error.key, message: error.message }];
-  const short = valueAt(source.value, ["listen"]) !== undefined;
+  const short = valueAt(source.value, ["listeners"]) === undefined;
+  const asWritten = (key: KeyPath): KeyPath =>
+    short && key[0] === "listeners" ? ["listen"] : keyAsWritten(source.value, key);
   return new ConfigError(
-    problems.map((problem) =>
-      source.place(short && problem.key[0] === "listeners" ? { ...problem, key: ["listen"] } : problem),
-    ),
+    problems.map((problem) => source.place({ ...problem, key: asWritten(problem.key) })),
   );
 }

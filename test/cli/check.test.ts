@@ -1,9 +1,8 @@
-import { expect, it, vi } from "vitest";
+import { expect, it } from "vitest";
 import manifest from "../../package.json" with { type: "json" };
 import { saveConfig, UPSTREAMS } from "../config/files.ts";
+import { authority } from "../support/certificates.ts";
 import { weir } from "./program.ts";
-
-vi.setConfig({ testTimeout: 30_000 });
 
 it("passes a valid file, with its warnings on standard error", async () => {
   const file = saveConfig(`${UPSTREAMS}routes: { respond: {} }`);
@@ -33,6 +32,23 @@ it("prints the model as JSON, without text from the environment", async () => {
     timeout: 15_000,
     request_headers: { set: { a: header } },
   });
+});
+
+it("reads certificates unless told not to, and never prints a key", async () => {
+  const { key } = authority().issue("a.test");
+  const file = saveConfig(
+    `routes: { respond: {} }\nlisteners:\n  address: 0\n  tls:\n    certificates:\n      cert: tls.crt\n      key: ${JSON.stringify(key)}`,
+  );
+  const [read, unread] = await Promise.all([
+    weir(["check", file]).ended,
+    weir(["check", file, "--no-files", "--json"]).ended,
+  ]);
+  expect(read.status).toBe(1);
+  expect(read.stderr).toContain(`${file}:6:7: error: `);
+  expect(read.stderr).toContain(`${file.replace("weir.yaml", "tls.crt")}: no such file`);
+  expect(JSON.parse(unread.stdout).listeners[0].tls.certificates).toEqual([
+    { cert: "tls.crt", key: "REDACTED" },
+  ]);
 });
 
 it("prints its version", async () => {

@@ -1,11 +1,11 @@
 import { once } from "node:events";
-import { createServer, type RequestListener } from "node:http";
+import { writeFileSync } from "node:fs";
+import { Agent, createServer, type RequestListener, type ServerResponse } from "node:http";
 import type { AddressInfo } from "node:net";
 import { expect, it, onTestFinished, vi } from "vitest";
 import { saveConfig } from "../config/files.ts";
+import { send } from "../support/client.ts";
 import { type Running, weir } from "./program.ts";
-
-vi.setConfig({ testTimeout: 30_000 });
 
 const FREE_PORT = ["--listen", "127.0.0.1:0", "--admin", "off"];
 
@@ -16,19 +16,57 @@ async function backend(listener?: RequestListener): Promise<string> {
   return `127.0.0.1:${(server.address() as AddressInfo).port}`;
 }
 
-function announcedUrl({ output }: Running): Promise<string> {
+function announcedUrl({ output, child }: Running): Promise<string> {
   const find = (): string | undefined => /http:\/\/127\.0\.0\.1:\d+/.exec(output.stdout + output.stderr)?.[0];
-  return vi.waitUntil(find, { timeout: 20_000 });
+  return vi.waitUntil(() => (child.exitCode === null ? find() : expect.fail(output.stderr)), {
+    timeout: 50_000,
+  });
 }
 
-it.each(["SIGINT", "SIGTERM"] as const)("serves a file given with plain -c until %s", async (signal) => {
-  const running = weir([
-    "-c",
-    saveConfig("listen: 127.0.0.1:0\nadmin: false\nroutes: { respond: { body: hello } }"),
-  ]);
-  expect(await (await fetch(await announcedUrl(running))).text()).toBe("hello");
-  running.child.kill(signal);
+const says = (body: string) => `listen: 127.0.0.1:0\nadmin: false\nroutes: { respond: { body: ${body} } }`;
+
+it("serves a file given with plain -c, follows it, and reloads on SIGHUP, until SIGINT", async () => {
+  const file = saveConfig(says("hello"));
+  const running = weir(["-c", file]);
+  const url = await announcedUrl(running);
+  expect((await send(url)).text).toBe("hello");
+  writeFileSync(file, says("again"));
+  await expect.poll(async () => (await send(url)).text).toBe("again");
+  running.child.kill("SIGHUP");
+  await expect.poll(() => running.output.stdout.match(/"config reloaded/g)).toHaveLength(2);
+  running.child.kill("SIGINT");
   expect((await running.ended).status).toBe(0);
+});
+
+it("drains on SIGTERM, and outlives an uncaught error before that", async () => {
+  let slow: ServerResponse | undefined;
+  const app = await backend((request, reply) => {
+    if (request.url === "/slow") slow = reply;
+    else reply.end();
+  });
+  const bug = "process.on('SIGUSR2', () => { Promise.reject(Error('rejected')); throw Error('thrown'); })";
+  const running = weir(["run", "--to", app, "--listen", "127.0.0.1:0", "--admin", "127.0.0.1:0"], {
+    NODE_OPTIONS: `--import=data:text/javascript,${encodeURIComponent(bug)}`,
+  });
+  const url = await announcedUrl(running);
+  const { admin } = JSON.parse(running.output.stdout.split("\n")[0]);
+  const slowly = send(url, "/slow");
+  await expect.poll(() => slow).toBeDefined();
+  running.child.kill("SIGUSR2");
+  await expect.poll(() => running.output.stdout).toMatch(/Error: thrown.*Error: rejected/s);
+
+  const agent = new Agent({ keepAlive: true });
+  const connection = async () => (await send(url, "/", { agent })).headers.connection;
+  expect(await connection()).toBe("keep-alive");
+  running.child.kill("SIGTERM");
+  await expect.poll(connection).toBe("close");
+  expect((await send(admin, "/ready")).status).toBe(503);
+  slow?.end("done");
+  expect((await slowly).text).toBe("done");
+  expect(await running.ended).toMatchObject({
+    status: 0,
+    stdout: expect.stringMatching(/\/slow.*"stopped"/s),
+  });
 });
 
 it("retries and mirrors as a sidecar", async () => {

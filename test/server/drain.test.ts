@@ -88,6 +88,26 @@ it("sends GOAWAY, and finishes the streams before it", async () => {
   await closed;
 });
 
+it("waits for a client that has yet to read its last reply, and serves nothing after that one", async () => {
+  const app = await holdingBackend();
+  const weir = await proxyTo(app);
+  const client = await connected(weir);
+  client.socket.pause();
+  client.write(GET);
+  const reply = await app.held();
+  const closed = weir.running.close();
+  reply.end("done");
+  await weir.ended();
+  client.write(GET);
+  await settle();
+  await weir.clock.advance(10 * QUIET_MS);
+  await settle();
+  expect(connections(weir)).toBe(1);
+  client.socket.resume();
+  await closed;
+  expect([client.text.slice(-4), client.error, app.seen.length]).toEqual(["done", undefined, 1]);
+});
+
 it("lets streams and WebSockets run until the deadline, then cuts them so that clients can tell", async () => {
   const app = await holdingBackend();
   new WebSocketServer({ server: app.server }).on("connection", (peer) =>

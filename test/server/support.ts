@@ -74,7 +74,7 @@ export function handshake(url: string, options: ConnectionOptions) {
 }
 
 export async function http2(url: string, options: Parameters<typeof connectHttp2>[1] = {}) {
-  const session = connectHttp2(url, options);
+  const session = connectHttp2(url, { maxSessionMemory: 100, ...options });
   onTestFinished(() => session.destroy());
   session.on("error", () => {});
   await once(session, "remoteSettings");

@@ -108,6 +108,19 @@ it("keeps to the versions and protocols that it is given", async () => {
   await refused(strict, "tls").toBe(1);
 });
 
+it("keeps to the ciphers and curves that it is given, and knows their names", async () => {
+  const cipher = "ECDHE-ECDSA-AES256-GCM-SHA384";
+  const weir = await secure({ ciphers: cipher, curves: "P-256" });
+  const socket = await handshake(weir.url, { ca, maxVersion: "TLSv1.2" });
+  expect([socket.getCipher().name, socket.getEphemeralKeyInfo()]).toMatchObject([
+    cipher,
+    { name: "prime256v1" },
+  ]);
+  expect((await handshake(weir.url, { ca })).getProtocol()).toBe("TLSv1.3");
+  await expect(secure({ ciphers: [cipher, "AES-ROT13"] })).rejects.toThrow('no cipher suite "AES-ROT13"');
+  await expect(secure({ curves: "P-1" })).rejects.toThrow('no curve "P-1"');
+});
+
 it("serves only clients of client_ca, and sends them away when that changes", async () => {
   const staff = authority("staff");
   const member = staff.issue("member");

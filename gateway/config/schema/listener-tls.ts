@@ -1,3 +1,4 @@
+import { createSecureContext } from "node:tls";
 import { z } from "zod";
 import { choice, flag, list, scalar } from "./values.ts";
 
@@ -13,6 +14,18 @@ const serverName = scalar("a host name", (text) => {
   if (/^(\*\.)?[\w-]+(\.[\w-]+)*$/.test(text)) return text.toLowerCase();
   throw new Error(`expected a name such as api.example.com or *.example.com, got "${text}"`);
 });
+
+/** OpenSSL skips in silence what it does not know in a list, so each is tried alone. */
+function knownToOpenSsl(kind: string, option: "ciphers" | "ecdhCurve") {
+  return scalar(`a ${kind}`, (text) => {
+    try {
+      createSecureContext({ [option]: text });
+    } catch {
+      throw new Error(`OpenSSL has no ${kind} "${text}"`);
+    }
+    return text;
+  });
+}
 
 const version = choice(["1.2", "1.3"]);
 
@@ -33,6 +46,12 @@ export const listenerTls = z
     client_ca: pem.optional().describe("Require of clients a certificate from one of these authorities."),
     min_version: version.prefault("1.2").describe("The oldest TLS version accepted."),
     max_version: version.prefault("1.3").describe("The newest TLS version accepted."),
+    ciphers: list(knownToOpenSsl("cipher suite", "ciphers"), 1)
+      .optional()
+      .describe("Cipher suites by OpenSSL's names, best first; Node's unless given."),
+    curves: list(knownToOpenSsl("curve", "ecdhCurve"), 1)
+      .optional()
+      .describe("Curves for the key exchange, such as X25519 and P-256; Node's unless given."),
     alpn: list(choice(["h2", "http/1.1"]))
       .prefault(["h2", "http/1.1"])
       .describe("The protocols offered in the handshake, best first."),

@@ -32,20 +32,12 @@ export class Http1Session implements Protocol {
   /** Pipelined requests go one at a time, since a later one may depend on an earlier one's effect. */
   request(incoming: IncomingMessage, outgoing: ServerResponse): void {
     // A head that was refused for being slow may still arrive, as may one after weir's last reply.
-    if (this.#broken !== undefined || this.#socket.writableEnded) {
-      this.#socket.destroy();
-      return;
-    }
-    this.#newest = incoming;
-    if (outgoing.socket !== null) this.#begin(incoming, outgoing);
+    const late = this.#broken !== undefined || this.#socket.writableEnded;
+    if (!late) this.#newest = incoming;
+    if (!late && outgoing.socket !== null) this.#begin(incoming, outgoing);
     else if (++this.#waiting > MAX_PIPELINED) this.#socket.destroy();
-    else
-      outgoing.once("socket", () =>
-        process.nextTick(() => {
-          this.#waiting--;
-          if (!this.#socket.destroyed) this.#begin(incoming, outgoing);
-        }),
-      );
+    else if (late) incoming.resume();
+    else outgoing.once("socket", () => process.nextTick(() => this.#takeTurn(incoming, outgoing)));
   }
 
   /** Node has let go of the socket, and left the reply to us. */
@@ -89,6 +81,11 @@ export class Http1Session implements Protocol {
 
   /** Only a reply can say so, and the next one will. */
   dismiss(): void {}
+
+  #takeTurn(incoming: IncomingMessage, outgoing: ServerResponse): void {
+    this.#waiting--;
+    if (!this.#socket.destroyed) this.#begin(incoming, outgoing);
+  }
 
   #begin(incoming: IncomingMessage, outgoing: ServerResponse, refusal?: Cause): void {
     const badBody = incoming.complete ? undefined : this.#broken;

@@ -71,6 +71,8 @@ export class TlsTerminator {
       rejectUnauthorized: true,
       minVersion: `TLSv${config.min_version}`,
       maxVersion: `TLSv${config.max_version}`,
+      ciphers: config.ciphers?.join(":"),
+      ecdhCurve: config.curves?.join(":"),
       ALPNProtocols: config.alpn.length > 0 ? config.alpn : undefined,
       secureOptions: constants.SSL_OP_NO_RENEGOTIATION,
       // It cannot be turned off; `header_timeout` is what ends a slow handshake.
