@@ -156,6 +156,17 @@ describe("hashing", () => {
     expect(await homes(weir)).toEqual(before);
   });
 
+  it("follows a reload that swaps a host", async () => {
+    const [a, b, c] = await three();
+    const upstream = { balance: "hash", hash_by: "header:x-user" };
+    const weir = await proxyTo([a, b], { upstream });
+    const before = await homes(weir);
+    await reconfigure(weir, { ...upstream, hosts: [a.address, c.address] });
+    expect(await homes(weir)).not.toContain("b");
+    await reconfigure(weir, { ...upstream, hosts: [a.address, b.address] });
+    expect(await homes(weir)).toEqual(before);
+  });
+
   it("shares keys by weight, and gives a new host keys without shuffling the rest", () => {
     const members = [2, 1, 1, 1, 1].map((weight, i) => ({ label: `10.0.0.${i}:80`, weight }));
     const owners = (ring: Ring<(typeof members)[number]>) =>

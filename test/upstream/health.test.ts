@@ -153,6 +153,6 @@ it("keeps a verdict through a reload, and drops it and its timers with the check
   await reconfigure(weir, { hosts: a.address, outlier: false, health_check: "/health" });
   expect(await answers(weir, 1)).toEqual(["no_healthy_upstream"]);
   await reconfigure(weir, { hosts: a.address, outlier: false });
-  expect(weir.clock.pending()).toHaveLength(timers - 2);
+  await expect.poll(() => weir.clock.pending()).toHaveLength(timers - 2);
   expect(await answers(weir, 1)).toEqual(["a"]);
 });

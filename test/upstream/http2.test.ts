@@ -218,12 +218,11 @@ describe("failures", () => {
     ["REFUSED_STREAM", (stream: number) => frame(RST_STREAM, 0, stream, words(7))],
     ["a GOAWAY that leaves it out", () => frame(GOAWAY, 0, 0, words(0, 0))],
     ["a GOAWAY with an error that leaves it out", () => frame(GOAWAY, 0, 0, words(0, 11))],
-  ])("repeats even a POST after %s, and blames nobody", async (_, refusal) => {
-    const weir = await over2(
-      await frameHost((socket, stream, nth) =>
-        socket.write(nth === 1 ? refusal(stream) : ok(stream, END_STREAM)),
-      ),
+  ])("repeats even a POST after %s, with no blame and no budget", async (_, refusal) => {
+    const a = await frameHost((socket, stream, nth) =>
+      socket.write(nth === 1 ? refusal(stream) : ok(stream, END_STREAM)),
     );
+    const weir = await over2(a, {}, { retry_budget: { floor: 0, percent: 0 } });
     expect((await weir.send("/", { method: "POST", body: "once" })).status).toBe(200);
     expect((await weir.ended()).attempts).toMatchObject([
       { cause: "refused_stream", ejected: false },

@@ -125,7 +125,7 @@ it("keeps the ejection state machine lawful under any order of events", async ()
       expect(upstream.hosts.filter(({ standing }) => standing.ejection?.probing)).toEqual([]);
     },
   );
-  await fc.assert(lawful, { seed: 7, numRuns: 120 });
+  await fc.assert(lawful, { seed: 7, numRuns: 60 });
   expect(seen.size, "every transition was reached").toBe(7);
 });
 

@@ -49,7 +49,7 @@ export function tally(items: readonly unknown[]) {
 export const upstreamsOf = (upstream: object) =>
   parseConfig({ upstreams: { app: upstream }, routes: [{ upstream: "app" }] }).upstreams;
 
-/** Does to the upstream what a reload does. */
-export async function reconfigure(weir: Weir, upstream: object) {
-  (await weir.running.services.upstreams.prepare(upstreamsOf(upstream)))();
+/** Reloads, with `app` changed to this. */
+export function reconfigure({ running }: Weir, upstream: object) {
+  return running.apply({ ...running.config, upstreams: upstreamsOf(upstream) });
 }

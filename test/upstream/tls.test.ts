@@ -1,10 +1,12 @@
+import { writeFileSync } from "node:fs";
 import { createServer } from "node:https";
+import { join } from "node:path";
 import type { TLSSocket, TlsOptions } from "node:tls";
 import { expect, it, onTestFinished, vi } from "vitest";
 import { serve } from "../support/backend.ts";
-import { authority } from "../support/certificates.ts";
+import { authority, saveFiles } from "../support/certificates.ts";
 import { proxyTo } from "../support/gateway.ts";
-import { app, host, reconfigure } from "./support.ts";
+import { app, host } from "./support.ts";
 
 const { ca, issue } = authority();
 const stranger = authority("another authority");
@@ -44,6 +46,7 @@ it.each([
   ["one of accept_names", "b.test", "app.test", { ca, accept_names: ["a.test", "B.test"] }, "app.test"],
   ["a wildcard certificate", "*.zone.test", "app.test", { ca, accept_names: "b.zone.test" }, "app.test"],
   ["a suffix", "b.zone.test", "app.test", { ca, accept_names: "*.zone.test" }, "app.test"],
+  ["a URI", "spiffe://zone/app", "app.test", { ca, accept_names: "spiffe://zone/app" }, "app.test"],
   ["any name", "b.test", "app.test", { ca, accept_names: "*" }, "app.test"],
   ["verify: false", "b.test", "app.test", { verify: false }, "app.test"],
 ])("accepts %s", async (_, certified, name, tls, servername) => {
@@ -96,12 +99,14 @@ it("names the handshake when an https host speaks clear text", async () => {
 const demanding = () => ({ ...issue("app.test"), ca, requestCert: true });
 
 it("shows its certificate, to health checks too, and a renewed one after a reload", async () => {
-  const { weir, hosts, learned } = await reach(demanding(), { ca, ...issue("first") }, "app.test", {
-    health_check: "/",
-  });
+  const folder = saveFiles({ ca, ...issue("first") });
+  const tls = { ca: join(folder, "ca"), cert: join(folder, "cert"), key: join(folder, "key") };
+  const { weir, learned } = await reach(demanding(), tls, "app.test", { health_check: "/" });
   expect(learned.client).toBe("first");
   await expect.poll(() => app(weir).checks).toEqual({ passed: 1, failed: 0 });
-  await reconfigure(weir, { hosts, tls: { ca, ...issue("second") } });
+
+  for (const [name, text] of Object.entries(issue("second"))) writeFileSync(join(folder, name), text);
+  await weir.running.reload();
   expect(JSON.parse((await weir.send()).text).client).toBe("second");
 });
 

@@ -17,6 +17,7 @@ export class Tier {
   /** Retries take their own turns, or they would shift whose turn the next request is. */
   readonly #nextForRetry: Balancer;
   #ring: Ring<Host> | undefined;
+  #weights = "";
 
   constructor(balance: UpstreamConfig["balance"], random: Random) {
     this.#random = random;
@@ -25,8 +26,12 @@ export class Tier {
   }
 
   enlist(hosts: readonly Host[]): void {
+    const weights = hosts.map(({ weight }) => weight).join();
+    // A large ring is slow to build, and most reloads leave it as it was.
+    if (weights !== this.#weights || hosts.some((host, index) => host !== this.hosts[index]))
+      this.#ring = undefined;
     this.hosts = hosts;
-    this.#ring = undefined;
+    this.#weights = weights;
   }
 
   /** The host that has this key when all are in. */

@@ -139,6 +139,9 @@ export class Http1Connection implements Transfer, Dispatcher.DispatchHandler {
 
   #causeOf(error: NodeJS.ErrnoException): Cause {
     if (error.name === "HTTPParserError") return error.message.includes("EOF") ? "reset" : "protocol_error";
+    // Once it has seen a length, undici calls any fault in the rest of the head a mismatch.
+    if (error.code === "UND_ERR_RES_CONTENT_LENGTH_MISMATCH" && this.#head === undefined)
+      return "protocol_error";
     if (error.message === "bad upgrade") return "protocol_error";
     const wasStale = this.#requestsOnSocket > 1 && !this.#interim.heard;
     return CAUSE_BY_CODE[error.code ?? ""] ?? (wasStale ? "stale_connection" : "reset");
