@@ -21,7 +21,9 @@ const PATIENCE_MS = 20_000;
 const MAX_HEAP_GROWTH = 8 * 2 ** 20;
 const RESTING_GAUGES = [
   "requests_in_flight",
-  "upstream_requests_in_flight", "upstream_requests_pending", "upstream_connections",
+  "upstream_requests_in_flight",
+  "upstream_requests_pending",
+  "upstream_connections",
   "client_connections",
   "held_bytes",
 ];
