@@ -1,0 +1,54 @@
+import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { expect, it } from "vitest";
+import { loadConfig } from "../gateway/config/load.ts";
+import { CAUSES } from "../gateway/proxy/causes.ts";
+import { saveConfig } from "./config/files.ts";
+
+const ROOT = fileURLToPath(new URL("..", import.meta.url));
+const PAGES = [
+  "README.md",
+  "deploy/kubernetes/README.md",
+  ...readdirSync(join(ROOT, "docs"))
+    .filter((name) => name.endsWith(".md"))
+    .map((name) => `docs/${name}`),
+];
+const read = (page: string) => readFileSync(join(ROOT, page), "utf8").replaceAll("\r\n", "\n");
+const prose = (page: string) => read(page).replace(/```.*?```/gs, "");
+const anchors = (page: string) =>
+  [...prose(page).matchAll(/^#+ (.*)/gm)].map(([, title = ""]) =>
+    title
+      .toLowerCase()
+      .replace(/[^\w -]/g, "")
+      .replaceAll(" ", "-"),
+  );
+
+it.each(PAGES)("has no broken link in %s", (page) => {
+  const broken = [...prose(page).matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)/g)].filter(
+    ([, path, anchor]) => {
+      const target = path ? join(dirname(page), path) : page;
+      return !existsSync(join(ROOT, target)) || (anchor !== undefined && !anchors(target).includes(anchor));
+    },
+  );
+  expect(broken.map(([link]) => link)).toEqual([]);
+});
+
+const examples = PAGES.flatMap((page) =>
+  [...read(page).matchAll(/```yaml\n(.*?)```/gs)].map(([, yaml = ""], index) => ({ page, index, yaml })),
+);
+
+it.each(examples.filter(({ yaml }) => /^routes:/m.test(yaml)))(
+  "loads example $index of $page with no warning",
+  async ({ yaml }) => {
+    const env = Object.fromEntries(
+      [...yaml.matchAll(/\$\{(\w+)\}/g)].map(([, name]) => [name, "http://value.test"]),
+    );
+    expect((await loadConfig(saveConfig(yaml), { env })).warnings).toEqual([]);
+  },
+);
+
+it("lists every cause", () => {
+  const [, table = ""] = read("docs/resilience.md").split("| Cause | Status |");
+  expect([...table.matchAll(/^\| `(\w+)`/gm)].map(([, cause]) => cause)).toEqual(Object.keys(CAUSES));
+});
