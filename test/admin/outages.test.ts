@@ -30,3 +30,7 @@ it("cuts outages to the window, also one whose start is forgotten", () => {
   ).toEqual([[100, 130]]);
   expect(outages({}, { state: "unhealthy" })).toEqual([[100, 200]]);
 });
+
+it("believes the events when they know of a return before the list of hosts does", () => {
+  expect(outages({ 190: "host_ejected", 199: "host_restored" }, { ejection: {} })).toEqual([[190, 199]]);
+});

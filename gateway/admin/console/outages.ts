@@ -22,7 +22,9 @@ export function outagesOf(snapshot: Snapshot, upstream: string, host: HostView):
   const outages: Outage[] = [];
   for (const [begins, ends, isOutNow] of kinds) {
     const edge = Math.max(since, status.started_at);
-    let current = isOutNow ? { from: edge, to: status.time } : undefined;
+    // Hosts and events are fetched apart, so the events may already know of a return.
+    const hasReturned = events.find(({ type }) => type === begins || type === ends)?.type === ends;
+    let current = isOutNow && !hasReturned ? { from: edge, to: status.time } : undefined;
     if (current) outages.push(current);
     // Newest first, so an end comes before its beginning; a failed probe begins the same outage again.
     for (const { type, time } of events) {
