@@ -1,7 +1,7 @@
 import type { HeaderEdits } from "../config/schema/http.ts";
 import { compileFormat } from "../telemetry/envoy/format.ts";
 import type { Exchange } from "./exchange.ts";
-import { getHeader, type HeaderList, removeHeader, setHeader } from "./headers.ts";
+import { getHeader, type HeaderList, headerLines, removeHeader, setHeader } from "./headers.ts";
 
 export type HeaderEditor = (headers: HeaderList, exchange: Exchange) => void;
 
@@ -13,25 +13,31 @@ const ACTIONS = {
   add: (headers, name, value) => headers.push(name, value),
 } satisfies Record<string, (headers: HeaderList, name: string, value: string) => unknown>;
 
-/** Edits in place: `remove` first, then the actions in the order above. */
-export function headerEditor(edits: HeaderEdits): HeaderEditor {
-  const steps = (edits.remove ?? []).map(
-    (name): HeaderEditor =>
-      (headers) =>
-        removeHeader(headers, name),
+function addToLine(headers: HeaderList, name: string, value: string): void {
+  setHeader(headers, name, [...headerLines(headers, name), value].join(","));
+}
+
+/**
+ * Edits in place: `remove` first, then the actions in the order above. Formats see none of the writes.
+ * What is added to a header named in `oneLine` joins its line.
+ */
+export function headerEditor(edits: HeaderEdits, oneLine: readonly string[] = []): HeaderEditor {
+  const writes = Object.entries(ACTIONS).flatMap(([action, write]) =>
+    Object.entries(edits[action as keyof typeof ACTIONS] ?? {}).flatMap(([name, values]) =>
+      [values].flat().map((value) => ({
+        write: action === "add" && oneLine.includes(name) ? addToLine : write,
+        name,
+        value,
+      })),
+    ),
   );
-  for (const [action, write] of Object.entries(ACTIONS)) {
-    for (const [name, values] of Object.entries(edits[action as keyof typeof ACTIONS] ?? {})) {
-      for (const value of [values].flat()) {
-        const fill = edits.format ? compileFormat(value) : undefined;
-        steps.push((headers, exchange) => {
-          const text = fill?.(exchange) ?? value;
-          if (fill === undefined || text !== "") write(headers, name, text);
-        });
-      }
-    }
-  }
+  const formats = edits.format ? writes.map(({ value }) => compileFormat(value)) : undefined;
   return (headers, exchange) => {
-    for (const step of steps) step(headers, exchange);
+    for (const name of edits.remove ?? []) removeHeader(headers, name);
+    const filled = formats?.map((fill) => fill(exchange));
+    for (const [index, { write, name, value }] of writes.entries()) {
+      const text = filled?.[index];
+      if (text !== "") write(headers, name, text ?? value);
+    }
   };
 }

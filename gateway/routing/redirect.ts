@@ -21,8 +21,9 @@ export function redirect(config: RedirectConfig, match: MatchConfig, rules: Rule
       getHeader(request.headers, "x-forwarded-proto") === "https" ? "https" : exchange.scheme;
     const scheme = config.scheme ?? currentScheme;
     let authority = config.host ?? exchange.authority;
-    // A port that served one scheme will not serve the other.
-    if (config.port !== undefined || (scheme !== currentScheme && config.host === undefined)) {
+    // A port that served one scheme will not serve the other; Envoy gives up only a default one.
+    const portGoes = !rules.envoyHeaders || authority.endsWith(currentScheme === "https" ? ":443" : ":80");
+    if (config.port !== undefined || (scheme !== currentScheme && config.host === undefined && portGoes)) {
       authority = splitAuthority(authority).hostname + (config.port === undefined ? "" : `:${config.port}`);
     }
     const { path, query } = splitTarget(request.target);

@@ -3,11 +3,25 @@ import type { HeaderEdits } from "../config/schema/http.ts";
 import type { MatchConfig } from "../config/schema/match.ts";
 import type { RewriteConfig, RouteConfig } from "../config/schema/route.ts";
 import type { Call, Policy } from "../proxy/call.ts";
+import { envoyStatus } from "../proxy/dialects/envoy-replies.ts";
+import type { Exchange } from "../proxy/exchange.ts";
 import { headerEditor } from "../proxy/header-edits.ts";
 import { getHeader, setHeader } from "../proxy/headers.ts";
-import { failure } from "../proxy/reply.ts";
+import { failure, type Reply } from "../proxy/reply.ts";
 import type { Rules } from "../proxy/rules.ts";
 import { canonical, climbs, splitTarget } from "./paths.ts";
+
+/** Envoy keeps each of these on one line, so what is added to one follows a comma. */
+const ONE_LINE = {
+  request:
+    "accept accept-encoding authorization cache-control content-type origin referer user-agent via x-forwarded-for x-forwarded-host x-forwarded-port x-forwarded-proto x-request-id".split(
+      " ",
+    ),
+  response:
+    "access-control-allow-headers access-control-allow-methods access-control-allow-origin access-control-expose-headers cache-control content-type etag location vary via".split(
+      " ",
+    ),
+};
 
 /** Changes a request's path and headers on its way upstream. */
 export function rewrite<In extends Call>(
@@ -19,10 +33,16 @@ export function rewrite<In extends Call>(
   rules: Rules,
 ): Policy<In> {
   const rewritePath = pathRewriter(config, match, rules);
-  const edit = edits && headerEditor(edits);
+  const edit = edits && headerEditor(edits, rules.envoyHeaders ? ONE_LINE.request : []);
   const pinsHost =
     (config.host ?? config.host_from ?? edits?.set?.host) !== undefined || config.own_host === false;
-  const hostHeader = config.own_host ? "own" : pinsHost ? "keep" : undefined;
+  const hostHeader = config.own_host
+    ? rules.envoyHeaders
+      ? "dns_name"
+      : "own"
+    : pinsHost
+      ? "keep"
+      : undefined;
 
   return (next) => (call) => {
     const { request, exchange } = call;
@@ -36,7 +56,8 @@ export function rewrite<In extends Call>(
       target = rewritten + query;
     }
     const headers = [...request.headers];
-    edit?.(headers, exchange);
+    // Formats read the headers as the listener left them, not as the client claimed them.
+    edit?.(headers, edits?.format ? { ...exchange, sentHeaders: headers } : exchange);
     const host = config.host ?? (config.host_from && getHeader(headers, config.host_from)?.split(",")[0]);
     if (host) setHeader(headers, "host", host);
     return next({
@@ -46,15 +67,26 @@ export function rewrite<In extends Call>(
   };
 }
 
-export function editResponse<In extends Call>(edits: HeaderEdits): Policy<In> {
-  const edit = headerEditor(edits);
+export function editResponse<In extends Call>(edits: HeaderEdits, rules: Rules): Policy<In> {
+  const edit = headerEditor(edits, rules.envoyHeaders ? ONE_LINE.response : []);
+
+  /** The exchange as it will stand once the reply has gone out, for formats to read. */
+  function answered(exchange: Exchange, reply: Reply): Exchange {
+    const { cause, attempt: answeredBy, headers: replyHeaders } = reply;
+    const status = rules.envoyHeaders ? envoyStatus(reply) : reply.status;
+    return {
+      ...exchange,
+      status,
+      cause,
+      answeredBy,
+      replyHeaders,
+      answeredAt: answeredBy?.answeredAt ?? exchange.startedAt,
+    };
+  }
+
   return (next) => async (call) => {
     const reply = await next(call);
-    // Formats may name the reply's status and headers.
-    edit(
-      reply.headers,
-      edits.format ? { ...call.exchange, status: reply.status, replyHeaders: reply.headers } : call.exchange,
-    );
+    edit(reply.headers, edits.format ? answered(call.exchange, reply) : call.exchange);
     return reply;
   };
 }

@@ -43,7 +43,7 @@ export function chooseUpstream(route: RouteConfig, services: Services, next: Han
       upstream: upstreams.get(upstream),
       weight,
       handle: chain<UpstreamCall>(
-        response_headers && editResponse(response_headers),
+        response_headers && editResponse(response_headers, rules),
         (host !== undefined || request_headers !== undefined) &&
           rewrite({ rewrite: { host }, request_headers, match: {} }, rules),
       )(next),

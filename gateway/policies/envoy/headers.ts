@@ -1,5 +1,6 @@
 /** The `x-envoy-*` headers by which Envoy's router reports what it did. */
 
+import { isIP } from "node:net";
 import type { Config } from "../../config/schema/index.ts";
 import type { RouteConfig } from "../../config/schema/route.ts";
 import type { Call, Policy } from "../../proxy/call.ts";
@@ -51,12 +52,15 @@ export function attemptHeaders(route: RouteConfig, { config, clock }: Services):
 
 /** Before a rewrite, so that the upstream can tell what the client asked for. */
 export function originalHeaders(
-  { rewrite = {}, split = [] }: RouteConfig,
+  { rewrite = {}, split = [], upstream }: RouteConfig,
   { config }: Services,
 ): Policy<Call> | undefined {
   const talks = talkative(config);
   const movesPath = (rewrite.prefix ?? rewrite.path ?? rewrite.regex) !== undefined;
-  const movesHost = Boolean(rewrite.host ?? rewrite.own_host) || split.some(({ host }) => host !== undefined);
+  const hosts = config.upstreams[upstream ?? split[0]?.upstream ?? ""]?.hosts ?? [];
+  const hasNames = hosts.some(({ hostname, address }) => hostname !== undefined || isIP(address.host) === 0);
+  const movesHost =
+    Boolean(rewrite.host ?? (rewrite.own_host && hasNames)) || split.some(({ host }) => host !== undefined);
   if (!movesPath && !movesHost && rewrite.host_from === undefined) return undefined;
 
   return (next) => (call) => {

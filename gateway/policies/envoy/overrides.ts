@@ -3,7 +3,6 @@ import { condition, type RetryCondition, retry as retrySchema } from "../../conf
 import type { RouteConfig } from "../../config/schema/route.ts";
 import type { Handler } from "../../proxy/call.ts";
 import { getHeader, type HeaderList, removeHeader } from "../../proxy/headers.ts";
-import { fixedReply } from "../../proxy/reply.ts";
 
 const ENVOY_RETRY = retrySchema.parse({ retries: 1, on: [], another_host: false });
 const MAX_RETRIES = 100;
@@ -19,7 +18,7 @@ export function withOverrides(route: RouteConfig, build: (route: RouteConfig) =>
     const handle = headers.length === call.request.headers.length ? usual : build(ordered);
     return handle({ ...call, request: { ...call.request, headers } }).then((reply) =>
       quietTimeout && (reply.cause === "timeout" || reply.cause === "per_try_timeout")
-        ? fixedReply(204, [])
+        ? { ...reply, status: 204 }
         : reply,
     );
   };

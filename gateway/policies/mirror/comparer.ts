@@ -41,7 +41,10 @@ export class Comparer {
             upstream: services.upstreams.get(baseline),
             copier: new Copier(mirror, send, services),
             // It sees no credential that staging may not, but it keeps production's `Host`.
-            copyOf: copyMaker({ headers: mirror.headers }, services.rules.envoyHeaders),
+            copyOf: copyMaker(
+              { headers: mirror.headers, timeout: mirror.timeout },
+              services.rules.envoyHeaders,
+            ),
           };
     this.#judge = import("./judge.ts").then(({ Judge }) => new Judge(trial.config));
   }

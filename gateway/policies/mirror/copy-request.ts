@@ -4,11 +4,14 @@ import { ownAddress } from "../../proxy/dialects/envoy.ts";
 import { headerEditor } from "../../proxy/header-edits.ts";
 import { getHeader, setHeader } from "../../proxy/headers.ts";
 
+/** A timeout this long stands for none. */
+const DAY_MS = 86_400_000;
+
 export type CopyMaker = (call: Call) => ProxyRequest;
 
 /** Gives a request a mirror's edits, and marks it as a copy in weir's way or in Envoy's. */
 export function copyMaker(
-  edits: Pick<MirrorConfig, "headers" | "host" | "host_suffix">,
+  edits: Pick<MirrorConfig, "headers" | "host" | "host_suffix" | "timeout">,
   asEnvoy: boolean,
 ): CopyMaker {
   const edit = edits.headers && headerEditor(edits.headers);
@@ -19,6 +22,7 @@ export function copyMaker(
       const chain = getHeader(headers, "x-forwarded-for");
       setHeader(headers, "x-forwarded-for", chain ? `${chain},${self}` : self);
       setHeader(headers, "x-envoy-internal", "true");
+      if (edits.timeout < DAY_MS) setHeader(headers, "x-envoy-expected-rq-timeout-ms", String(edits.timeout));
     }
     edit?.(headers, exchange);
     if (!asEnvoy) setHeader(headers, "x-weir-mirror", "1");

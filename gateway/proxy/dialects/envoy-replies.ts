@@ -1,7 +1,9 @@
 /** What Envoy answers for each cause, for clients and scripts that know its words. */
+import { isStreamReset } from "../../telemetry/envoy/flags.ts";
 import type { Call } from "../call.ts";
 import type { Cause } from "../causes.ts";
-import { getHeader } from "../headers.ts";
+import type { Exchange } from "../exchange.ts";
+import { getHeader, removeHeader, setHeader } from "../headers.ts";
 import { fixedReply, type Reply } from "../reply.ts";
 
 interface Words {
@@ -67,28 +69,46 @@ const GRPC_STATUS: Readonly<Record<number, number>> = {
 };
 const GRPC_UNKNOWN = 2;
 
-export function localReply(reply: Reply, cause: Cause, { exchange }: Call): Reply {
-  const unparsed = cause === "bad_request" && exchange.target === "";
-  const { status = reply.status, body = unparsed ? "Bad Request" : "", resetReason } = WORDS[cause];
-  const retried = exchange.attempts.some(({ retry }) => retry === "retried") ? "retried and the latest " : "";
-  const text =
-    resetReason === undefined
-      ? body
-      : `upstream connect error or disconnect/reset before headers. ${retried}reset reason: ${resetReason}`;
+export function envoyStatus({ status, cause }: Reply): number {
+  return (cause && WORDS[cause].status) ?? status;
+}
+
+function textOf({ status, attempt }: Reply, cause: Cause, { target, authority, attempts }: Exchange): string {
+  // Those two are found by the connection manager, which says nothing; the rest by the parser.
+  if (cause === "bad_request")
+    return target.includes("#") || (target !== "" && authority === "") ? "" : "Bad Request";
+  const { body = "", resetReason } = WORDS[cause];
+  if (resetReason === undefined) return status === 204 ? "" : body;
+  const retried = attempts.some(({ retry }) => retry === "retried") ? "retried and the latest " : "";
+  const reason = cause === "reset" && isStreamReset(attempt) ? "remote reset" : resetReason;
+  return `upstream connect error or disconnect/reset before headers. ${retried}reset reason: ${reason}`;
+}
+
+/** Gives its final form to a reply that no upstream made: a failure, a redirect or a direct response. */
+export function localReply(reply: Reply, { exchange }: Call): Reply {
+  const { cause } = reply;
+  const body = cause === undefined ? reply.body : Buffer.from(textOf(reply, cause, exchange));
+  if (!Buffer.isBuffer(body)) return reply;
+  const status = envoyStatus(reply);
   const headers = [...reply.headers];
-  if (CLOSING.has(cause) && exchange.httpVersion !== "2") headers.push("connection", "close");
+  removeHeader(headers, "content-length");
+  if (cause !== undefined && CLOSING.has(cause) && exchange.httpVersion !== "2")
+    headers.push("connection", "close");
 
   if (/^application\/grpc($|\+)/.test(getHeader(exchange.headers, "content-type") ?? "")) {
-    headers.push(
-      "content-type",
-      "application/grpc",
-      "grpc-status",
-      String(GRPC_STATUS[status] ?? GRPC_UNKNOWN),
-    );
-    if (text !== "") headers.push("grpc-message", text);
+    setHeader(headers, "content-type", "application/grpc");
+    headers.push("grpc-status", String(GRPC_STATUS[status] ?? GRPC_UNKNOWN));
+    if (body.length > 0) headers.push("grpc-message", grpcMessage(body));
     return { ...fixedReply(200, []), headers };
   }
-  if (text !== "" && getHeader(headers, "content-type") === undefined)
+  if (body.length > 0 && getHeader(headers, "content-type") === undefined)
     headers.push("content-type", "text/plain");
-  return fixedReply(status, headers, Buffer.from(text));
+  return fixedReply(status, headers, body);
+}
+
+/** gRPC escapes every byte that is not printable, and the percent sign. */
+function grpcMessage(body: Buffer): string {
+  return body
+    .toString("latin1")
+    .replace(/[^ -$&-~]/g, (byte) => `%${Buffer.from(byte, "latin1").toString("hex").toUpperCase()}`);
 }

@@ -50,6 +50,8 @@ export function envoyDialect(config: EnvoyListenerConfig): Dialect {
         const name = headers[i] as string;
         if (INTERNAL_ONLY.test(name) || (external && MESH_ONLY.test(name))) headers.splice(i, 2);
       }
+      // Upstreams take this for the proxy's word on who the client is.
+      removeHeader(headers, "x-forwarded-client-cert");
       if (internal) setHeader(headers, "x-envoy-internal", "true");
       if (external) setHeader(headers, "x-envoy-external-address", client);
       if (atEdge && !config.skip_xff_append)
@@ -66,8 +68,16 @@ export function envoyDialect(config: EnvoyListenerConfig): Dialect {
     },
 
     finish(answer, call) {
-      const reply = answer.cause === undefined ? answer : localReply(answer, answer.cause, call);
+      const isOwn =
+        answer.cause !== undefined || (answer.attempt === undefined && call.exchange.cache === undefined);
+      const reply = isOwn ? localReply(answer, call) : answer;
       const { headers } = reply;
+      if (reply.status === 101) {
+        setHeader(headers, "connection", "upgrade");
+        setHeader(headers, "date", new Date(call.exchange.time).toUTCString());
+      }
+      // Envoy logs a request as it would have been forwarded, even if it never was.
+      call.exchange.sentHeaders ??= call.request.headers;
       const absent =
         config.server_header === "append_if_absent" && getHeader(headers, "server") === undefined;
       if (absent || config.server_header === "overwrite") setHeader(headers, "server", config.server_name);

@@ -45,7 +45,7 @@ function requestHeader(exchange: Exchange, name: string): string | undefined {
   if (name === ":scheme") return exchange.scheme;
   if (name === ":authority" || name === "host")
     return first(exchange.sentHeaders, "host") ?? (exchange.authority || undefined);
-  if (name === "x-request-id" && exchange.sentHeaders === undefined) return exchange.id || undefined;
+  if (name === "x-request-id" && exchange.sentHeaders === undefined) return exchange.id;
   return first(exchange.sentHeaders ?? exchange.headers, name);
 }
 
@@ -73,13 +73,18 @@ function withoutQuery(target: string): string {
   return target.split("?", 1)[0] as string;
 }
 
+const PATH_SOURCES = new Map([
+  ["ORIG", "x-envoy-original-path"],
+  ["PATH", ":path"],
+  ["ORIG_OR_PATH", "x-envoy-original-path?:path"],
+]);
+
 const path: Command = (argument, redact) => {
-  const [query = "", source = ""] = argument.split(":");
-  const names = { ORIG: "x-envoy-original-path", PATH: ":path" }[source];
-  if (!["", "WQ", "NQ"].includes(query) || (names === undefined && !["", "ORIG_OR_PATH"].includes(source)))
+  const [query, source] = argument.split(":");
+  const names = PATH_SOURCES.get(source || "ORIG_OR_PATH");
+  if (names === undefined || !(query === "" || query === "WQ" || query === "NQ"))
     throw new Error("it takes WQ or NQ, and then ORIG, PATH or ORIG_OR_PATH");
-  const command = header(requestHeader, query === "NQ" ? withoutQuery : undefined);
-  return command(names ?? "x-envoy-original-path?:path", redact);
+  return header(requestHeader, query === "NQ" ? withoutQuery : undefined)(names, redact);
 };
 
 const startTime: Command = (argument) => {

@@ -1,6 +1,6 @@
 /** How Envoy would describe the end of an exchange: its response flags and its response code details. */
 import type { Cause } from "../../proxy/causes.ts";
-import type { Exchange } from "../../proxy/exchange.ts";
+import type { Attempt, Exchange } from "../../proxy/exchange.ts";
 import { getHeader } from "../../proxy/headers.ts";
 
 export const FLAG_NAMES = {
@@ -67,15 +67,22 @@ const ENDINGS: Readonly<Record<Cause, Ending>> = {
   internal_error:      [undefined, "internal_error"],
 };
 
+/** An HTTP/2 host gave up on the one stream, and kept the connection. */
+export function isStreamReset(attempt: Attempt | undefined): boolean {
+  return attempt?.detail?.startsWith("stream reset") === true;
+}
+
 /** Envoy tells apart some endings that are one cause to weir. An unparsed request has no target. */
-function endingOf({ target, authority, attempts, answeredBy }: Exchange, cause: Cause): Ending {
+function endingOf({ target, authority, headers, attempts, answeredBy }: Exchange, cause: Cause): Ending {
   const detail = attempts.at(-1)?.detail ?? "";
   if (cause === "bad_request" && target.includes("#")) return ENDINGS.ambiguous_path;
   if (cause === "bad_request" && target !== "" && authority === "") return [undefined, "missing_host_header"];
+  if (cause === "bad_request" && headers.some((text, index) => index % 2 === 0 && text.includes("_")))
+    return ["DPE", "http1.unexpected_underscore"];
   if (cause === "headers_too_large" && target !== "") return ["DPE", "http1.too_many_headers"];
   if (cause === "connect_failure" && detail.includes("ECONNREFUSED"))
     return ["UF", reset("remote_connection_failure|delayed_connect_error:_Connection_refused")];
-  const streamReset = cause === "reset" && detail.startsWith("NGHTTP2_");
+  const streamReset = cause === "reset" && isStreamReset(attempts.at(-1));
   if ((cause === "reset" || cause === "protocol_error") && answeredBy?.status !== undefined) {
     const [flag, reason] = streamReset
       ? (["UR", "remote_reset"] as const)

@@ -73,7 +73,7 @@ function* clusterStats(upstream: Upstream, tally: ClusterTally): Generator<Stat>
   const { name, config, hosts, connections, counts, checks, inFlight, pending } = upstream;
   const scope = new Scope(`cluster.${name}`, "cluster", { envoy_cluster_name: name });
   yield* scope.codes("upstream_rq", [tally.codes], true);
-  yield* scope.codes("retry.upstream_rq", [tally.retriedCodes], true);
+  if (tally.retriedCodes.size > 0) yield* scope.codes("retry.upstream_rq", [tally.retriedCodes], true);
   yield* scope.all("counter", {
     upstream_rq_total: tally.sent,
     upstream_rq_timeout: tally.timeouts,

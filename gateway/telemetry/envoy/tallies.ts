@@ -5,6 +5,7 @@
 import type { Config } from "../../config/schema/index.ts";
 import type { Cause } from "../../proxy/causes.ts";
 import type { Attempt, Exchange, LimitVerdict } from "../../proxy/exchange.ts";
+import { getHeader } from "../../proxy/headers.ts";
 import type { Upstreams } from "../../upstream/upstreams.ts";
 import { Distribution } from "../metrics/family.ts";
 import type { Records } from "../records.ts";
@@ -120,8 +121,11 @@ export class Tallies {
     listener.ended++;
     listener.time.observe(endedAt - startedAt);
     if (code > 0) listener.codes.of(code).count++;
+    if (exchange.bytesIn > 0 && getHeader(exchange.headers, "expect") !== undefined)
+      listener.codes.of(100).count++;
     if (cause === "client_timeout" || cause === "idle_timeout") listener.timeouts++;
-    if (upstream !== undefined) this.#forwarded(upstream, exchange.attempts, cause, exchange.answeredBy);
+    if (upstream !== undefined)
+      this.#forwarded(upstream, exchange.attempts, cause, exchange.answeredBy, code);
     if (limits !== undefined) this.#limited(limits);
   }
 
@@ -130,20 +134,31 @@ export class Tallies {
     attempts: readonly Attempt[],
     cause: Cause | undefined,
     final: Attempt | undefined,
+    told?: number,
   ): void {
-    for (const attempt of attempts) this.#attempt(attempt);
+    for (const attempt of attempts) this.#attempt(attempt, attempt === final);
+    // Time that runs out between attempts is no host's outcome.
+    if (cause === "timeout" && attempts.at(-1)?.cause !== "timeout") return;
     const cluster = this.clusters.of(final?.upstream ?? name);
-    const code = final?.status ?? (cause && CHARGED[cause]);
+    // A client may ask to be told 204 in place of a timeout's 504.
+    const code = final?.status ?? (cause && CHARGED[cause] && (told === 204 ? told : CHARGED[cause]));
     if (code !== undefined) cluster.codes.of(code).count++;
-    if (cause === "timeout") cluster.timeouts++;
     if (cause === "no_healthy_upstream" || cause === "dns_failure") cluster.noHost++;
     if (final?.status !== undefined && final.endedAt !== undefined)
       cluster.time.observe(final.endedAt - (attempts[0] ?? final).startedAt);
     // To Envoy a retry has succeeded when it calls for no other, whatever its status.
-    if (final?.kind === "retry" && final.retry === undefined && cause !== "timeout") cluster.retrySuccesses++;
+    if (
+      (final?.kind === "retry" || final?.kind === "hedge") &&
+      final.retry === undefined &&
+      cause !== "timeout"
+    )
+      cluster.retrySuccesses++;
   }
 
-  #attempt({ upstream, host: label, connectedAt, status, cause, retry }: Attempt): void {
+  #attempt(
+    { upstream, host: label, kind, connectedAt, status, cause, retry }: Attempt,
+    isFinal: boolean,
+  ): void {
     const cluster = this.clusters.of(upstream);
     const host = cluster.hosts.get(label) ?? this.#newHost(upstream, label);
     const timedOut = cause === "timeout" || cause === "per_try_timeout";
@@ -154,13 +169,13 @@ export class Tallies {
     if (status !== undefined && status < 500) host.success++;
     else if (status !== undefined || (cause !== undefined && cause in CHARGED)) host.error++;
     if (timedOut) host.timeout++;
+    if (cause === "timeout") cluster.timeouts++;
     if (cause === "per_try_timeout") cluster.perTryTimeouts++;
 
     if (retry === "exhausted") cluster.retriesSpent++;
     if (retry === "budget_spent") cluster.retryOverflows++;
-    if (retry !== "retried") return;
-    cluster.retries++;
-    if (status !== undefined) cluster.retriedCodes.of(status).count++;
+    if (retry === "retried" || kind === "hedge") cluster.retries++;
+    if (status !== undefined && !isFinal) cluster.retriedCodes.of(status).count++;
   }
 
   /** One verdict for each filter: that of the last of its buckets to be asked, unless an earlier one refused. */
