@@ -36,7 +36,7 @@ export async function loadConfig(path: string | undefined, options: LoadOptions 
       : parseSource(await readBytes(path), path, {
           env: options.env,
           holdsData: (key) => shapeAt(key)?.kind === "any",
-          isVerbatim: (topKeys) => options.overlay !== undefined || isEnvoyFile(topKeys),
+          isEnvoy: (topKeys) => options.overlay !== undefined || isEnvoyFile(topKeys),
         });
   const topKeys = isSection(written?.value) ? Object.keys(written.value) : [];
   if (written !== undefined && options.overlay === undefined && !isEnvoyFile(topKeys)) {

@@ -5,7 +5,7 @@ import { configShape, type Field, type Shape } from "./shape.ts";
 import type { Substitution } from "./source/value.ts";
 import { isScalar, isSection } from "./tree.ts";
 
-const MAX_ONE_LINE = 72;
+const MAX_ONE_LINE = 90;
 
 /** Text that came from the environment is printed as its variable. */
 export function printConfig(input: unknown, substitutions: readonly Substitution[] = []): string {
@@ -40,6 +40,8 @@ function shorten(value: unknown, shape: Shape): unknown {
   });
   const [only, second] = entries;
   if (only === undefined && shape.takesTrue) return true;
+  // `panic: 50` says more than `panic: {}`.
+  if (only === undefined && isScalar(value[shape.shorthandKey ?? ""])) return value[shape.shorthandKey ?? ""];
   if (only && !second && only[0] === shape.shorthandKey && isScalar(only[1])) return only[1];
   return Object.fromEntries(entries);
 }

@@ -18,15 +18,15 @@ export function translateSource(
   const { document, problems, notes, substitutions, trace } = translate(written.value, options);
   const place = (problem: Problem): Problem => ({ ...written.place(problem), key: tail(problem.key) });
   // The schema would only echo these, in the terms of a document that the user never saw.
-  const refusals = [...written.problems, ...problems.map(place)];
+  const refusals = [...written.problems.filter(({ isNote }) => !isNote), ...problems.map(place)];
   if (refusals.length > 0) throw new ConfigError(inFileOrder(refusals));
   return {
-    notes: notes.map(place),
+    notes: [...written.problems, ...notes.map(place)],
     source: {
       value: document,
       substitutions,
       problems: [],
-      place: (problem) => place({ ...problem, key: trace(problem.key) }),
+      place: (problem) => place({ ...problem, key: trace(problem) }),
     },
   };
 }
@@ -39,7 +39,7 @@ function tail(key: KeyPath): KeyPath {
 
 function withOverlay(file: Source | undefined, text: string | undefined): Source {
   if (file !== undefined && text === undefined) return file;
-  const overlay = parseSource(Buffer.from(text ?? ""), OVERLAY, { isVerbatim: () => true });
+  const overlay = parseSource(Buffer.from(text ?? ""), OVERLAY, { isEnvoy: () => true });
   if (file === undefined) return overlay;
   const value = merge(file.value, overlay.value);
   return {

@@ -1,5 +1,5 @@
 /** Transport sockets, towards clients and towards upstreams. */
-import { type Context, TUNING } from "./context.ts";
+import { type Context, TUNING, unlessEmpty } from "./context.ts";
 import { extension } from "./reader/extension.ts";
 import type { Message, Part } from "./reader/message.ts";
 import { stringTest } from "./routes/matchers.ts";
@@ -32,6 +32,11 @@ export function downstreamTls(chain: Message, context: Context): DownstreamTls |
   tls.ignore(TUNING, "disable_stateless_session_resumption", "disable_stateful_session_resumption");
   tls.forbid("weir does not staple OCSP responses", "ocsp_staple_policy");
 
+  const parameters = message.section("tls_params");
+  // BoringSSL can rank suites as equals, as in `[A|B]`; OpenSSL takes them one after the other.
+  const ciphers = parameters
+    .texts("cipher_suites")
+    .flatMap((group) => group.split(/[[\]|:]/).filter(Boolean));
   const clientCa = context.sources.pem(validation?.child("trusted_ca"));
   validation?.forbid(CANNOT_CHECK, "match_typed_subject_alt_names", "match_subject_alt_names");
   const required = tls.flag("require_client_certificate") ?? false;
@@ -45,7 +50,14 @@ export function downstreamTls(chain: Message, context: Context): DownstreamTls |
   return {
     certificates,
     requiresName: tls.flag("require_sni") ?? false,
-    shared: { client_ca: clientCa, min_version: minVersion, max_version: maxVersion, alpn },
+    shared: {
+      client_ca: clientCa,
+      min_version: minVersion,
+      max_version: maxVersion,
+      alpn,
+      ciphers: unlessEmpty(ciphers),
+      curves: unlessEmpty(parameters.texts("ecdh_curves")),
+    },
   };
 }
 
@@ -57,6 +69,8 @@ export function upstreamTls(cluster: Message, context: Context): Part | undefine
   if (alpn.length > 0)
     message.note("alpn_protocols", "ignored: weir offers the protocols that the cluster speaks");
   if (maxVersion === "1.2") message.note("tls_params", "weir also offers TLS 1.3 to upstreams");
+  const parameters = message.section("tls_params");
+  parameters.forbid("towards upstreams weir uses Node's defaults", "cipher_suites", "ecdh_curves");
   if (certificates.length > 1) message.refuse("tls_certificates", "an upstream is shown one certificate");
 
   const ca = context.sources.pem(validation?.child("trusted_ca"));
@@ -69,6 +83,7 @@ export function upstreamTls(cluster: Message, context: Context): Part | undefine
   if (!verifies)
     tls.note(undefined, "as in Envoy, the upstream's certificate is not checked without a trusted_ca");
   const checksSni = tls.flag("auto_sni_san_validation");
+  if (checksSni && !verifies) tls.refuse("auto_sni_san_validation", "needs a trusted_ca");
   const sni = tls.text("sni") ?? "";
   return tls.yields({
     ...certificates[0],
@@ -91,7 +106,6 @@ function tlsContext(holder: Message, type: string): Message | undefined {
 function commonTls(tls: Message, context: Context): CommonTls {
   const message = tls.section("common_tls_context").named("CommonTlsContext");
   const parameters = message.section("tls_params");
-  parameters.forbid("weir uses Node's defaults; remove this to accept them", "cipher_suites", "ecdh_curves");
   const certificates = [
     ...message.children("tls_certificates"),
     ...message

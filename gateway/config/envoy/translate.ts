@@ -18,8 +18,8 @@ export interface Translation {
   substitutions: Substitution[];
   /** Every message that was read, with the fields that were asked of it. */
   messages: readonly Message[];
-  /** The key in the Envoy file that a key of the document was made from. */
-  trace(key: KeyPath): KeyPath;
+  /** The key in the Envoy file behind a problem with the document. */
+  trace(problem: Problem): KeyPath;
 }
 
 export function translate(
@@ -32,5 +32,12 @@ export function translate(
   for (const message of ledger.messages) message.close();
   const { problems, notes, messages } = ledger;
   const { substitutions } = sources;
-  return { document, problems, notes, substitutions, messages, trace: (key) => ledger.trace(document, key) };
+  return {
+    document,
+    problems,
+    notes,
+    substitutions,
+    messages,
+    trace: (problem) => ledger.trace(document, problem),
+  };
 }

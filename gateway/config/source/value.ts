@@ -14,8 +14,8 @@ export interface ValueOptions {
   env?: Environment;
   /** Whether a key holds free-form data, where `1.10` is a number and not text that must keep its spelling. */
   holdsData?: (key: KeyPath) => boolean;
-  /** Whether a file with these top-level keys has no variables, so that `${` is text like any other. */
-  isVerbatim?: (topKeys: string[]) => boolean;
+  /** Whether a file with these top-level keys is Envoy's, where `${` is plain text and a key may repeat. */
+  isEnvoy?: (topKeys: string[]) => boolean;
 }
 
 /** A value that holds something from the environment. */
@@ -35,7 +35,7 @@ export interface PlainValue {
 export function toValue(document: YamlDocument, lossy: boolean, options: ValueOptions = {}): PlainValue {
   const { env = process.env, holdsData } = options;
   const { root } = document;
-  const verbatim = isMap(root) && options.isVerbatim?.(root.items.map((pair) => keyText(pair.key) ?? ""));
+  const isEnvoy = isMap(root) && options.isEnvoy?.(root.items.map((pair) => keyText(pair.key) ?? ""));
   const substitutions: Substitution[] = [];
   const problems: Problem[] = [];
   const key: (string | number)[] = [];
@@ -81,9 +81,13 @@ export function toValue(document: YamlDocument, lossy: boolean, options: ValueOp
       } else {
         if (ownKeys.has(name)) {
           const { line } = document.positionOf(ownKeys.get(name));
-          problems.push(
-            problemAt(pair.key, `duplicate key; it is already set on line ${line}`, [...key, name]),
-          );
+          const message = isEnvoy
+            ? `as in Envoy, this replaces the same key on line ${line}`
+            : `duplicate key; it is already set on line ${line}`;
+          problems.push({
+            ...problemAt(pair.key, message, [...key, name]),
+            ...(isEnvoy && { isNote: true }),
+          });
         }
         checkText(pair.key, name);
         ownKeys.set(name, pair.key);
@@ -127,7 +131,7 @@ export function toValue(document: YamlDocument, lossy: boolean, options: ValueOp
         problemAt(node, "these are typographic quotes, which YAML reads as text; use straight ones"),
       );
     }
-    if (verbatim || !template.includes("${")) return template;
+    if (isEnvoy || !template.includes("${")) return template;
     const { text, fromEnvironment, complaints } = expandVariables(template, env);
     characters += text.length;
     for (const complaint of new Set(complaints)) problems.push(problemAt(node, complaint));

@@ -56,7 +56,7 @@ export function upstream(cluster: Message, name: string, context: Context): Part
     ...protocol,
     tls,
     connect_timeout: cluster.duration("connect_timeout"),
-    ...circuitBreakers(cluster),
+    ...circuitBreakers(cluster, protocol.protocol === "http2"),
     dns,
     outlier: ejection ?? false,
     health_check: check,
@@ -104,7 +104,7 @@ function dnsSettings(
   };
 }
 
-function circuitBreakers(cluster: Message): Part {
+function circuitBreakers(cluster: Message, multiplexes: boolean): Part {
   const all = cluster.section("circuit_breakers").children("thresholds");
   const limits = all.find((each) => each.word("priority", ["DEFAULT", "HIGH"]) !== "HIGH");
   for (const other of all.filter((each) => each !== limits)) {
@@ -113,12 +113,15 @@ function circuitBreakers(cluster: Message): Part {
   }
   limits?.named("CircuitBreakers.Thresholds").ignore(STATISTICS, "track_remaining");
   limits?.ignore(TUNING, "max_connection_pools");
+  const connections = capped(limits?.count("max_connections"));
   const budget = limits?.child("retry_budget");
   if (budget) limits?.ignore("retry_budget takes its place", "max_retries");
   return {
     max_requests: capped(limits?.count("max_requests")),
     // Envoy lets an empty pool open one connection whatever the limit.
-    max_connections: Math.max(1, capped(limits?.count("max_connections")) ?? 1024),
+    max_connections: multiplexes ? undefined : Math.max(1, connections ?? 1024),
+    // Envoy's queue has no timer of its own, which matters once the limit is low enough to be met.
+    pending_timeout: connections === undefined || multiplexes ? undefined : "24d",
     max_pending: capped(limits?.count("max_pending_requests")),
     concurrent_retries: budget
       ? {

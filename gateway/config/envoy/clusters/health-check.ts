@@ -70,13 +70,13 @@ function request(http: Message, clusterName: string): Part {
     const header = option.require("header").section("header");
     const value = header.literal("value") ?? "";
     if (value.includes("%")) header.refuse("value", "weir fills in no %COMMAND% in a health check");
-    return [header.text("key"), value];
+    return [header.text("key")?.toLowerCase(), value];
   });
   return {
     path: http.text("path"),
     method: method === METHODS[0] ? undefined : method,
     host: http.text("host") ?? clusterName,
-    headers: Object.fromEntries(headers),
+    headers: Object.fromEntries([["user-agent", "Envoy/HC"], ...headers]),
     expect: expected.length > 0 ? expected : [200],
     tolerate: ranges(http, "retriable_statuses"),
   };

@@ -11,7 +11,7 @@ const STREAMS = new Map([
 ]);
 
 export function accessLogs(manager: Message, context: Context): Part[] {
-  return manager.children("access_log").flatMap((log): Part | Part[] => {
+  return manager.children("access_log").flatMap<Part>((log) => {
     const { type, config, refuse } = extension(log);
     if (type !== "FileAccessLog" && !STREAMS.has(type)) return refuse() ?? [];
     const path = type === "FileAccessLog" ? (config.named(type).require("path").text("path") ?? "") : type;

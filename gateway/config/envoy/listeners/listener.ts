@@ -1,7 +1,7 @@
 /** A listener and its filter chains. Chains differ by server name only, and share the listener's settings. */
 import { isDeepStrictEqual } from "node:util";
 import { listenAddress } from "../address.ts";
-import { type Context, LABEL, STATISTICS, TUNING } from "../context.ts";
+import { type Context, LABEL, STATISTICS, TUNING, unlessEmpty } from "../context.ts";
 import { extension } from "../reader/extension.ts";
 import type { Message, Part } from "../reader/message.ts";
 import { inPrecedence } from "../routes/precedence.ts";
@@ -54,7 +54,7 @@ export function listener(message: Message, context: Context): Served {
   if (first === undefined) return { listeners: [], routes: [] };
 
   const settings = { tls: tlsOf(chains), ...first.settings };
-  const limits = { ...(first.settings.limits as Part), max_connections: maxConnections };
+  const limits = unlessEmpty({ ...(first.settings.limits as Part), max_connections: maxConnections });
   const ordered = inPrecedence(chains.map((chain) => ({ owner: chain, names: chain.names })));
   return {
     listeners: addresses.map((address, index) =>

@@ -18,6 +18,16 @@ const SLASH_ACTIONS = {
 };
 const UNDERSCORE_ACTIONS = { ALLOW: undefined, REJECT_REQUEST: "reject", DROP_HEADER: "drop" };
 
+/** Envoy's defaults. They are written once, at the top of the document. */
+export const CLIENT_LIMITS: Readonly<Part> = {
+  max_headers: 100,
+  max_header_bytes: "60KiB",
+  header_timeout: "5m",
+  send_timeout: "5m",
+  request_timeout: "0",
+  keep_alive: "1h",
+};
+
 export interface Manager {
   settings: Part;
   routes: Part[];
@@ -106,15 +116,19 @@ function limits(manager: Message, idleTimeout = "5m"): Part {
   if (common.milliseconds("max_stream_duration"))
     common.refuse("max_stream_duration", "weir supports only 0s here");
   const headerTimeout = manager.duration("request_headers_timeout") ?? "0";
-  return {
-    max_headers: common.count("max_headers_count") ?? 100,
-    max_header_bytes: formatSize((manager.count("max_request_headers_kb") ?? 60) * 1024),
+  const kibibytes = manager.count("max_request_headers_kb");
+  const own = {
+    max_headers: common.count("max_headers_count"),
+    max_header_bytes: kibibytes && formatSize(kibibytes * 1024),
     // Envoy's idle timer also runs while a head is being read, and while a client takes no bytes.
     header_timeout: headerTimeout === "0" ? idleTimeout : headerTimeout,
-    send_timeout: idleTimeout === "5m" ? undefined : idleTimeout,
+    send_timeout: idleTimeout,
     request_timeout: manager.duration("request_timeout"),
-    keep_alive: common.duration("idle_timeout") ?? "1h",
+    keep_alive: common.duration("idle_timeout"),
   };
+  return Object.fromEntries(
+    Object.entries(own).filter(([key, value]) => value !== undefined && value !== CLIENT_LIMITS[key]),
+  );
 }
 
 function envoySettings(manager: Message, router: Message | undefined): Part {
@@ -123,11 +137,9 @@ function envoySettings(manager: Message, router: Message | undefined): Part {
   router?.onlyOff("respect_expected_rq_timeout");
   const http1 = manager.section("http_protocol_options");
   http1.ignore("weir passes header names on in the case that they came in", "header_key_format");
-  http1.ignore(
-    "weir always accepts absolute URLs and passes trailers on",
-    "allow_absolute_url",
-    "enable_trailers",
-  );
+  http1.ignore("weir always passes on a reply's trailers", "enable_trailers");
+  if (http1.flag("allow_absolute_url") === false)
+    http1.refuse("allow_absolute_url", "weir supports only true here");
   const internal = manager.section("internal_address_config");
   internal.ignore("weir has no Unix sockets", "unix_sockets");
   const ranges = internal.children("cidr_ranges").map((range) => {

@@ -19,9 +19,10 @@ export function readTracing(manager: Message, context: Context): void {
     "upstream_operation",
   );
   tracing.ignore("weir follows the sampling decision in traceparent", "client_sampling");
-  const percents = ["random_sampling", "overall_sampling"].map((field) =>
-    tracing.has(field) ? (tracing.section(field).number("value") ?? 0) : 100,
-  );
+  const percents = ["random_sampling", "overall_sampling"].map((field) => {
+    const percent = tracing.child(field);
+    return percent ? (percent.number("value") ?? 0) : 100;
+  });
   const own = tracing.yields({
     ...exporter(tracing.child("provider")),
     sample_percent: Math.min(...percents),

@@ -23,18 +23,25 @@ export class Ledger {
     }
   }
 
+  /** Gives a copy the origin of its original. */
+  standsFor<Copy extends object>(original: object, copy: Copy): Copy {
+    const origin = this.origins.get(original);
+    if (origin) this.origins.set(copy, origin);
+    return copy;
+  }
+
   /**
-   * The Envoy key behind a key of the weir document: the message that yielded the innermost
+   * The Envoy key behind a problem with the weir document: the message that yielded the innermost
    * part around it, and within that message the field that held the same value, if one did.
    */
-  trace(document: unknown, key: KeyPath): KeyPath {
+  trace(document: unknown, { key, message }: Problem): KeyPath {
     for (let depth = key.length; depth >= 0; depth--) {
       const origin = this.origins.get(valueAt(document, key.slice(0, depth)) as object);
       if (origin === undefined) continue;
       if (depth === key.length) return origin;
-      const sources = [valueAt(document, key), key.at(-1)].flatMap((value) =>
-        typeof value === "object" ? [] : (this.#keysByValue.get(String(value)) ?? []),
-      );
+      const sources = [valueAt(document, key), key.at(-1)]
+        .flat()
+        .flatMap((value) => (typeof value === "object" ? [] : (this.#keysByValue.get(String(value)) ?? [])));
       return sources.find((source) => origin.every((step, index) => source[index] === step)) ?? origin;
     }
     return [];

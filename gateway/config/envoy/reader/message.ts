@@ -30,6 +30,7 @@ export class Message {
   readonly asked = new Map<string, Treatment>();
   readonly #fields: Record<string, unknown>;
   readonly #children = new Map<string, Message[]>();
+  readonly #absent = new Map<string, Message>();
   #settled = false;
 
   constructor(value: unknown, key: KeyPath, ledger: Ledger) {
@@ -114,7 +115,9 @@ export class Message {
 
   /** The child, or an empty one, in which every field has its default. */
   section(field: string): Message {
-    return this.child(field) ?? new Message({}, this.key, this.ledger);
+    const section = this.child(field) ?? this.#absent.get(field) ?? new Message({}, this.key, this.ledger);
+    if (!this.has(field)) this.#absent.set(field, section);
+    return section;
   }
 
   children(field: string): Message[] {

@@ -26,8 +26,8 @@ export function toText(value: unknown): string {
 
 export function toFlag(written: unknown): boolean {
   const value = unwrap(written, false);
-  if (isScalar(value) && /^(true|yes|y|on)$/i.test(`${value}`)) return true;
-  if (isScalar(value) && /^(false|no|n|off)$/i.test(`${value}`)) return false;
+  if (isScalar(value) && /^(true|t|yes|y|on|1)$/i.test(`${value}`)) return true;
+  if (isScalar(value) && /^(false|f|no|n|off|0)$/i.test(`${value}`)) return false;
   throw mismatch("true or false", value);
 }
 

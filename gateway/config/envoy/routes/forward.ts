@@ -125,6 +125,11 @@ function timeoutOf(action: Message): string | undefined {
   if (limits.milliseconds("max_stream_duration")) {
     limits.refuse("max_stream_duration", "weir supports only 0s here; use the route's timeout");
   }
+  const grpcMax = limits.milliseconds("grpc_timeout_header_max");
+  if (grpcMax)
+    limits.refuse("grpc_timeout_header_max", "weir supports only 0s here; use the route's timeout");
+  if (grpcMax === 0)
+    limits.note("grpc_timeout_header_max", "weir passes grpc-timeout on, and leaves both ends to keep it");
   if (timeout !== undefined)
     action.note("timeout", "ignored, as in Envoy: max_stream_duration takes its place");
   return "0";

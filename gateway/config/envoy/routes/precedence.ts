@@ -23,6 +23,8 @@ export function inPrecedence<Owner>(claims: readonly Claim<Owner>[]): Claim<Owne
     }));
     const whole = parts.filter(({ names }, index) => names.length === others[index]?.names.length);
     const next = whole.length > 0 ? whole : parts.filter(({ names }) => names.length > 0).slice(0, 1);
+    // Only malformed names, which are refused, can block each other.
+    if (next.length === 0) return [...ordered, ...waiting];
     const taken = new Map(next.map(({ owner, names }) => [owner, new Set(names)]));
     for (const claim of next) ordered.push(claim);
     waiting = waiting

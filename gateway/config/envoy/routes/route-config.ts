@@ -30,11 +30,10 @@ export function routesOf(config: Message, outer: ManagerScope, portIsStripped: b
   const strays = guards(outer.filters, []);
   const noRoute = (): Part => config.yields({ refuse: "no_route", ...strays });
 
+  // A request never falls through to another virtual host, and only a wildcard could catch it.
+  const lastWildcard = hosts.findLastIndex(({ names }) => names.some((name) => name.includes("*")));
   const routes = hosts.flatMap(({ owner, names }, index) => {
-    const nextMayCatch = hosts
-      .slice(index + 1)
-      .some((later) => later.names.some((name) => name.includes("*")));
-    const closed = nextMayCatch && !owner.some(takesAll) ? [...owner, noRoute()] : owner;
+    const closed = index < lastWildcard && !owner.some(takesAll) ? [...owner, noRoute()] : owner;
     if (names.includes("*")) return closed;
     // Once ports are ignored, a domain that has one can never match.
     const live = ignoresPort ? names.filter((name) => !/:\d+$/.test(name)) : names;
@@ -47,15 +46,9 @@ export function routesOf(config: Message, outer: ManagerScope, portIsStripped: b
 
 /** A copy of a route that also has to meet `conditions`. */
 export function narrowed(original: Part, conditions: Part, { ledger }: Message): Part {
-  const copy = (part: Part, changes: Part): Part => {
-    const result = { ...changes, ...part, ...changes };
-    const origin = ledger.origins.get(part);
-    if (origin) ledger.origins.set(result, origin);
-    return result;
-  };
-  const route = copy(original, {});
-  route.match = copy((original.match ?? {}) as Part, conditions);
-  return route;
+  const { name, match = {}, ...rest } = original;
+  const narrower = ledger.standsFor(match as Part, { ...conditions, ...(match as Part) });
+  return ledger.standsFor(original, { name, match: narrower, ...rest });
 }
 
 export function takesAll({ match = {} }: Part): boolean {
@@ -101,7 +94,7 @@ function virtualHost(host: Message, outer: Scope): Part[] {
   const requirement = host.word("require_tls", ["NONE", "EXTERNAL_ONLY", "ALL"]) ?? "NONE";
   if (requirement === "NONE") return routes;
   const headers = {
-    ":scheme": NOT_HTTPS,
+    "x-forwarded-proto": NOT_HTTPS,
     ...(requirement === "EXTERNAL_ONLY" && { "x-envoy-internal": { present: false } }),
   };
   return [host.yields({ match: { headers }, redirect: { scheme: "https", status: 301 } }), ...routes];
