@@ -45,6 +45,8 @@ export class Drawer {
   }
 
   show(snapshot: Snapshot): void {
+    const reloaded = snapshot.status.last_reload?.time !== this.#snapshot?.status.last_reload?.time;
+    if (reloaded && this.#place?.kind === "config") this.#settled = false;
     this.#snapshot = snapshot;
     const place = this.#place;
     if (place === undefined || this.#settled) return;
@@ -63,6 +65,8 @@ export class Drawer {
     if (!snapshot.status.trusted) return tokenForm();
     if (place.kind === "config") {
       const config = JSON.stringify(await get("api/config"), null, 2);
+      // A large config is costly to write out, and only a reload changes it.
+      if (place === this.#place) this.#settled = true;
       return [
         h(
           "p.dim",
