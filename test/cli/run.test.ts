@@ -50,19 +50,15 @@ it("drains on SIGTERM, and outlives an uncaught error before that", async () => 
   });
   const url = await announcedUrl(running);
   const { admin } = JSON.parse(running.output.stdout.split("\n")[0]);
-  const slowly = send(url, "/slow");
+  const slowly = send(url, "/slow", { agent: new Agent({ keepAlive: true }) });
   await expect.poll(() => slow).toBeDefined();
   running.child.kill("SIGUSR2");
   await expect.poll(() => running.output.stdout).toMatch(/Error: thrown.*Error: rejected/s);
 
-  const agent = new Agent({ keepAlive: true });
-  const connection = async () => (await send(url, "/", { agent })).headers.connection;
-  expect(await connection()).toBe("keep-alive");
   running.child.kill("SIGTERM");
-  await expect.poll(connection).toBe("close");
-  expect((await send(admin, "/ready")).status).toBe(503);
+  await expect.poll(async () => (await send(admin, "/ready")).status).toBe(503);
   slow?.end("done");
-  expect((await slowly).text).toBe("done");
+  expect(await slowly).toMatchObject({ text: "done", headers: { connection: "close" } });
   expect(await running.ended).toMatchObject({
     status: 0,
     stdout: expect.stringMatching(/\/slow.*"stopped"/s),
