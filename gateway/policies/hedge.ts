@@ -3,6 +3,7 @@ import { type Handler, isRepeatable, type Policy, type UpstreamCall } from "../p
 import type { Cancellation } from "../proxy/cancellation.ts";
 import { discard, type Reply } from "../proxy/reply.ts";
 import { RequestBody } from "../proxy/request-body.ts";
+import type { Services } from "../proxy/services.ts";
 
 /** A refusal comes fast, and must not beat a host that is doing the work. */
 export function winsRace(status: number | undefined): boolean {
@@ -10,11 +11,15 @@ export function winsRace(status: number | undefined): boolean {
 }
 
 /** When a host is slow to answer, asks a second one as well. The first good reply wins. */
-export function hedge(afterMs: number, clock: Clock): Policy {
+export function hedge(afterMs: number, { clock, rules }: Services): Policy {
+  // Envoy's hedge is a retry: any method, and the same host if there is no other.
+  const literal = rules.literalRetries;
   return (next) => (call) => {
     const { method, upgrade } = call.request;
-    if (upgrade !== undefined || !isRepeatable(method)) return next(call);
-    return new Promise((resolve, reject) => new Race(call, next, resolve, reject).start(afterMs, clock));
+    if (upgrade !== undefined || !(literal || isRepeatable(method))) return next(call);
+    return new Promise((resolve, reject) =>
+      new Race(call, next, resolve, reject).start(afterMs, clock, literal),
+    );
   };
 }
 
@@ -41,10 +46,10 @@ class Race {
     this.#reject = reject;
   }
 
-  start(afterMs: number, clock: Clock): void {
+  start(afterMs: number, clock: Clock, anyHost: boolean): void {
     const { body } = this.#call.request;
     const arm = (): void => {
-      if (!this.#over) this.#timer = clock.after(afterMs, () => this.#hedge());
+      if (!this.#over) this.#timer = clock.after(afterMs, () => this.#hedge(anyHost));
     };
     void this.#enter(this.#call);
     // A slow upload says nothing about the host.
@@ -52,11 +57,13 @@ class Race {
     else body.whenSettled(arm);
   }
 
-  #hedge(): void {
+  #hedge(anyHost: boolean): void {
     const { request, upstream, exchange } = this.#call;
     const bytes = request.body?.whole();
     if (request.body !== undefined && bytes === undefined) return;
-    if (upstream.refusal() !== undefined || !upstream.hasUntried(exchange.attempts)) return;
+    // Behind a queue a hedge could overtake nothing, and would take another request's place.
+    if (upstream.refusal() !== undefined || upstream.pending > 0) return;
+    if (!anyHost && !upstream.hasUntried(exchange.attempts)) return;
     const release = upstream.claimRetry();
     if (release === undefined) return;
     // A body has one reader at a time, and the first attempt may still be reading.

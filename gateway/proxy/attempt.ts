@@ -25,11 +25,11 @@ export interface AttemptTimeouts {
 export const NO_TIMEOUTS: AttemptTimeouts = { overall: 0, perTry: 0, idle: 0 };
 
 export function attempt(timeouts: AttemptTimeouts, { clock, rules }: Services): Handler {
-  const timing = { ...timeouts, perTryFromConnection: rules.timeoutCoversBody };
+  const terms = { ...timeouts, asEnvoy: rules.timeoutCoversBody };
 
   function begin(call: UpstreamCall, lease: Lease | Cause): Promise<Reply> {
     if (typeof lease !== "string")
-      return new Promise((resolve) => new Forwarding(call, lease, timing, clock, resolve).start());
+      return new Promise((resolve) => new Forwarding(call, lease, terms, clock, resolve).start());
     return Promise.resolve(
       failure(lease, CAUSES[lease].fault === "upstream" ? retryAfter(call.upstream.msUntilNextHost()) : []),
     );
@@ -44,12 +44,15 @@ export function attempt(timeouts: AttemptTimeouts, { clock, rules }: Services): 
   };
 }
 
-type Timing = AttemptTimeouts & { readonly perTryFromConnection: boolean };
+interface Terms extends AttemptTimeouts {
+  /** The per-try timeout starts with the connection, and hosts are blamed as Envoy blames them. */
+  readonly asEnvoy: boolean;
+}
 
 class Forwarding implements Receiver, BodySource, TunnelOwner {
   readonly #call: UpstreamCall;
   readonly #lease: Lease;
-  readonly #timeouts: Timing;
+  readonly #terms: Terms;
   readonly #clock: Clock;
   readonly #resolve: (reply: Reply) => void;
   readonly #record: Attempt;
@@ -62,16 +65,10 @@ class Forwarding implements Receiver, BodySource, TunnelOwner {
   #paused = false;
   #everPaused = false;
 
-  constructor(
-    call: UpstreamCall,
-    lease: Lease,
-    timeouts: Timing,
-    clock: Clock,
-    resolve: (reply: Reply) => void,
-  ) {
+  constructor(call: UpstreamCall, lease: Lease, terms: Terms, clock: Clock, resolve: (reply: Reply) => void) {
     this.#call = call;
     this.#lease = lease;
-    this.#timeouts = timeouts;
+    this.#terms = terms;
     this.#clock = clock;
     this.#resolve = resolve;
     this.#movedAt = clock.now();
@@ -101,8 +98,8 @@ class Forwarding implements Receiver, BodySource, TunnelOwner {
     const freshConnection = exchange.attempts.at(-1)?.cause === "stale_connection";
     exchange.attempts.push(this.#record);
 
-    if (this.#timeouts.idle > 0) this.#watchIdleness(this.#timeouts.idle);
-    if (!this.#timeouts.perTryFromConnection) this.#armPerTryTimer();
+    if (this.#terms.idle > 0) this.#watchIdleness(this.#terms.idle);
+    if (!this.#terms.asEnvoy) this.#armPerTryTimer();
     this.#transfer = host.transport.send(
       {
         method: request.method,
@@ -120,7 +117,10 @@ class Forwarding implements Receiver, BodySource, TunnelOwner {
 
   onConnected(): void {
     this.#record.connectedAt = this.#clock.now();
-    if (this.#timeouts.perTryFromConnection) this.#armPerTryTimer();
+    if (!this.#terms.asEnvoy) return;
+    this.#armPerTryTimer();
+    // To Envoy a connection is a local success, so failures on working connections never add up.
+    this.#lease.host.standing.streaks.consecutive_local_origin_failure = 0;
   }
 
   onHead(status: number, statusText: string | undefined, raw: HeaderList): void {
@@ -230,16 +230,17 @@ class Forwarding implements Receiver, BodySource, TunnelOwner {
   #isHostsDoing(cause: Cause, now: number): boolean {
     if (CAUSES[cause].fault !== "host") return false;
     // Earlier attempts may have used up the time before this host had a fair share of it.
-    if (cause === "timeout") return now - this.#record.startedAt >= this.#timeouts.overall / 2;
+    if (cause === "timeout") return now - this.#record.startedAt >= this.#terms.overall / 2;
     // A stream may be quiet by design; a body of stated length may not.
-    if (cause === "idle_timeout") return this.#body === undefined || this.#statedLength;
+    if (cause === "idle_timeout")
+      return !this.#terms.asEnvoy && (this.#body === undefined || this.#statedLength);
     // A server is right to hang up on a slow client, and slow clients must not eject hosts.
     if (cause === "reset") return !this.#everPaused && this.#call.request.body?.starved !== true;
     return true;
   }
 
   #armPerTryTimer(): void {
-    if (this.#timeouts.perTry === 0) return;
+    if (this.#terms.perTry === 0) return;
     const { body } = this.#call.request;
     if (body === undefined) this.#startPerTryTimer();
     else body.whenSettled(() => this.#startPerTryTimer());
@@ -252,13 +253,13 @@ class Forwarding implements Receiver, BodySource, TunnelOwner {
       this.#record.endedAt !== undefined
     )
       return;
-    this.#perTryTimer = this.#clock.after(this.#timeouts.perTry, () => this.#abort("per_try_timeout"));
+    this.#perTryTimer = this.#clock.after(this.#terms.perTry, () => this.#abort("per_try_timeout"));
   }
 
   /** One timer that checks back, which is cheaper than resetting one for every chunk. */
   #watchIdleness(ms: number): void {
     this.#idleTimer = this.#clock.after(ms, () => {
-      const left = this.#movedAt + this.#timeouts.idle - this.#clock.now();
+      const left = this.#movedAt + this.#terms.idle - this.#clock.now();
       if (left > 0) this.#watchIdleness(left);
       else this.#abort(this.#paused || this.#call.request.body?.starved ? "client_timeout" : "idle_timeout");
     });

@@ -76,7 +76,7 @@ function reach(route: RouteConfig, services: Services): Handler {
     route.timeout > 0 && timeout(route.timeout, services),
     retries && retry(retries, services),
     credentials(services.tokens),
-    route.hedge_after > 0 && hedge(route.hedge_after, services.clock),
+    route.hedge_after > 0 && hedge(route.hedge_after, services),
     rules.envoyHeaders && attemptHeaders(route, services),
   )(attempt(timeouts, services));
 }
