@@ -20,13 +20,19 @@ export function translateSource(
   // The schema would only echo these, in the terms of a document that the user never saw.
   const refusals = [...written.problems.filter(({ isNote }) => !isNote), ...problems.map(place)];
   if (refusals.length > 0) throw new ConfigError(inFileOrder(refusals));
+  // A message may point at another route or listener by its place in the weir document.
+  const byLine = (message: string): string =>
+    message.replace(/\b(route|listener)s\[(\d+)\]/g, (whole, kind: string, index: string) => {
+      const { line } = place({ key: trace({ key: [`${kind}s`, Number(index)], message }), message });
+      return line === undefined ? whole : `the ${kind} on line ${line}`;
+    });
   return {
     notes: [...written.problems, ...notes.map(place)],
     source: {
       value: document,
       substitutions,
       problems: [],
-      place: (problem) => place({ ...problem, key: trace(problem) }),
+      place: (problem) => place({ ...problem, key: trace(problem), message: byLine(problem.message) }),
     },
   };
 }

@@ -44,7 +44,7 @@ export function upstream(cluster: Message, name: string, context: Context): Part
     cluster.section("outlier_detection").note("max_ejection_percent", difference);
   }
   const threshold = failsFast ? 0 : (panicThreshold ?? DEFAULT_PANIC_THRESHOLD);
-  const panics = threshold > 0 && (ejection ?? check) !== undefined;
+  const panics = threshold > 0 && ((ejection ?? check) !== undefined || hosts.length === 0);
   const spills = hosts.some(({ priority }) => priority) || (panics && threshold * spillFactor > 100);
 
   return cluster.yields({

@@ -39,9 +39,12 @@ export class Ledger {
       const origin = this.origins.get(valueAt(document, key.slice(0, depth)) as object);
       if (origin === undefined) continue;
       if (depth === key.length) return origin;
-      const sources = [valueAt(document, key), key.at(-1)]
-        .flat()
-        .flatMap((value) => (typeof value === "object" ? [] : (this.#keysByValue.get(String(value)) ?? [])));
+      const suspects = [valueAt(document, key), key.at(-1)].flat();
+      // In a map of headers the fault may lie with the name, which the message then quotes.
+      if (message.startsWith(`"${key.at(-1)}"`)) suspects.reverse();
+      const sources = suspects.flatMap((value) =>
+        typeof value === "object" ? [] : (this.#keysByValue.get(String(value)) ?? []),
+      );
       return sources.find((source) => origin.every((step, index) => source[index] === step)) ?? origin;
     }
     return [];

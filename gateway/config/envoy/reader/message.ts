@@ -31,12 +31,15 @@ export class Message {
   readonly #fields: Record<string, unknown>;
   readonly #children = new Map<string, Message[]>();
   readonly #absent = new Map<string, Message>();
+  /** Most files have no camel case, and are spared the search for it. */
+  readonly #mayBeCamelCase: boolean;
   #settled = false;
 
   constructor(value: unknown, key: KeyPath, ledger: Ledger) {
     this.key = key;
     this.ledger = ledger;
     this.#fields = isSection(value) ? value : {};
+    this.#mayBeCamelCase = this.names.some((name) => /[A-Z]|\d/.test(name));
     if (!isSection(value)) this.refuse(undefined, "expected keys and values");
     ledger.messages.push(this);
   }
@@ -182,7 +185,7 @@ export class Message {
   }
 
   close(): void {
-    if (this.#settled) return;
+    if (this.#settled || this.names.every((name) => this.asked.has(name))) return;
     const read = new Set([...this.asked.keys()].map((field) => this.#spelling(field)));
     for (const name of this.names.filter((each) => !read.has(each) && isSet(this.#fields[each]))) {
       const twin = [...read].find((field) => camelCase(field) === name);
@@ -203,7 +206,7 @@ export class Message {
   }
 
   #spelling(field: string): string {
-    if (Object.hasOwn(this.#fields, field)) return field;
+    if (!this.#mayBeCamelCase || Object.hasOwn(this.#fields, field)) return field;
     const camel = camelCase(field);
     return Object.hasOwn(this.#fields, camel) ? camel : field;
   }
