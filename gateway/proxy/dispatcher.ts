@@ -8,7 +8,7 @@ import type { Call, Handler } from "./call.ts";
 import { type Reception, receive } from "./client/arrival.ts";
 import { Delivery } from "./client/delivery.ts";
 import type { Entrance, Wire } from "./client/wire.ts";
-import { envoyDialect } from "./dialects/envoy.ts";
+import { envoyDialect, offersOtherUpgrade } from "./dialects/envoy.ts";
 import { weirDialect } from "./dialects/weir.ts";
 import { pipeline } from "./pipeline.ts";
 import { failure, type Reply } from "./reply.ts";
@@ -75,6 +75,7 @@ export class Dispatcher {
     if (typeof route === "string") return failure(route);
     call.exchange.route = route.name;
     call.exchange.upstream = route.upstream;
+    if (rules.envoyHeaders && offersOtherUpgrade(call.exchange.headers)) return failure("upgrade_refused");
     const allowed =
       call.request.upgrade === undefined || (route.websocket ?? listener.websocket ?? rules.websocket);
     return allowed ? route.handle(call) : failure("upgrade_refused");

@@ -268,14 +268,16 @@ describeWith(["envoy"], "Envoy's admin port", ({ envoy }) => {
       expect(listed.length).toBeGreaterThan(60);
       expect(listed.filter((name) => !known.has(name))).toEqual([]);
     }
-    const lines = (await theirs.get("/clusters")).split("\n");
-    expect((await ours.get("/clusters")).split("\n").filter((line) => !lines.includes(line))).toEqual([]);
+    // Envoy closes an ejected host's idle connections, so only the name of cx_active is compared.
+    const linesOf = async ({ get }: typeof ours) =>
+      (await get("/clusters")).replace(/(?<=cx_active)::\d+/, "").split("\n");
+    expect(await linesOf(theirs)).toEqual(expect.arrayContaining(await linesOf(ours)));
     expect(JSON.parse(await ours.get("/listeners?format=json"))).toEqual(
       JSON.parse(await theirs.get("/listeners?format=json")),
     );
     const hostOf = async ({ get }: typeof ours) => {
       const [host] = JSON.parse(await get("/clusters?format=json")).cluster_statuses[0].host_statuses;
-      return host;
+      return { ...host, stats: host.stats.filter(({ name }: { name: string }) => name !== "cx_active") };
     };
     const [host, reference] = [await hostOf(ours), await hostOf(theirs)];
     expect(reference).toMatchObject({ ...host, stats: expect.arrayContaining(host.stats) });

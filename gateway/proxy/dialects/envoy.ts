@@ -25,6 +25,13 @@ export function ownAddress(): string {
   return interfaces.find((each) => each?.family === "IPv4" && !each.internal)?.address ?? "127.0.0.1";
 }
 
+/** Envoy ignores an offer of h2c, and refuses every other that it has not been told to allow. */
+export function offersOtherUpgrade(headers: HeaderList): boolean {
+  const offer = getHeader(headers, "upgrade")?.toLowerCase();
+  if (offer === undefined || offer === "websocket" || offer === "h2c") return false;
+  return /\bupgrade\b/i.test(getHeader(headers, "connection") ?? "");
+}
+
 export function envoyDialect(config: EnvoyListenerConfig): Dialect {
   const { use_remote_address: atEdge, xff_num_trusted_hops: trustedHops, via } = config;
   const isInternal = within(config.internal_addresses);

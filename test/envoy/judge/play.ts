@@ -63,6 +63,8 @@ async function play(
       if (setup.cluster?.outlier_detection) await send(proxy.adminUrl, "/ready");
     }
     const got = await Promise.all(stage.got);
+    if (JSON.stringify(setup.cluster ?? {}).includes("http_health_check"))
+      await until("a check of each host", () => hosts.app?.every(({ firstCheck }) => firstCheck));
     let counted: Record<string, number> = {};
     await until("all requests to end", async () => {
       counted = await stats();

@@ -160,7 +160,7 @@ export const ejection: Scenario[] = [
   {
     name: "an idle stream is not held against the host",
     cluster: ejecting({ consecutive_5xx: 1 }),
-    manager: { stream_idle_timeout: "1s" },
+    manager: { stream_idle_timeout: "2s" },
     answers: ["hang", 200],
     send: requests(2),
     got: [504, 200],

@@ -277,10 +277,10 @@ export const timeouts: Scenario[] = [
   },
   {
     name: "a per-try timeout is retried",
-    route: retrying("5xx", { per_try_timeout: "1s" }),
+    route: retrying("5xx", { per_try_timeout: "2s" }),
     answers: ["hang", 200],
     got: [200],
-    saw: { app: [times(2, { headers: { "x-envoy-expected-rq-timeout-ms": "1000" } })] },
+    saw: { app: [times(2, { headers: { "x-envoy-expected-rq-timeout-ms": "2000" } })] },
     stats: { "app.upstream_rq_per_try_timeout": 1 },
   },
   {
