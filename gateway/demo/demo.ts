@@ -1,5 +1,6 @@
 /** The whole demo in one process: backends, gateway, traffic and the script that troubles them. */
 
+import { Writable } from "node:stream";
 import type { Clock } from "../clock.ts";
 import { parseConfig } from "../config/parse.ts";
 import { type Gateway, type LaunchOptions, launch } from "../server/gateway.ts";
@@ -36,15 +37,12 @@ export async function startDemo(
   const backends = await startBackends(clock);
   let gateway: Gateway;
   try {
-    // The narration stands in for the log.
-    const config = parseConfig({
-      ...demoConfig(backends),
-      listen,
-      admin,
-      access_log: false,
-      log_level: "off",
+    // The narration stands in for the log, which stays on so that the console shows each request's line.
+    const logs = new Writable({ write: (_chunk, _encoding, done) => done() });
+    gateway = await launch(parseConfig({ ...demoConfig(backends), listen, admin }), {
+      ...surroundings,
+      logs,
     });
-    gateway = await launch(config, surroundings);
   } catch (error) {
     await backends.close();
     throw error;

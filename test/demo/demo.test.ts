@@ -59,6 +59,9 @@ describe("the demo", () => {
     expect(output.text).toMatch(/retried +GET \/unstable-data: 503 from \w+, then 200 from \w+/);
     expect(output.text).toContain("birch of data is ejected for 5s: 3 failures in a row (503, 503, 503)");
 
+    const inConsole = await send(gateway.adminUrl, `/api/requests/${ended.at(-1).id}`);
+    expect(inConsole.text).toMatch(/"log(_line)?":\s*"/);
+
     await playUntil(ROUND_SECONDS - 1);
     expect(labels().slice(5)).toEqual([
       ...["differs", "cached", "fallback", "fallback", "ejected", "restored"],
