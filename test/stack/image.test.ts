@@ -31,6 +31,7 @@ async function build(context: string) {
   // Without what `npm test` added, which would lend the build this checkout's tools.
   const PATH = process.env.PATH.split(delimiter).filter((folder) => !folder.includes("node_modules/.bin"));
   const { NODE_ENV: _, npm_config_local_prefix: __, ...inherited } = process.env;
+  inherited.npm_config_prefer_offline = "true";
   const roots = new Map<string, string>();
   let stage = { root: "", cwd: "", env: {}, ENTRYPOINT: [], CMD: [] };
 
