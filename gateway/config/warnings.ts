@@ -21,6 +21,8 @@ const UPSTREAM_POLICIES = [
   "hedge_after",
 ];
 
+const NEEDS_HASH = "has no effect: the upstream does not balance by hash";
+
 /** `input` tells what the user wrote from what is a default: only the former earns a warning. */
 export function findWarnings(config: Config, input: unknown): Problem[] {
   const { draft } = makeDraft(input);
@@ -37,7 +39,11 @@ export function findWarnings(config: Config, input: unknown): Problem[] {
   for (const [name, upstream] of Object.entries(config.upstreams)) {
     const key = ["upstreams", name];
     if (!used.has(name) && !namedByHeader) warn(key, "no route uses this upstream");
-    if (valueAt(draft, [...key, "outlier"])) {
+    if (upstream.balance !== "hash" && valueAt(draft, [...key, "hash_by"]))
+      warn([...key, "hash_by"], NEEDS_HASH);
+    if (upstream.hosts.length === 0)
+      warn([...key, "hosts"], "has no hosts, so every request to it gets a 503");
+    else if (valueAt(draft, [...key, "outlier"])) {
       for (const [inner, message] of idleOutlierSettings(upstream))
         warn([...key, "outlier", ...inner], message);
     }
@@ -48,6 +54,10 @@ export function findWarnings(config: Config, input: unknown): Problem[] {
       if (shared && config.limit_store === undefined)
         warn([...key, "rate_limit", at, "shared"], 'counts per replica, since there is no "limit_store"');
     }
+    const targets = route.split?.map(({ upstream }) => upstream) ?? [route.upstream ?? []].flat();
+    const hashes =
+      route.upstream_header || targets.some((name) => config.upstreams[name]?.balance === "hash");
+    if (route.hash_by !== undefined && !hashes) warn([...key, "hash_by"], NEEDS_HASH);
     const winner = shadowed.get(index);
     if (winner !== undefined)
       warn(key, `never matches: routes[${winner}] comes first and takes all its requests`);
@@ -90,7 +100,8 @@ function* idleRouteSettings(route: RouteConfig, written: unknown): Findings {
   if (route.retry && route.timeout > 0 && route.retry.per_try_timeout >= route.timeout) {
     yield [["retry", "per_try_timeout"], "never fires: the route's timeout ends the request first"];
   }
-  if (route.retry?.on.length === 0) yield [["retry", "on"], "names no failure as a reason to retry"];
+  if (route.retry?.on.length === 0 && !route.retry.on_headers)
+    yield [["retry", "on"], "names no failure as a reason to retry"];
   for (const [index, mirror] of route.mirror.entries()) {
     if (mirror.percent === 0) yield [["mirror", index, "percent"], "is 0, so nothing is copied"];
     if (

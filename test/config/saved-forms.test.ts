@@ -29,6 +29,13 @@ it.each([
     Buffer.from("routes:\n  respond: { body: café }", "latin1"),
     /^2:20: .*not UTF-8/,
   ],
+  ["a Markdown fence", "```yaml\nroutes:\n  respond: {}\n```\n", /^1:1: this line is Markdown/],
+  ["a JSON comment", '// note\n{\n  "routes": { "respond": {} }\n}', /^1:1: a comment starts with "#"/],
+  [
+    "a tab above other lines",
+    "routes:\n\t- name: a\n    match: {}\n    respond: {}\n    timeout: 1s",
+    /^2:1: a tab is used to indent/,
+  ],
   ["a tab", "routes:\n\t- upstream: a", /^2:1: a tab is used to indent/],
   [
     "a duplicate key",

@@ -63,3 +63,13 @@ it.each([
 ])("warns of the idle setting in { %s }", async (route, message) => {
   expect(await warningsOf(`${UPSTREAMS}routes: { ${route} }`)).toEqual([expect.stringContaining(message)]);
 });
+
+it.each([
+  ["hosts: [], outlier: { consecutive_5xx: 2 }", "", /upstreams.a.hosts: has no hosts/],
+  ["hosts: 127.0.0.1:80, hash_by: path", "", /upstreams.a.hash_by: has no effect/],
+  ["hosts: 127.0.0.1:80", "hash_by: path", /routes.hash_by: has no effect/],
+  ["hosts: 127.0.0.1:80, balance: hash, hash_by: ip", "hash_by: path", undefined],
+])("judges the upstream { %s } under a route with { %s }", async (upstream, route, warning) => {
+  const warnings = await warningsOf(`upstreams: { a: { ${upstream} } }\nroutes: { upstream: a, ${route} }`);
+  expect(warnings).toEqual(warning ? [expect.stringMatching(warning)] : []);
+});

@@ -15,7 +15,7 @@ import {
   type YAMLMap,
 } from "yaml";
 import { ConfigError, type KeyPath, type Position, type Problem } from "../problems.ts";
-import { explainSyntax, STAR_NEEDS_QUOTES } from "./syntax.ts";
+import { DERAILING, explainSyntax, STAR_NEEDS_QUOTES } from "./syntax.ts";
 
 export interface YamlDocument {
   file: string;
@@ -84,12 +84,18 @@ export function parseYaml(text: string, file: string): YamlDocument {
     if (target === undefined)
       report(positionOf(alias), `no anchor above is named "${alias.source}"; ${STAR_NEEDS_QUOTES}`);
   }
-  if (problems.size > 0) throw new ConfigError([...problems.values()]);
+  if (problems.size > 0) throw new ConfigError(withoutEchoes([...problems.values()]));
 
   const root = document?.contents;
   const resolve = (node: unknown): unknown => (isAlias(node) ? targets.get(node) : node);
   const findPlace = placeFinder(root, resolve);
   return { file, root, resolve, positionOf, locate: (key) => positionOf(findPlace(key)) };
+}
+
+function withoutEchoes(problems: Problem[]): Problem[] {
+  const cause = problems.find(({ message }) => DERAILING.has(message));
+  if (cause === undefined) return problems;
+  return problems.filter(({ line = 0 }) => line <= (cause.line ?? 0));
 }
 
 /** In one pass, where the library would search the document once for each alias. */

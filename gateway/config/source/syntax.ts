@@ -14,7 +14,15 @@ const BY_CODE: Partial<Record<YAMLError["code"], string>> = {
   TAG_RESOLVE_FAILED: 'tags are not supported; text that starts with "!" needs quotes',
 };
 
+const FENCE = "this line is Markdown; remove it, and the one that closes it";
+const SLASHES = 'a comment starts with "#", not with "//"';
+
+/** After one of these the parser has lost its place, and what it reports further down is an echo. */
+export const DERAILING = new Set([BY_CODE.TAB_AS_INDENT, FENCE, SLASHES]);
+
 export function explainSyntax({ code, message }: YAMLError, line: string): string {
+  if (line.startsWith("```")) return FENCE;
+  if (/^\s*\/\//.test(line)) return SLASHES;
   if (/^ *\t/.test(line) && code !== "BAD_DQ_ESCAPE" && !/^\s*["{}[\]]/.test(line))
     return `${BY_CODE.TAB_AS_INDENT}`;
   if (/[[{,]\s*[^"'[{,]*\$\{/.test(line.slice(0, 1000)) && code !== "BAD_DQ_ESCAPE") {

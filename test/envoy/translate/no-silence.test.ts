@@ -1,8 +1,7 @@
 /** No field is dropped in silence: each changes the model, or gets a note, or is refused. */
 import { describe, expect, it } from "vitest";
 import { translate } from "../../../gateway/config/envoy/translate.ts";
-import { parseConfig } from "../../../gateway/config/parse.ts";
-import { ConfigError, formatKey, type KeyPath } from "../../../gateway/config/problems.ts";
+import { formatKey, type KeyPath } from "../../../gateway/config/problems.ts";
 import { valueAt } from "../../../gateway/config/tree.ts";
 import { load, printed } from "../../config/files.ts";
 import {
@@ -32,12 +31,7 @@ function* walk(value: unknown, key: KeyPath = []): Generator<[KeyPath, unknown]>
 
 function outcome(file: unknown) {
   const { document, problems, notes } = translate(file, { env });
-  try {
-    return JSON.stringify([problems, notes, parseConfig(document)]);
-  } catch (error) {
-    if (error instanceof ConfigError) return error.message;
-    throw error;
-  }
+  return JSON.stringify([problems, notes, document]);
 }
 
 const original = everything();
@@ -96,6 +90,14 @@ it("lists tuning in a note at its line", async () => {
   const { warnings } = await load(text);
   expect(printed(warnings)).toEqual([
     `${line}:7: note: static_resources.clusters[0].per_connection_buffer_limit_bytes: ignored: tuning of Envoy's own internals`,
+  ]);
+});
+
+it("points at another route by its line", async () => {
+  const text = yamlOf({ routes: [says("first"), says("second", { path: "/a" })] });
+  const line = text.split("\n").findIndex((each) => each.includes("- match:")) + 1;
+  expect((await load(text)).warnings).toMatchObject([
+    { message: expect.stringContaining(`the route on line ${line} comes first`) },
   ]);
 });
 
