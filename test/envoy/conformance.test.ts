@@ -4,14 +4,20 @@
  */
 import { judge } from "./judge/judge.ts";
 import { accessLogs } from "./scenarios/access-logs.ts";
+import { balancing } from "./scenarios/balancing.ts";
+import { cors } from "./scenarios/cors.ts";
 import { differences } from "./scenarios/differences.ts";
-import { cors, faults, limits, mirroring } from "./scenarios/filters.ts";
+import { ejection } from "./scenarios/ejection.ts";
+import { faults } from "./scenarios/faults.ts";
 import { headers } from "./scenarios/headers.ts";
-import { balancing, ejection } from "./scenarios/hosts.ts";
+import { limits } from "./scenarios/limits.ts";
 import { localReplies } from "./scenarios/local-replies.ts";
+import { matching } from "./scenarios/matching.ts";
+import { mirroring } from "./scenarios/mirroring.ts";
 import { protocols } from "./scenarios/protocols.ts";
-import { retries, timeouts } from "./scenarios/retries.ts";
-import { matching, rewriting } from "./scenarios/routing.ts";
+import { retries } from "./scenarios/retries.ts";
+import { rewriting } from "./scenarios/rewriting.ts";
+import { timeouts } from "./scenarios/timeouts.ts";
 
 judge("matching", matching);
 judge("rewrites and redirects", rewriting);

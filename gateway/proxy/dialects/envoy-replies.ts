@@ -54,6 +54,7 @@ const CLOSING = new Set<Cause>([
   "ambiguous_path",
   "client_timeout",
   "http10_refused",
+  "upgrade_refused",
   "headers_too_large",
 ]);
 

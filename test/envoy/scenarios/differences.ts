@@ -3,7 +3,7 @@ import { authority } from "../../support/certificates.ts";
 import { dialTls, HTTP2, header, textLog, trusting } from "../judge/fields.ts";
 import type { Difference } from "../judge/scenario.ts";
 import { ask, askRaw, askUntilForwarded, times } from "../judge/steps.ts";
-import { ejecting, NO_HOST } from "./hosts.ts";
+import { ejecting, NO_HOST } from "./ejection.ts";
 import { INNER, upgrade, WEBSOCKETS } from "./protocols.ts";
 
 const having = (...names: string[]) => ({ names: expect.arrayContaining(names) });
