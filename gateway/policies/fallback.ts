@@ -6,6 +6,7 @@ import {
   isRepeatable,
   type Policy,
   type ProxyRequest,
+  READS,
   type UpstreamCall,
 } from "../proxy/call.ts";
 import { CAUSES } from "../proxy/causes.ts";
@@ -35,8 +36,6 @@ interface Step {
   readonly on: readonly FallbackCondition[];
   answer(call: RecoverableCall): Promise<Reply | undefined> | Reply | undefined;
 }
-
-export const READS: ReadonlySet<string> = new Set(["GET", "HEAD", "OPTIONS", "TRACE", "QUERY"]);
 
 const STALE: Step = { source: "cache", on: ["5xx"], answer: (call) => call.stale?.() };
 
@@ -117,12 +116,13 @@ function upstreamStep({ on, methods }: FallbackConfig, upstream: Upstream, send:
 function respondStep({ on, methods }: FallbackConfig, config: RespondConfig): Step {
   // A cache further out must not keep a stand-in once the upstream is back.
   const reply = respond({ ...config, headers: { "cache-control": "no-store", ...config.headers } });
-  const suitsAll = config.status >= 400 || methods.includes("*");
   return {
     source: "respond",
     on,
-    // A fixed success would tell a client that its write was done.
-    answer: ({ request: { method } }) =>
-      suitsAll || READS.has(method) || methods.includes(method) ? reply() : undefined,
+    answer({ request: { method, upgrade } }) {
+      // A fixed success would tell a client that its write was done, and is no answer to a handshake.
+      const allowed = READS.has(method) || methods.includes(method) || methods.includes("*");
+      return config.status >= 400 || (allowed && upgrade === undefined) ? reply() : undefined;
+    },
   };
 }

@@ -4,16 +4,17 @@ import type { Duplex } from "node:stream";
 import type { Clock, Timer } from "../clock.ts";
 import type { Lease } from "../upstream/lease.ts";
 import type { Receiver, Transfer } from "../upstream/transport/transport.ts";
-import type { Handler, UpstreamCall } from "./call.ts";
+import { type Handler, READS, type UpstreamCall } from "./call.ts";
 import { CAUSES, type Cause } from "./causes.ts";
 import type { Attempt } from "./exchange.ts";
 import { endToEnd, getHeader, type HeaderList } from "./headers.ts";
 import { outboundHeaders } from "./outbound-headers.ts";
-import { failure, type Reply, retryAfter } from "./reply.ts";
+import { discard, failure, type Reply, retryAfter } from "./reply.ts";
 import { type BodySource, ReplyBody } from "./reply-body.ts";
 import type { Services } from "./services.ts";
 import { newSpanId } from "./trace-context.ts";
 import { Tunnel, type TunnelOwner } from "./tunnel.ts";
+import type { Vigils } from "./vigils.ts";
 
 /** Milliseconds; 0 is off. */
 export interface AttemptTimeouts {
@@ -24,8 +25,9 @@ export interface AttemptTimeouts {
 
 export const NO_TIMEOUTS: AttemptTimeouts = { overall: 0, perTry: 0, idle: 0 };
 
-export function attempt(timeouts: AttemptTimeouts, { clock, rules }: Services): Handler {
-  const terms = { ...timeouts, asEnvoy: rules.timeoutCoversBody };
+/** `vigils` is for routes that hedge. */
+export function attempt(timeouts: AttemptTimeouts, { clock, rules }: Services, vigils?: Vigils): Handler {
+  const terms = { ...timeouts, asEnvoy: rules.timeoutCoversBody, vigils };
 
   function begin(call: UpstreamCall, lease: Lease | Cause): Promise<Reply> {
     if (typeof lease !== "string")
@@ -38,15 +40,16 @@ export function attempt(timeouts: AttemptTimeouts, { clock, rules }: Services): 
   return (call) => {
     const admission: Lease | Cause | Promise<Lease | Cause> =
       call.cancellation.cause ?? call.upstream.admit(call);
-    return admission instanceof Promise
-      ? admission.then((lease) => begin(call, lease))
-      : begin(call, admission);
+    if (!(admission instanceof Promise)) return begin(call, admission);
+    call.request.body?.rewind();
+    return admission.then((lease) => begin(call, lease));
   };
 }
 
 interface Terms extends AttemptTimeouts {
   /** The per-try timeout starts with the connection, and hosts are blamed as Envoy blames them. */
   readonly asEnvoy: boolean;
+  readonly vigils: Vigils | undefined;
 }
 
 class Forwarding implements Receiver, BodySource, TunnelOwner {
@@ -54,8 +57,8 @@ class Forwarding implements Receiver, BodySource, TunnelOwner {
   readonly #lease: Lease;
   readonly #terms: Terms;
   readonly #clock: Clock;
-  readonly #resolve: (reply: Reply) => void;
-  readonly #record: Attempt;
+  #resolve: (reply: Reply) => void;
+  #record: Attempt;
   #transfer: Transfer | undefined;
   #body: ReplyBody | Tunnel | undefined;
   #perTryTimer: Timer | undefined;
@@ -112,7 +115,9 @@ class Forwarding implements Receiver, BodySource, TunnelOwner {
       },
       this,
     );
-    cancellation.onCancel((cause) => this.#abort(cause));
+    cancellation.onCancel((cause) => {
+      if (cause !== "abandoned" || !this.#runOn()) this.#abort(cause);
+    });
   }
 
   onConnected(): void {
@@ -196,9 +201,36 @@ class Forwarding implements Receiver, BodySource, TunnelOwner {
 
   #answered(status: number): void {
     this.#perTryTimer?.cancel();
+    this.#terms.vigils?.heardFrom(this.#lease.host);
     this.moved();
     this.#record.status = status;
     this.#record.answeredAt = this.#movedAt;
+  }
+
+  /** Ends a loser for its request, but keeps a vigil for the host's answer if one is due. */
+  #runOn(): boolean {
+    const { request, upstream } = this.#call;
+    const record = this.#record;
+    if (record.status !== undefined || record.endedAt !== undefined || !upstream.config.outlier) return false;
+    // A write must not land long after its client has moved on.
+    if (request.body !== undefined || !READS.has(request.method)) return false;
+    const { vigils, overall } = this.#terms;
+    const end = vigils?.keep(this.#lease, () => this.#abort("shutting_down"));
+    if (end === undefined) return false;
+
+    this.#record = { ...record };
+    record.cause = "abandoned";
+    record.endedAt = this.#clock.now();
+    this.#resolve(failure("abandoned", [], record));
+    const left = record.startedAt + overall - record.endedAt;
+    const timer = overall > 0 ? this.#clock.after(left, () => this.#abort("timeout")) : undefined;
+    this.#resolve = (reply) => {
+      timer?.cancel();
+      end();
+      // The transport is still in the middle of handing the reply over.
+      queueMicrotask(() => discard(reply));
+    };
+    return true;
   }
 
   #abort(cause: Cause): void {

@@ -45,7 +45,8 @@ export type Policy<In extends Call = UpstreamCall> = (next: Handler<In>) => Hand
 
 export const NO_DEADLINE: UpstreamCall["deadline"] = { at: Infinity };
 
-const IDEMPOTENT = new Set(["GET", "HEAD", "OPTIONS", "TRACE", "PUT", "DELETE", "QUERY"]);
+export const READS: ReadonlySet<string> = new Set(["GET", "HEAD", "OPTIONS", "TRACE", "QUERY"]);
+const IDEMPOTENT = new Set([...READS, "PUT", "DELETE"]);
 
 /** Whether a request that may already have been acted on can be sent again. */
 export function isRepeatable(method: string, alsoAllowed: readonly string[] = []): boolean {

@@ -72,13 +72,14 @@ function reach(route: RouteConfig, services: Services): Handler {
     perTry: retries?.per_try_timeout ?? 0,
     idle: route.idle_timeout,
   };
+  const vigils = route.hedge_after > 0 && !rules.literalRetries ? services.vigils : undefined;
   return chain<UpstreamCall>(
     route.timeout > 0 && timeout(route.timeout, services),
     retries && retry(retries, services),
     credentials(services.tokens),
     route.hedge_after > 0 && hedge(route.hedge_after, services),
     rules.envoyHeaders && attemptHeaders(route, services),
-  )(attempt(timeouts, services));
+  )(attempt(timeouts, services, vigils));
 }
 
 /** A mirror's copy has a timeout of its own, and is repeated only where that is always safe. */

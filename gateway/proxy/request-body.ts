@@ -4,7 +4,7 @@ import type { Allowance } from "./allowance.ts";
 /** How far the client may run ahead of the upstream once the body is no longer held. */
 const MAX_UNREAD_BYTES = 64 * 1024;
 /** A chunk costs memory beyond its bytes; counting that bounds a body sent a byte at a time. */
-const CHUNK_COST = 256;
+export const CHUNK_COST = 256;
 
 /**
  * A request's body, which streams to one attempt at a time. While it is small enough it is also
@@ -72,11 +72,21 @@ export class RequestBody {
     else this.#onSettled.push(listener);
   }
 
-  /** Reads from the first byte. Any earlier reader fails from here on. */
-  open(onProgress: () => void): Buffer | AsyncIterable<Buffer> {
-    const reader = ++this.#reader;
+  /**
+   * Takes the body from any earlier reader, which fails from here on. All of it then counts as
+   * unread, so none is dropped if it outgrows its limit before the next attempt is ready for it.
+   */
+  rewind(): void {
+    this.#reader++;
     this.#notify();
-    return this.whole() ?? this.#read(reader, onProgress);
+    this.#next = 0;
+    this.#unreadBytes = this.bytes;
+  }
+
+  /** Reads from the first byte. */
+  open(onProgress: () => void): Buffer | AsyncIterable<Buffer> {
+    this.rewind();
+    return this.whole() ?? this.#read(this.#reader, onProgress);
   }
 
   /** The request is over: frees what was held, and lets the rest of the upload go by. */
@@ -113,8 +123,6 @@ export class RequestBody {
 
   #start(): void {
     if (this.#lostBytes) throw new Error("the request body is no longer whole");
-    this.#next = 0;
-    this.#unreadBytes = this.bytes;
     if (this.#started) return;
     this.#started = true;
     this.#invite?.();

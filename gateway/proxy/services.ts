@@ -9,6 +9,7 @@ import type { Resolver } from "../upstream/discovery.ts";
 import { Upstreams } from "../upstream/upstreams.ts";
 import { Allowance } from "./allowance.ts";
 import { RULES, type Rules } from "./rules.ts";
+import { Vigils } from "./vigils.ts";
 
 export interface Surroundings {
   readonly clock: Clock;
@@ -22,6 +23,7 @@ export class Services {
   readonly random: Random;
   readonly records: Records;
   readonly allowance = new Allowance(0);
+  readonly vigils = new Vigils();
   readonly upstreams: Upstreams;
   readonly limiters: Limiters;
   readonly comparisons: Comparisons;
@@ -62,6 +64,7 @@ export class Services {
   }
 
   close(): void {
+    this.vigils.close();
     this.caches.close();
     this.tokens.close();
     this.upstreams.close();

@@ -1,5 +1,9 @@
 import type { Duplex } from "node:stream";
+import type { Clock } from "../clock.ts";
 import type { Exchange } from "./exchange.ts";
+
+/** How long a host has to take what a client sent before it left. */
+export const LINGER_MS = 5000;
 
 export interface TunnelOwner {
   moved(): void;
@@ -40,9 +44,13 @@ export class Tunnel {
   }
 
   /** The client has gone. */
-  finish(): void {
+  finish(clock: Clock): void {
+    const upstream = this.#upstream;
     this.#owner.closed();
-    this.#upstream.end(() => this.#upstream.destroy());
+    if (upstream.destroyed) return;
+    const linger = clock.after(LINGER_MS, () => upstream.destroy());
+    upstream.once("close", () => linger.cancel());
+    upstream.end(() => upstream.destroy());
   }
 
   discard(): void {

@@ -3,6 +3,7 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import { expect, it, onTestFinished } from "vitest";
 import { WebSocket, WebSocketServer } from "ws";
+import { LINGER_MS } from "../../gateway/proxy/tunnel.ts";
 import { backend, deadAddress, rawBackend, serve } from "../support/backend.ts";
 import { dial } from "../support/client.ts";
 import { proxyTo } from "../support/gateway.ts";
@@ -91,4 +92,35 @@ it("cancels a handshake whose client has left", async () => {
   client.socket.destroy();
   expect((await weir.ended()).cause).toBe("client_closed");
   await expect.poll(() => app.sockets.size).toBe(0);
+});
+
+it("lets go of a host that has stopped reading, once the client has gone", async () => {
+  const app = await rawBackend((socket) =>
+    socket.pause().write("HTTP/1.1 101 Yes\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n\r\n"),
+  );
+  const weir = await proxyTo(app);
+  const client = await dial(weir.url);
+  client.write(HANDSHAKE);
+  await client.until("101");
+  client.socket.write(Buffer.alloc(32 << 20));
+  const [call] = weir.running.services.records.inFlight;
+  const carried = [0];
+  await expect
+    .poll(() => carried.unshift(call?.exchange.bytesIn ?? 0) > 2 && carried[0] === carried[1])
+    .toBe(true);
+  client.socket.resetAndDestroy();
+
+  // A side that is not reading finds the other gone only by writing to it.
+  const prod = () => [...app.sockets].map((socket) => socket.write("."));
+  await expect.poll(() => prod() && weir.exchanges).toHaveLength(1);
+  await weir.clock.advance(LINGER_MS);
+  await expect.poll(prod).toHaveLength(0);
+});
+
+it("does not answer a failed handshake with a fixed success", async () => {
+  const weir = await proxyTo(await deadAddress(), { route: { fallback: { respond: { json: [] } } } });
+  const client = await dial(weir.url);
+  client.write(HANDSHAKE);
+  await client.until(/^HTTP\/1.1 \d+/);
+  expect(client.text).toMatch(/^HTTP\/1.1 502/);
 });

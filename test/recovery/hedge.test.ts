@@ -1,8 +1,9 @@
 import { once } from "node:events";
-import { expect, it } from "vitest";
+import { describe, expect, it } from "vitest";
+import { backend } from "../support/backend.ts";
 import type { Options } from "../support/client.ts";
 import { proxyTo } from "../support/gateway.ts";
-import { heldBackend } from "./support.ts";
+import { heldBackend, inFlight } from "./support.ts";
 
 /** A request that the first of two hosts has held for the 50 ms of `hedge_after`. */
 async function stalled(request: Options = {}, upstream: object = {}, route: object = {}) {
@@ -88,4 +89,74 @@ it("does not hedge at the same host", async () => {
   held.end();
   await reply;
   expect((await weir.ended()).attempts).toHaveLength(1);
+});
+
+it("does not hedge behind a queue", async () => {
+  const [slow, other] = [await heldBackend(), await heldBackend()];
+  const weir = await proxyTo([slow, other], {
+    route: { hedge_after: "50ms" },
+    upstream: { max_connections: 1 },
+  });
+  for (const path of ["/sent", "/queued"]) weir.send(path).catch(() => {});
+  await inFlight(weir, 2);
+  await weir.clock.advance(50);
+  expect(weir.running.services.upstreams.get("app").pending).toBe(1);
+});
+
+describe("a host that loses every race", () => {
+  async function outrun() {
+    const [silent, good] = [await heldBackend(), await backend()];
+    const weir = await proxyTo([silent, good], {
+      route: { hedge_after: "50ms", timeout: "5s" },
+      upstream: { retry_budget: { floor: 100 } },
+    });
+    /** Sends requests until `count` more have gone to the silent host, and lets hedges answer those. */
+    async function lose(count: number) {
+      for (const goal = silent.seen.length + count; silent.seen.length < goal; ) {
+        const [asked, ended] = [silent.seen.length, weir.exchanges.length];
+        const reply = weir.send();
+        await expect
+          .poll(() => silent.seen.length > asked || weir.exchanges.length > ended, { interval: 5 })
+          .toBe(true);
+        await weir.clock.advance(50);
+        expect((await reply).status).toBe(200);
+        await weir.ended(ended + 1);
+      }
+    }
+    return { weir, silent, lose, upstream: weir.running.services.upstreams.get("app") };
+  }
+
+  it("is ejected if it hangs, and stays out when its probe hangs too", async () => {
+    const { weir, lose, upstream } = await outrun();
+    await lose(10);
+    expect(upstream.inFlight).toBe(5);
+    await weir.clock.advance(5000);
+    expect(weir.eventsOf("host_ejected")).toMatchObject([{ reason: "consecutive_5xx" }]);
+
+    await weir.clock.advance(30_000);
+    await lose(1);
+    await weir.clock.advance(5000);
+    expect(weir.eventsOf("host_ejected")[1]).toMatchObject({ reason: "probe_failed" });
+    expect(upstream.inFlight).toBe(0);
+    expect(await weir.metric("weir_attempts_total", { result: "abandoned" })).toBe(11);
+  });
+
+  it("is not blamed if it is only slow", async () => {
+    const { weir, silent, lose, upstream } = await outrun();
+    await lose(8);
+    for (const nth of [4, 5, 6, 7, 8]) (await silent.reply(nth)).write("late");
+    await expect.poll(() => silent.sockets.size).toBe(0);
+    await lose(1);
+    expect(upstream.inFlight).toBe(0);
+    await weir.clock.advance(5000);
+    expect(weir.eventsOf("host_ejected")).toEqual([]);
+  });
+
+  it("does not hold up a shutdown", async () => {
+    const { weir, silent, lose, upstream } = await outrun();
+    await lose(4);
+    expect(upstream.inFlight).toBe(1);
+    await weir.running.close(0);
+    await expect.poll(() => silent.sockets.size).toBe(0);
+  });
 });

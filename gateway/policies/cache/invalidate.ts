@@ -1,8 +1,8 @@
-import type { Policy } from "../../proxy/call.ts";
+import { type Policy, READS } from "../../proxy/call.ts";
 import type { Exchange } from "../../proxy/exchange.ts";
 import { getHeader } from "../../proxy/headers.ts";
 import type { Reply } from "../../proxy/reply.ts";
-import { neverSent, READS } from "../fallback.ts";
+import { neverSent } from "../fallback.ts";
 import type { Depot } from "./fill.ts";
 import { urlOf } from "./question.ts";
 

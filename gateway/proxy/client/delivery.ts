@@ -105,7 +105,7 @@ export class Delivery implements BodySink {
     const reply = this.#reply as Reply;
     if (reply.body instanceof Tunnel) {
       exchange.cause ??= reply.attempt?.cause;
-      reply.body.finish();
+      reply.body.finish(clock);
     } else {
       discard(reply);
     }
