@@ -12,6 +12,11 @@ const CREDENTIALS = [
   "x-user-id",
   "remote-user",
   "x-tenant",
+  "x-scope-orgid",
+  "x-consumer-id",
+  "x-amzn-oidc-identity",
+  "x-ms-client-principal",
+  "x-ssl-client-s-dn",
 ];
 
 describe("one user's reply never reaches another", () => {

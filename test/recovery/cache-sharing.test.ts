@@ -72,7 +72,6 @@ describe("simultaneous misses", () => {
     [200, { "cache-control": "private" }],
     [200, { "set-cookie": "id=1" }],
     [200, { "cache-control": "no-cache", etag: '"1"' }],
-    [500, {}],
   ])("each ask for themselves after a %i with %j", async (status, headers) => {
     const { app, weir } = await setUp();
     const replies = Promise.all(times(4, () => weir.send()));
@@ -82,6 +81,51 @@ describe("simultaneous misses", () => {
     await app.reply(4);
     for (const nth of [2, 3, 4]) (await app.reply(nth)).writeHead(status, headers).end(String(nth));
     expect((await replies).map((reply) => reply.text).sort()).toEqual(["1", "2", "3", "4"]);
+  });
+
+  it("make one more request after a 5xx, since it may have been the first client's doing", async () => {
+    const { app, weir } = await setUp();
+    const replies = Promise.all(times(20, () => weir.send()));
+    await inFlight(weir, 20);
+    (await app.reply(1)).writeHead(500).end();
+    (await app.reply(2)).end("shared");
+    expect((await replies).filter((reply) => reply.text === "shared")).toHaveLength(19);
+    expect(app.seen).toHaveLength(2);
+  });
+
+  it("share the status and Retry-After of a second 5xx, but not its page", async () => {
+    const { app, weir } = await setUp();
+    const replies = Promise.all(times(20, () => weir.send()));
+    await inFlight(weir, 20);
+    for (const nth of [1, 2]) (await app.reply(nth)).writeHead(503, { "retry-after": "7" }).end("page");
+    await expect.poll(() => weir.exchanges.length + app.seen.length).toBeGreaterThanOrEqual(22);
+    expect(app.seen).toHaveLength(2);
+
+    const told = (await replies).map((r) => `${r.status} ${r.headers["retry-after"]} ${r.cause ?? r.text}`);
+    expect(told.sort()).toEqual([
+      ...times(2, () => "503 7 page"),
+      ...times(18, () => "503 7 upstream_error"),
+    ]);
+  });
+
+  it("share the failure when the body breaks off twice", async () => {
+    const { app, weir } = await setUp();
+    const replies = Promise.all(
+      times(6, () =>
+        weir.send().then(
+          ({ cause }) => cause,
+          () => "cut",
+        ),
+      ),
+    );
+    await inFlight(weir, 6);
+    for (const nth of [1, 2]) {
+      const reply = await app.reply(nth);
+      reply.write("half", () => reply.destroy());
+    }
+    await expect.poll(() => weir.exchanges.length + app.seen.length).toBeGreaterThanOrEqual(8);
+    expect(app.seen).toHaveLength(2);
+    expect((await replies).sort()).toEqual(["cut", "cut", ...times(4, () => "reset")]);
   });
 
   it("regroup when the reply turns out to vary", async () => {

@@ -1,10 +1,11 @@
 /** A route's reads: from the store, from a request already on its way, or from the upstream. */
 import type { Handler, Policy, UpstreamCall } from "../../proxy/call.ts";
 import type { CacheResult } from "../../proxy/exchange.ts";
-import { failure, fixedReply, type Reply, retryAfter } from "../../proxy/reply.ts";
-import type { Reason, RecoverableCall, StandIn } from "../fallback.ts";
+import { failure, fixedReply, type Reply } from "../../proxy/reply.ts";
+import type { RecoverableCall, StandIn } from "../fallback.ts";
 import { type Entry, isConditional, mayStandIn, replyFrom, standing } from "./entry.ts";
 import { type Depot, Fill } from "./fill.ts";
+import type { Setback } from "./flight.ts";
 import { type Question, questionOf, type Scope } from "./question.ts";
 
 /** The first wait may only teach what the reply varies by; the second is among the like-minded. */
@@ -55,9 +56,9 @@ class Read {
         return this.#forward(entry, entry || !isConditional(question) ? key : undefined);
 
       exchange.cache = "shared";
-      const reason = await flight.wait(cancellation);
-      if (reason !== undefined)
-        return (await this.#shareFailure(reason, entry)) ?? this.#forward(store.find(question));
+      const setback = await flight.wait(cancellation);
+      const shared = setback && (await this.#shareFailure(setback, waits + 1 === MAX_WAITS));
+      if (shared !== undefined) return this.#forwarded(shared, entry, "shared", "; collapsed");
     }
     return failure(cancellation.cause);
   }
@@ -104,16 +105,18 @@ class Read {
   }
 
   /**
-   * A waiter takes the failure for its own, and falls back by itself. An upstream's error page
-   * was written for another request, though, so with nothing to stand in the waiter has to ask.
+   * A waiter takes the failure for its own, and falls back by itself. A bad answer may be the
+   * leader's doing, though, so the waiters send one more of their number before they accept it.
    */
-  async #shareFailure(reason: Reason, entry: Entry | undefined): Promise<Reply | undefined> {
-    let reply = await this.#standIn(this.#call, reason);
-    if (reply === undefined && typeof reason === "string") {
-      const waitMs = this.#call.upstream.msUntilNextHost();
-      reply = failure(this.#call.cancellation.cause ?? reason, waitMs > 0 ? retryAfter(waitMs) : []);
-    }
-    return reply && this.#forwarded(reply, entry, "shared", "; collapsed");
+  async #shareFailure(setback: Setback, lastWait: boolean): Promise<Reply | undefined> {
+    const { reason, answered, retryAfter } = setback;
+    const substitute = await this.#standIn(this.#call, reason);
+    if (substitute !== undefined || (answered && !lastWait)) return substitute;
+    const headers = retryAfter === undefined ? [] : ["retry-after", retryAfter];
+    const cause = this.#call.cancellation.cause ?? reason;
+    if (typeof cause === "string") return failure(cause, headers);
+    // The upstream's error page was written for another request, so only its status is passed on.
+    return cause >= 500 ? { ...failure("upstream_error", headers), status: cause } : undefined;
   }
 
   #forwarded(reply: Reply, entry: Entry | undefined, result: CacheResult, more: string): Reply {

@@ -1,11 +1,10 @@
 import type { Allowance } from "../../proxy/allowance.ts";
+import type { Cause } from "../../proxy/causes.ts";
 import { ReplyBody } from "../../proxy/reply-body.ts";
+import { CHUNK_COST } from "../../proxy/request-body.ts";
 
-/** A chunk costs memory beyond its bytes; counting that bounds a body sent a byte at a time. */
-const CHUNK_COST = 256;
-
-/** `unfit`: too large for its limit or the allowance, or with trailers. */
-export type Collected = Buffer | "unfit" | "broken";
+/** `unfit`: too large for its limit or the allowance, or with trailers. A cause: it broke off. */
+export type Collected = Buffer | "unfit" | Cause;
 
 /**
  * Gathers a body while passing it on as it comes. Until `done` is called the body is read at
@@ -55,7 +54,7 @@ export function collect(
       relay.end(trailers);
     },
     fail(cause) {
-      finish("broken");
+      finish(cause);
       relay.fail(cause);
     },
   });

@@ -1,5 +1,6 @@
 /** Asks the upstream on the cache's behalf, and stores what may be stored. */
 import type { Handler } from "../../proxy/call.ts";
+import { getHeader } from "../../proxy/headers.ts";
 import { discard, failure, type Reply } from "../../proxy/reply.ts";
 import { ReplyBody } from "../../proxy/reply-body.ts";
 import type { Services } from "../../proxy/services.ts";
@@ -93,7 +94,10 @@ export class Fill {
     const reason = flight.exchange.fallback?.reason ?? reply.cause ?? (status >= 500 ? status : undefined);
     if (reason !== undefined || !(body instanceof ReplyBody)) {
       if (typeof reason === "number" && WITHDRAWN.includes(reason)) this.#depot.store.drop(this.#question);
-      flight.land(reason);
+      const retryAfter = flight.exchange.fallback ? undefined : getHeader(reply.headers, "retry-after");
+      flight.land(
+        reason === undefined ? undefined : { reason, answered: typeof reason === "number", retryAfter },
+      );
       return reply;
     }
     if (status === 304) return this.#notModified(reply);
@@ -111,7 +115,8 @@ export class Fill {
     const relay = collect(body, this.#question.scope.config.max_body, allowance, (result) => {
       patience.cancel();
       if (result === "unfit") this.#refuse(status);
-      else if (result !== "broken") this.#keep(terms, status, result);
+      else if (typeof result !== "string") this.#keep(terms, status, result);
+      else return flight.land({ reason: result, answered: true });
       flight.land();
     });
     return { ...reply, body: relay };

@@ -6,6 +6,14 @@ import type { Reason } from "../fallback.ts";
 import { Groups } from "./groups.ts";
 import type { Place } from "./question.ts";
 
+/** How a flight failed. */
+export interface Setback {
+  readonly reason: Reason;
+  /** The upstream had begun to answer, so another request may fare better. */
+  readonly answered: boolean;
+  readonly retryAfter?: string | undefined;
+}
+
 /** The requests that the cache has sent upstream, and whose replies it may yet store. */
 export class Flights {
   readonly byUrl = new Groups<Flight>();
@@ -28,7 +36,7 @@ export class Flight {
   readonly #leader: Exchange;
   readonly #flights: Flights;
   readonly #records: Records;
-  readonly #waiters = new Set<(reason: Reason | undefined) => void>();
+  readonly #waiters = new Set<(setback: Setback | undefined) => void>();
   #key: string | undefined;
   #state: "led" | "orphaned" | "unattended" | "reported";
 
@@ -50,7 +58,7 @@ export class Flight {
   }
 
   /** Resolves with the upstream's failure, if it failed. Otherwise the store is worth another look. */
-  wait(cancellation: Cancellation): Promise<Reason | undefined> {
+  wait(cancellation: Cancellation): Promise<Setback | undefined> {
     return new Promise((resolve) => {
       this.#waiters.add(resolve);
       cancellation.onCancel((cause) => {
@@ -83,17 +91,17 @@ export class Flight {
   }
 
   /** Sends the waiters on their way. */
-  release(reason?: Reason): void {
+  release(setback?: Setback): void {
     this.#close();
-    for (const resolve of this.#waiters) resolve(reason);
+    for (const resolve of this.#waiters) resolve(setback);
     this.#waiters.clear();
     this.#stopIfDeserted("abandoned");
   }
 
   /** The cache wants nothing more of it. A leader who is still there may go on reading the reply. */
-  land(reason?: Reason): void {
+  land(setback?: Setback): void {
     this.#flights.byUrl.delete(this.place.url, this);
-    this.release(reason);
+    this.release(setback);
     if (this.#state === "led" || this.#state === "reported") return;
     this.#state = "reported";
     this.cancellation.cancel("abandoned");

@@ -32,7 +32,8 @@ export interface Question extends Place {
 /** Servers build replies from these, and seldom name them in `Vary`. */
 const ALWAYS_VARIES = /^(host|origin|x-forwarded-(?!for$).*|x-(original|rewrite)-ur[il])$/;
 /** What an authenticating proxy in front of weir tends to add. */
-const NAMES_USER = /(^|[-_])(user(name|id)?|tenant|account|customer|email|client[-_](id|cert))($|[-_])/;
+const NAMES_USER =
+  /(^|[-_])((user|tenant|account|customer|consumer|org|organi[sz]ation)(name|id|info)?|uid|email|principal|identity|oidc|subject|roles?|groups|client[-_](id|cert|(s[-_])?dn))($|[-_])/;
 const BROWSER_FIELD = /^(user-agent$|sec-)/;
 /** These ask for something other than the whole current reply. */
 const SPECIAL = ["range", "if-match", "if-unmodified-since", "x-http-method-override"];
