@@ -24,7 +24,8 @@ export function credentials({ sources }: Tokens): Policy | undefined {
 
 async function send(call: UpstreamCall, source: TokenSource, next: Handler): Promise<Reply> {
   const { exchange, request, upstream } = call;
-  const token = source.current() ?? (await waitForToken(call, source));
+  let token = source.current() ?? (await waitForToken(call, source));
+  if ("cause" in token && token.cause === "credentials_failure") token = source.lastResort() ?? token;
   if (!("header" in token)) return token;
 
   const reply = await sendSigned(call, token, next);

@@ -35,6 +35,7 @@ export class TokenSource {
   readonly #surroundings: TokenSurroundings;
   readonly #waiters = new Set<(token: Token | undefined) => void>();
   #token: Token | undefined;
+  #rejected: Token | undefined;
   #purpose: Purpose = "first";
   #fetching: AbortController | undefined;
   #renewal: Timer | undefined;
@@ -89,8 +90,15 @@ export class TokenSource {
     if (young && this.#youngRejections >= FUTILE.streak) return false;
     this.#youngRejections = young ? this.#youngRejections + 1 : 0;
     this.#token = undefined;
+    this.#rejected = token;
     this.#purpose = "rejected";
     return true;
+  }
+
+  /** A 401 may be about one path and not the token, so while no new one can be had the old one is worth a try. */
+  lastResort(): Token | undefined {
+    const token = this.#rejected;
+    return token !== undefined && this.#surroundings.clock.now() < token.retireAt ? token : undefined;
   }
 
   /** The config no longer has it. Requests that began on the old config are still served. */
@@ -135,6 +143,7 @@ export class TokenSource {
       renewAt: now + lifetime * RENEW_AT,
       retireAt: now + lifetime * RETIRE_AT,
     };
+    this.#rejected = undefined;
     this.#failures = 0;
     this.#used = this.#waiters.size > 0;
     this.#renewal?.cancel();
