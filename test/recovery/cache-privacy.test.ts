@@ -39,6 +39,19 @@ describe("one user's reply never reaches another", () => {
     expect(await get()).toBe(`reply ${users.length + 1}`);
   });
 
+  it.each(["private; max-age=0", "no-cache; no-store"])("heeds a malformed %s", async (control) => {
+    const { get } = await cached({ ttl: "1h" }, { "cache-control": control });
+    expect([await get(), await get()]).toEqual(["reply 1", "reply 2"]);
+  });
+
+  it.each(["x-http-method-override", "x-http-method", "x-method-override"])(
+    "does not store the reply to a request with %s",
+    async (name) => {
+      const { get } = await cached({ ttl: "1h" });
+      expect([await get({ [name]: "HEAD" }), await get()]).toEqual(["reply 1", "reply 2"]);
+    },
+  );
+
   it("does not store a private reply to a client that it cannot tell from others", async () => {
     const { get } = await cached({ per_user: true }, { "cache-control": "private, max-age=60" });
     await get();

@@ -6,7 +6,8 @@ export function directivesOf(fields: ReadonlyMap<string, string>): Directives {
   const header =
     fields.get("cache-control") ?? (/no-cache/i.test(fields.get("pragma") ?? "") ? "no-cache" : "");
   const directives = new Map<string, string>();
-  for (const part of header === "" ? [] : header.toLowerCase().split(",")) {
+  // `private; max-age=0` is malformed, but its author's meaning is plain.
+  for (const part of header === "" ? [] : header.toLowerCase().split(/[,;]/)) {
     const [name = "", argument = ""] = part.split("=", 2).map((text) => text.trim());
     if (!directives.has(name)) directives.set(name, argument.replaceAll('"', ""));
   }

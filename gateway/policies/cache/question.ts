@@ -36,7 +36,14 @@ const NAMES_USER =
   /(^|[-_])((user|tenant|account|customer|consumer|org|organi[sz]ation)(name|id|info)?|uid|email|principal|identity|oidc|subject|roles?|groups|client[-_](id|cert|(s[-_])?dn))($|[-_])/;
 const BROWSER_FIELD = /^(user-agent$|sec-)/;
 /** These ask for something other than the whole current reply. */
-const SPECIAL = ["range", "if-match", "if-unmodified-since", "x-http-method-override"];
+const SPECIAL = [
+  "range",
+  "if-match",
+  "if-unmodified-since",
+  "x-http-method-override",
+  "x-http-method",
+  "x-method-override",
+];
 
 export function urlOf(authority: string, target: string): string {
   return authority.toLowerCase().replace(/:(80|443)?$/, "") + target;
