@@ -1,10 +1,12 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { objections, type Thresholds } from "../policies/mirror/report/gate.ts";
+import { isUndecided, objections, type Thresholds } from "../policies/mirror/report/gate.ts";
 import type { MirrorsReply } from "../policies/mirror/report/types.ts";
 import { type AdminClient, AdminError, type AdminOptions, adminCommand } from "./admin-client.ts";
 
 const POLL_MS = 500;
+/** Outlasts a mirror's default `timeout`, which settles every copy one way or the other. */
+const OVERDUE_MS = 20_000;
 
 interface DiffOptions extends AdminOptions, Thresholds {
   route?: string;
@@ -44,6 +46,11 @@ async function diff(client: AdminClient, options: DiffOptions): Promise<void> {
   let { mirrors } = await read();
   if (!Array.isArray(mirrors)) throw new AdminError("the answer holds no report; is it weir's admin port?");
   while (mirrors.some(({ compared }) => compared < options.minSamples) && performance.now() < deadline) {
+    await sleep(POLL_MS);
+    ({ mirrors } = await read());
+  }
+  const patience = Math.max(deadline, performance.now() + OVERDUE_MS);
+  while (mirrors.some((report) => isUndecided(report, options)) && performance.now() < patience) {
     await sleep(POLL_MS);
     ({ mirrors } = await read());
   }

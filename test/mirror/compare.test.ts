@@ -113,10 +113,17 @@ describe("a pair is skipped, never matched", () => {
     ["staging_failed", json(ORDER), (reply) => reply.destroy()],
     ["production_failed", (reply) => reply.destroy(), 502],
     ["unknown_encoding", packed("lzma", "x"), packed("lzma", "x")],
-    ["not_modified", 304, 200],
+    ["staging_unreadable", json(ORDER), big],
+    ["too_large", big, json(ORDER)],
   ])("as %s (case %#)", async (reason, production, staging) => {
     const report = await compared(production, staging, { max_body: "100KB" });
     expect([report.compared, report.skip_reasons]).toEqual([0, { [reason]: 1 }]);
+  });
+
+  it("when one side says 304 to a conditional request", async () => {
+    const weir = await mirrored({ production: 304, staging: 200 }, { compare: true });
+    await weir.send("/", { headers: { "if-none-match": '"v1"' } });
+    expect((await weir.report()).skip_reasons).toEqual({ not_modified: 1 });
   });
 
   it("when a fallback stood in for production", async () => {

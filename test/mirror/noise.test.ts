@@ -136,3 +136,24 @@ describe("the report's size", () => {
     expect(differences[0]).toMatchObject({ field: "total", count: 20 });
   });
 });
+
+describe("noise in some elements of an array", () => {
+  const series = (time: number, value: number) => ({ points: [1, 2, 3].map((n) => [time + n, value]) });
+
+  it("does not excuse the elements in which the baseline agrees", async () => {
+    const { add, report } = bench();
+    for (let n = 0; n < 50; n++) await add(series(n, 5), series(n + 0.1, 0), series(n + 0.2, 5));
+    expect(report()).toMatchObject({
+      mismatched: 50,
+      noise: [],
+      differences: [{ field: "points[*][*]", examples: { 0: { path: "points[0][1]", staging: "0" } } }],
+    });
+  });
+
+  it("is still noise when it strikes other elements on each side", async () => {
+    const [{ add, report }, random] = [bench(), seeded(4)];
+    const reply = () => Array.from({ length: 10 }, () => ({ cached: random() < 0.2 }));
+    for (let n = 0; n < 500; n++) await add(reply(), reply(), reply());
+    expect(report()).toMatchObject({ mismatched: 0, noise: [{ field: "[*].cached" }] });
+  });
+});

@@ -76,7 +76,7 @@ export function bench(compare = {}) {
     body: [Buffer.from(textOf(body))],
   });
   return {
-    report: () => tally.report(),
+    report: () => tally.report(0),
     async add(production: unknown, staging: unknown, baseline?: unknown) {
       const findings = await judge.hear({
         original: { exchange, body: undefined },

@@ -76,6 +76,9 @@ export class Comparer {
       baseline && this.#askBaseline(baseline, call),
     ]);
     copies.catch((error: unknown) => records.events.fault(error));
+    const copy = { sentAt: wholeAt };
+    tally.awaited.add(copy);
+    void staging.heard.then(() => tally.awaited.delete(copy));
 
     let result: Comparison["result"] = "skipped";
     let isStream = false;

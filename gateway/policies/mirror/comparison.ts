@@ -23,6 +23,8 @@ export interface Difference {
   readonly path: string;
   readonly production: string | null;
   readonly staging: string | null;
+  /** For a JSON field that the baseline changed: each element in which it did, and whether staging did too. */
+  readonly places?: Map<number, boolean>;
 }
 
 /** Differences by `keyOf`, so a field counts once in a pair however many elements have it. */

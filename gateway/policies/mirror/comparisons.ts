@@ -46,7 +46,7 @@ export class Comparisons {
       route,
       upstream,
       baseline: config.baseline ?? null,
-      ...tally.report(),
+      ...tally.report(this.#clock.now()),
     }));
   }
 

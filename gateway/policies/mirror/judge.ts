@@ -13,9 +13,8 @@ import { Discretion } from "./report/discretion.ts";
 import { excerpt, firstDifference } from "./report/excerpt.ts";
 import { type Original, occasionOf } from "./report/occasion.ts";
 import type { Findings } from "./report/tally.ts";
-import type { SkipReason } from "./report/types.ts";
 import { unpack } from "./unpack.ts";
-import { inSlices, type Work } from "./work.ts";
+import { inSlices } from "./work.ts";
 
 export interface Case {
   readonly original: Original;
@@ -26,34 +25,44 @@ export interface Case {
   readonly baseline: Captured | undefined;
 }
 
+type Role = "production" | "staging" | "baseline";
+
 /** A reply whose body is unpacked and parsed at most once, and only if need be. */
 class Reading {
   readonly reply: Captured;
+  readonly role: Role;
   readonly #maxBytes: number;
-  readonly #ifCut: SkipReason;
   #bytes: Buffer | undefined;
   #parsed: { json: Json | undefined } | undefined;
 
-  constructor(reply: Captured, maxBytes: number, ifCut: SkipReason) {
+  constructor(reply: Captured, role: Role, maxBytes: number) {
     this.reply = reply;
+    this.role = role;
     this.#maxBytes = maxBytes;
-    this.#ifCut = ifCut;
   }
 
   async bytes(): Promise<Buffer> {
-    this.#bytes ??= await unpack(this.reply, this.#maxBytes).catch((error: unknown) => {
-      throw error instanceof Incomparable && error.reason === "cut" ? new Incomparable(this.#ifCut) : error;
-    });
+    this.#bytes ??= await unpack(this.reply, this.#maxBytes).catch((error: unknown) => this.#blame(error));
     return this.#bytes;
   }
 
   /** JSON is known by its look too, since servers often mislabel it. */
-  *json(bytes: Buffer): Work<Json | undefined> {
+  async json(): Promise<Json | undefined> {
     if (this.#parsed !== undefined) return this.#parsed.json;
+    const bytes = await this.bytes();
     const labelled = /json/i.test(getHeader(this.reply.headers, "content-type") ?? "");
     const mayBe = (labelled || /^\s*[[{]/.test(bytes.toString("utf8", 0, 64))) && isUtf8(bytes);
-    this.#parsed = { json: mayBe ? yield* parseJson(bytes.toString().replace(/^\uFEFF/, "")) : undefined };
+    const parsing = mayBe ? inSlices(parseJson(bytes.toString().replace(/^\uFEFF/, ""))) : undefined;
+    this.#parsed = { json: await parsing?.catch((error: unknown) => this.#blame(error)) };
     return this.#parsed.json;
+  }
+
+  /** Production is read first, so what goes wrong with another side is that side's alone. */
+  #blame(error: unknown): never {
+    if (!(error instanceof Incomparable) || this.role === "production" || error.reason === "busy")
+      throw error;
+    if (error.reason === "cut") throw new Incomparable(`${this.role}_failed`);
+    throw this.role === "staging" ? new Incomparable("staging_unreadable") : error;
   }
 }
 
@@ -74,9 +83,9 @@ export class Judge {
       target: "",
       headers: exchange.sentHeaders ?? [],
     });
-    const production = new Reading(pair.production, max_body, "cut");
+    const production = new Reading(pair.production, "production", max_body);
     // Two builds rarely share their validators.
-    if ([pair.production.status, pair.staging.status].sort().join() === "200,304")
+    if ([pair.production.status, pair.staging.status].sort().join() === "200,304" && isConditional(exchange))
       throw new Incomparable("not_modified");
     if (pair.baseline && pair.baseline.status !== pair.production.status) throw new Incomparable("unstable");
 
@@ -87,10 +96,10 @@ export class Judge {
     if (statuses[0] !== statuses[1]) {
       note(staging, undefined, "status", "value", ...statuses);
     } else {
-      const against = (reply: Captured, ifCut: SkipReason): Promise<Differences> =>
-        this.#differences(production, new Reading(reply, max_body, ifCut), baseline, discretion);
-      baseline = pair.baseline && (await against(pair.baseline, "baseline_failed"));
-      staging = await against(pair.staging, "staging_failed");
+      const against = (reply: Captured, role: Role): Promise<Differences> =>
+        this.#differences(production, new Reading(reply, role, max_body), baseline, discretion);
+      baseline = pair.baseline && (await against(pair.baseline, "baseline"));
+      staging = await against(pair.staging, "staging");
     }
     const occasion =
       staging.size > 0 ? await inSlices(occasionOf(pair.original, this.#rules, discretion)) : undefined;
@@ -112,22 +121,38 @@ export class Judge {
         value === undefined ? null : discretion.showHeader(name, value);
       note(found, excused, `header:${name}`, kind, show(ours), show(theirs));
     }
+    await this.#compareBodies(production, other, found, excused, discretion).catch((error: unknown) => {
+      // What was found stands without the rest, unless a baseline may yet excuse it and leave a false match.
+      if (!(error instanceof Incomparable) || found.size === 0 || this.#config.baseline !== undefined)
+        throw error;
+    });
+    return found;
+  }
 
+  async #compareBodies(
+    production: Reading,
+    other: Reading,
+    found: Differences,
+    excused: Differences | undefined,
+    discretion: Discretion,
+  ): Promise<void> {
     const [ours, theirs] = [await production.bytes(), await other.bytes()];
-    if (this.#rules.ignored || ours.equals(theirs)) return found;
-    const ourJson = await inSlices(production.json(ours));
-    const theirJson = await inSlices(other.json(theirs));
+    if (this.#rules.ignored || ours.equals(theirs)) return;
+    const [ourJson, theirJson] = [await production.json(), await other.json()];
     if (ourJson !== undefined && theirJson !== undefined) {
-      await inSlices(new JsonDiff(found, excused, discretion).run(ourJson, theirJson, this.#rules));
-      return found;
+      const diff = new JsonDiff(found, excused, discretion, other.role === "baseline");
+      return inSlices(diff.run(ourJson, theirJson, this.#rules));
     }
     const at = firstDifference(ours, theirs);
     // Paths cannot be followed in text, so where there are fields to redact none of it is quoted.
     const quoting = this.#config.redact.length === 0 ? discretion : undefined;
     const kind = ourJson === undefined && theirJson === undefined ? "value" : "type";
     note(found, excused, "body", kind, excerpt(ours, at, quoting), excerpt(theirs, at, quoting));
-    return found;
   }
+}
+
+function isConditional({ headers }: Original["exchange"]): boolean {
+  return (getHeader(headers, "if-none-match") ?? getHeader(headers, "if-modified-since")) !== undefined;
 }
 
 function note(

@@ -3,7 +3,7 @@ import { type Differences, keyOf, MAX_FIELDS } from "../comparison.ts";
 import type { Discretion } from "../report/discretion.ts";
 import type { DifferenceKind } from "../report/types.ts";
 import { isSliceSpent, type Work } from "../work.ts";
-import { pairUp } from "./pairing.ts";
+import { digest, pairUp } from "./pairing.ts";
 import { formatPath, formatStep, type Step } from "./path.ts";
 import { ANY_INDEX, type Rules } from "./rules.ts";
 import { type Json, JsonNumber, type JsonObject, typeOf } from "./value.ts";
@@ -26,9 +26,16 @@ export class JsonDiff {
   readonly #found: Differences;
   readonly #excused: Differences | undefined;
   readonly #discretion: Discretion;
+  readonly #keepsPlaces: boolean;
 
-  /** Adds to `found` whatever is not in `excused`. */
-  constructor(found: Differences, excused: Differences | undefined, discretion: Discretion) {
+  /** Adds to `found` whatever is not in `excused`. A baseline's differences keep their places, to excuse just those. */
+  constructor(
+    found: Differences,
+    excused: Differences | undefined,
+    discretion: Discretion,
+    isBaseline: boolean,
+  ) {
+    this.#keepsPlaces = isBaseline;
     this.#found = found;
     this.#excused = excused;
     this.#discretion = discretion;
@@ -95,16 +102,17 @@ export class JsonDiff {
 
     const field = formatPath(general);
     const key = keyOf({ field, kind });
-    if (this.#found.has(key) || this.#excused?.has(key)) return trail.length;
-    const show = (value: Json | undefined): string | null =>
-      value === undefined ? null : this.#discretion.showJson(value, place.rules, hidden);
-    this.#found.set(key, {
-      field,
-      kind,
-      path: formatPath(exact),
-      production: show(ours),
-      staging: show(theirs),
-    });
+    const path = formatPath(exact);
+    const noisy = this.#excused?.get(key)?.places;
+    if (noisy?.has(digest(path))) {
+      noisy.set(digest(path), true);
+    } else if (!this.#found.has(key)) {
+      const show = (value: Json | undefined): string | null =>
+        value === undefined ? null : this.#discretion.showJson(value, place.rules, hidden);
+      const places = this.#keepsPlaces ? new Map() : undefined;
+      this.#found.set(key, { field, kind, path, production: show(ours), staging: show(theirs), places });
+    }
+    this.#found.get(key)?.places?.set(digest(path), false);
     return DIFFERENCE_COST + trail.length;
   }
 }

@@ -137,6 +137,6 @@ function* fingerprint(value: Json, rules: Rules, place: number, element: Element
   return digest(`${place} ${typeOf(value)} ${sum}`);
 }
 
-function digest(text: string): number {
+export function digest(text: string): number {
   return Number.parseInt(hash("sha1", text).slice(0, 12), 16);
 }

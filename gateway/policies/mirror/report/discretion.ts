@@ -1,6 +1,12 @@
 /** Turns values into the text of a report: short, printable, and without credentials. */
 import { type HeaderList, headerPairs } from "../../../proxy/headers.ts";
-import { isSecretName, REDACTED, redactHeader, redactTarget } from "../../../telemetry/redact.ts";
+import {
+  isSecretName,
+  namesSecret,
+  REDACTED,
+  redactHeader,
+  redactTarget,
+} from "../../../telemetry/redact.ts";
 import { quote, type Step } from "../json/path.ts";
 import type { Rules } from "../json/rules.ts";
 import { type Json, JsonNumber } from "../json/value.ts";
@@ -71,11 +77,6 @@ export class Discretion {
     const holdsSecret = this.isCredential(start) || namesSecret(start);
     return quote(holdsSecret ? REDACTED : redactTarget(start).slice(0, limit));
   }
-}
-
-/** JSON that is packed into a string has names of its own. */
-function namesSecret(text: string): boolean {
-  return [...text.matchAll(/"([\w-]{1,64})\\*"\s*:/g)].some(([, name = ""]) => isSecretName(name));
 }
 
 function credentialsOf({ target, headers }: { target: string; headers: HeaderList }): string[] {

@@ -9,6 +9,9 @@ export interface Field {
   inStaging: number;
   /** Pairs in which the baseline differed from production. */
   inBaseline: number;
+  /** Of the pairs in which both differed: those in which staging did so in further elements, and the reverse. */
+  widerInStaging: number;
+  widerInBaseline: number;
   examples: Example[];
 }
 
@@ -23,7 +26,8 @@ export class Fields implements Iterable<Field> {
     let entry = this.#byKey.get(key);
     if (entry === undefined) {
       if (this.#byKey.size >= MAX_FIELDS) this.#forgetRarest();
-      entry = { id: this.#nextId++, field, kind, inStaging: 0, inBaseline: 0, examples: [] };
+      const counts = { inStaging: 0, inBaseline: 0, widerInStaging: 0, widerInBaseline: 0 };
+      entry = { id: this.#nextId++, field, kind, ...counts, examples: [] };
       this.#byKey.set(key, entry);
     }
     return entry;

@@ -14,6 +14,10 @@ export class Side {
   #timed = 0;
   readonly #recentMs: number[] = [];
 
+  get slowestMs(): number {
+    return Math.max(0, ...this.#recentMs);
+  }
+
   add({ failed, ms }: Showing): void {
     this.#replies++;
     if (failed) this.#errors++;

@@ -14,6 +14,8 @@ const EXAMPLES = 3;
 const MAX_FIELD_SETS = 500;
 /** A field is noise while it differs in staging alone at most this many times as often as in the baseline. */
 const NOISE_RATIO = 4;
+/** Noise strikes either side's elements alike, so staging is seldom this far ahead of that ratio by chance. */
+const LEAD_BY_CHANCE = 10;
 const SUGGEST_FROM_PAIRS = 10;
 /** "Every time" leaves room for a coarse clock that now and then agrees. */
 const SUGGEST_FROM_SHARE = 0.95;
@@ -33,6 +35,8 @@ export interface Findings {
 export class Tally {
   readonly production = new Side();
   readonly staging = new Side();
+  /** The copies that staging has not finished answering. */
+  readonly awaited = new Set<{ readonly sentAt: number }>();
   readonly #since: number;
   readonly #fields = new Fields();
   readonly #skips: Partial<Record<SkipReason, number>> = {};
@@ -54,7 +58,13 @@ export class Tally {
   add({ staging, baseline, occasion }: Findings): boolean {
     this.#compared++;
     if (baseline !== undefined) this.#withBaseline++;
-    for (const difference of baseline?.values() ?? []) this.#fields.of(difference).inBaseline++;
+    for (const [key, difference] of baseline ?? []) {
+      const field = this.#fields.of(difference);
+      const shared = new Set(difference.places?.values());
+      field.inBaseline++;
+      if (staging.has(key)) field.widerInStaging++;
+      if (shared.has(false) && (shared.has(true) || staging.has(key))) field.widerInBaseline++;
+    }
     if (occasion === undefined) return true;
 
     const fields = [...staging.values()].map((difference) => {
@@ -74,8 +84,9 @@ export class Tally {
     return matches;
   }
 
-  report(): Omit<MirrorReport, "route" | "upstream" | "baseline"> {
+  report(now: number): Omit<MirrorReport, "route" | "upstream" | "baseline"> {
     const compared = this.#compared;
+    const { slowestMs } = this.staging;
     const noise = [...this.#fields].filter((field) => this.#isNoise(field));
     const noiseIds = new Set(noise.map(({ id }) => id));
     const differing = [...this.#fields]
@@ -93,6 +104,7 @@ export class Tally {
       mismatch_percent: percentOf(mismatched, compared),
       skipped: Object.values(this.#skips).reduce((sum, count) => sum + count, 0),
       skip_reasons: { ...this.#skips },
+      overdue: [...this.awaited].filter(({ sentAt }) => now - sentAt >= slowestMs).length,
       production: this.production.report(),
       staging: this.staging.report(),
       differences: differing.map(({ field, kind, inStaging: count, examples }) => ({
@@ -110,7 +122,9 @@ export class Tally {
     };
   }
 
-  #isNoise({ inStaging, inBaseline }: Field): boolean {
+  #isNoise({ inStaging, inBaseline, widerInStaging, widerInBaseline }: Field): boolean {
+    // In `[time, value]`, a noisy time must not excuse a wrong value.
+    if (widerInStaging > NOISE_RATIO * widerInBaseline + LEAD_BY_CHANCE) return false;
     return inBaseline > 0 && inStaging / this.#compared <= (NOISE_RATIO * inBaseline) / this.#withBaseline;
   }
 

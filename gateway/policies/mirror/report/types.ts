@@ -7,6 +7,7 @@ export const SKIP_REASONS = {
   dropped: "the copy was not sent",
   production_failed: "production gave no reply of its own",
   staging_failed: "staging gave no whole reply",
+  staging_unreadable: "staging's reply alone was a stream, too large, too deep or in an unknown encoding",
   baseline_failed: "the baseline gave no whole reply",
   unstable: "the baseline's status was not production's",
   not_modified: "one side said 304 to a conditional request",
@@ -70,6 +71,8 @@ export interface MirrorReport {
   readonly mismatch_percent: number;
   readonly skipped: number;
   readonly skip_reasons: Readonly<Partial<Record<SkipReason, number>>>;
+  /** Copies that staging has held for as long as its slowest recent reply took. They are in no other count yet. */
+  readonly overdue: number;
   readonly production: SideReport;
   readonly staging: SideReport;
   /** Most frequent first. */
