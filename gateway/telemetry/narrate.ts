@@ -11,6 +11,7 @@ const SEVERITY: Partial<Record<Change["type"], Severity>> = {
   dns_failed: "warn",
   limit_store_down: "warn",
   token_failed: "warn",
+  export_failed: "warn",
   config_rejected: "error",
   fault: "error",
 };
@@ -76,6 +77,8 @@ export function narrate(event: Change): string {
       return `no token for ${event.upstream} (${event.error}); the next try is in ${formatDuration(event.retry_in_ms)}`;
     case "requests_cancelled":
       return `requests cancelled through the admin API: ${event.count}`;
+    case "export_failed":
+      return `${{ spans: "spans did not reach the collector", webhook: "a notice did not reach the webhook" }[event.signal]} (${event.error})`;
     case "fault":
       return `internal error: ${event.error}`;
   }

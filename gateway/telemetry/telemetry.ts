@@ -39,7 +39,7 @@ export class Telemetry {
     this.tracing = new Tracing(services);
     this.log = new Log(config, logStream);
     this.formattedLogs = new FormattedLogs(this.log.sink);
-    this.#webhook = new Webhook(clock);
+    this.#webhook = new Webhook(clock, records.events);
 
     observeRequests(metrics, records);
     observeAttempts(metrics, records);

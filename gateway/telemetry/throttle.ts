@@ -5,6 +5,7 @@ import type { GatewayEvent } from "./events.ts";
 const REPETITIVE = new Set<GatewayEvent["type"]>([
   "ejection_blocked",
   "dns_failed",
+  "export_failed",
   "fault",
   "host_probing",
   "probe_abandoned",
@@ -16,14 +17,7 @@ const MAX_SUBJECTS = 10_000;
 export function withoutRepeats(observer: (event: GatewayEvent) => void): (event: GatewayEvent) => void {
   const lastPassed = new LRUCache<string, number>({ maxSize: MAX_SUBJECTS, sizeCalculation: () => 1 });
   return (event) => {
-    const subject =
-      "host" in event
-        ? `${event.upstream} ${event.host}`
-        : "name" in event
-          ? event.name
-          : "error" in event
-            ? event.error
-            : "";
+    const subject = subjectOf(event);
     // Each new ejection has a probe of its own to report.
     if (event.type === "host_ejected") lastPassed.delete(`host_probing ${subject}`);
     if (REPETITIVE.has(event.type)) {
@@ -33,4 +27,11 @@ export function withoutRepeats(observer: (event: GatewayEvent) => void): (event:
     }
     observer(event);
   };
+}
+
+function subjectOf(event: GatewayEvent): string {
+  if ("host" in event) return `${event.upstream} ${event.host}`;
+  if (event.type === "dns_failed") return event.name;
+  if (event.type === "export_failed") return event.signal;
+  return event.type === "fault" ? event.error : "";
 }

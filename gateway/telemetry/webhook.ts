@@ -1,7 +1,8 @@
 import { Agent, request } from "undici";
 import type { Clock, Timer } from "../clock.ts";
 import type { NotifyConfig } from "../config/schema/telemetry.ts";
-import type { GatewayEvent } from "./events.ts";
+import { loginOf, reasonOf } from "./destination.ts";
+import type { Events, GatewayEvent } from "./events.ts";
 import { narrate } from "./narrate.ts";
 
 const NOTEWORTHY = new Set<GatewayEvent["type"]>([
@@ -20,6 +21,7 @@ const FLUSH_MS = 2000;
 export class Webhook {
   dropped = 0;
   readonly #clock: Clock;
+  readonly #events: Events;
   readonly #queue: string[] = [];
   readonly #agent = new Agent();
   #config: NotifyConfig | undefined;
@@ -27,7 +29,8 @@ export class Webhook {
   #skipWait: (() => void) | undefined;
   #closing = false;
 
-  constructor(clock: Clock) {
+  constructor(clock: Clock, events: Events) {
+    this.#events = events;
     this.#clock = clock;
   }
 
@@ -57,30 +60,28 @@ export class Webhook {
 
   async #sendAll(): Promise<void> {
     for (let body = this.#queue.shift(); body !== undefined; body = this.#queue.shift()) {
-      let status = await this.#post(body);
+      let failure = await this.#post(body);
       for (const waitMs of RETRY_WAITS_MS) {
-        if (this.#closing || (status < 500 && status !== 429)) break;
+        if (this.#closing || !failure?.passing) break;
         await this.#wait(waitMs);
-        status = await this.#post(body);
+        failure = await this.#post(body);
       }
-      if (status >= 300) this.dropped++;
+      if (failure === undefined) continue;
+      this.dropped++;
+      // Those who rely on the webhook read no metrics.
+      this.#events.emit({ type: "export_failed", signal: "webhook", error: failure.error });
     }
     this.#sending = undefined;
   }
 
-  /** Returns the status, and 503 for no reply. */
-  async #post(body: string): Promise<number> {
-    if (this.#config === undefined) return 410;
+  /** Returns why it failed, if it did, and whether another try may fare better. */
+  async #post(body: string): Promise<{ error: string; passing: boolean } | undefined> {
+    if (this.#config === undefined) return { error: "a reload removed it", passing: false };
     const limit = new AbortController();
     const timer = this.#clock.after(TIMEOUT_MS, () => limit.abort());
     try {
       const url = new URL(this.#config.webhook);
-      const login = `${decodeURIComponent(url.username)}:${decodeURIComponent(url.password)}`;
-      const headers = {
-        "content-type": "application/json",
-        ...(login !== ":" && { authorization: `Basic ${Buffer.from(login).toString("base64")}` }),
-        ...this.#config.headers,
-      };
+      const headers = { "content-type": "application/json", ...loginOf(url), ...this.#config.headers };
       const reply = await request(url, {
         method: "POST",
         headers,
@@ -89,9 +90,12 @@ export class Webhook {
         signal: limit.signal,
       });
       await reply.body.dump();
-      return reply.statusCode;
-    } catch {
-      return 503;
+      const status = reply.statusCode;
+      return status < 300
+        ? undefined
+        : { error: `status ${status}`, passing: status >= 500 || status === 429 };
+    } catch (error) {
+      return { error: limit.signal.aborted ? "timed out" : reasonOf(error), passing: true };
     } finally {
       timer.cancel();
     }

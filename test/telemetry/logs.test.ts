@@ -2,7 +2,7 @@ import { Writable } from "node:stream";
 import { expect, it, vi } from "vitest";
 import { LineSink, MAX_BACKLOG_BYTES } from "../../gateway/telemetry/logs/sink.ts";
 import { painter, requestLine } from "../../gateway/telemetry/logs/terminal.ts";
-import { redactTarget } from "../../gateway/telemetry/redact.ts";
+import { redactHeader, redactTarget } from "../../gateway/telemetry/redact.ts";
 import { summarize } from "../../gateway/telemetry/summary.ts";
 import { backend, deadAddress } from "../support/backend.ts";
 import { send } from "../support/client.ts";
@@ -69,9 +69,35 @@ it.each([
   ["/a;jsessionid=S?x=1", "/a;jsessionid=REDACTED?x=1"],
   ["/in?next=%2Fb%3Ftoken%3DS", "/in?next=REDACTED"],
   ["/in?next=/b?token=S", "/in?next=REDACTED"],
+  ["/in?next=%2Fb%3Fto%3D%252Fc%253Ftoken%253DS", "/in?next=REDACTED"],
+  ["/in?form=password%3DS&userPwd=S&masterKey=S", "/in?form=REDACTED&userPwd=REDACTED&masterKey=REDACTED"],
+  ["/graphql?variables=%7B%22password%22%3A%22S%22%7D", "/graphql?variables=REDACTED"],
+  ["/graphql?variables=%7B%22id%22%3A1%7D", "/graphql?variables=%7B%22id%22%3A1%7D"],
+  ["/ws?t=eyJhbGciOiJub25lIn0.eyJhIjoxfQ.c2ln&x=1", "/ws?t=REDACTED&x=1"],
+  ["/reset/eyJhbGciOiJub25lIn0.eyJhIjoxfQ.c2ln/confirm", "/reset/REDACTED/confirm"],
+  ["/a?cursor=eyJpZCI6MTIzNDV9", "/a?cursor=eyJpZCI6MTIzNDV9"],
+  ["/ws?h=Bearer+abcdefgh12", "/ws?h=REDACTED"],
   ["https://user:S@h/a", "https://REDACTED@h/a"],
 ])("shows %s as %s", (target, shown) => {
   expect(redactTarget(target)).toBe(shown);
+});
+
+it.each([
+  ["x-upstream-header", "Bearer abcdefgh12", "REDACTED"],
+  ["sec-websocket-protocol", "chat, eyJhbGciOiJub25lIn0.eyJhIjoxfQ.c2ln", "REDACTED"],
+  ["link", "<https://a.test/?page=2&token=S>; rel=next", "REDACTED"],
+  ["link", "<https://a.test/?page=2>; rel=next", "<https://a.test/?page=2>; rel=next"],
+  ["referer", "https://a.test/?token=S", "https://a.test/?token=REDACTED"],
+])("shows the header %s: %s as %s", (name, value, shown) => {
+  expect(redactHeader(name, value)).toBe(shown);
+});
+
+it("logs a link that holds the admin token at any level", async () => {
+  const weir = await proxyTo(await backend(), { log_level: "off" });
+  const admin = "http://gateway.test:9901/#token=once";
+  weir.running.services.records.events.emit({ type: "listening", listeners: [], admin });
+  await weir.running.close();
+  expect(weir.logs).toMatchObject([{ event: "listening", admin }]);
 });
 
 it("lets no credential reach a log, span, metric or API", async () => {

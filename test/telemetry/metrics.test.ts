@@ -2,6 +2,7 @@ import { spawnSync } from "node:child_process";
 import { Agent } from "node:http";
 import { setImmediate } from "node:timers/promises";
 import { expect, it, onTestFinished } from "vitest";
+import { parseConfig } from "../../gateway/config/parse.ts";
 import { backend, deadAddress } from "../support/backend.ts";
 import { send } from "../support/client.ts";
 import { seeded } from "../support/clock.ts";
@@ -25,6 +26,24 @@ it("has the series that alerts read, at zero, before any request", async () => {
   ]) {
     expect(sumOf(text, `weir_${name}`), name).toBe(0);
   }
+});
+
+it("drops the series of a limit, a health check and a comparison that a reload removes", async () => {
+  const hosts = (await backend()).address;
+  const weir = await proxyTo(hosts, {
+    upstream: { health_check: {} },
+    route: { rate_limit: { requests: 9, by: "ip" }, mirror: { upstream: "app", compare: true } },
+  });
+  await weir.send();
+  const families = async () =>
+    new Set((await weir.scrape()).match(/^weir_(rate_limit|health_checks|mirror_(?!copies))[a-z_]+/gm));
+  expect((await families()).size).toBe(9);
+  const { upstreams, routes } = parseConfig({
+    upstreams: { app: { hosts } },
+    routes: [{ name: "main", upstream: "app" }],
+  });
+  await weir.running.apply({ ...weir.running.config, upstreams, routes });
+  expect(await families()).toEqual(new Set());
 });
 
 it("keeps counters' names in both formats, in any order", async () => {

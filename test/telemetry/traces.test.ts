@@ -226,3 +226,16 @@ it("counts what a collector refuses, and makes no exemplars meanwhile", async ()
   await weir.send();
   expect((await weir.ended(2)).trace?.exported).toBe(false);
 });
+
+it("sends the login in the collector's URL, and logs why spans were lost", async () => {
+  const otlp = await backend(401);
+  const weir = await proxyTo(await backend(), { tracing: { endpoint: `http://me:hunter2@${otlp.address}` } });
+  await weir.send("/", parent("01"));
+  await expect.poll(() => otlp.seen[0]?.headers.authorization).toBe(`Basic ${btoa("me:hunter2")}`);
+  await expect
+    .poll(() => weir.logs)
+    .toContainEqual(
+      expect.objectContaining({ event: "export_failed", signal: "spans", error: "status 401" }),
+    );
+  expect(JSON.stringify(weir.logs)).not.toContain("hunter2");
+});

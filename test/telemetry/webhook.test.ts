@@ -48,3 +48,17 @@ it("bounds what waits for a hung receiver, and counts the rest", async () => {
   expect((await weir.send()).status).toBe(200);
   expect(await weir.metric("weir_telemetry_dropped_total", { signal: "webhook" })).toBe(10);
 });
+
+it("logs why a notice was lost, without the webhook's URL", async () => {
+  const hook = await backend(404);
+  const weir = await proxyTo(await failsOnce(), {
+    upstream,
+    notify: `http://me:50%@${hook.address}/hunter2`,
+  });
+  await weir.send();
+  await expect
+    .poll(() => weir.logs)
+    .toContainEqual(expect.objectContaining({ level: "warn", event: "export_failed", error: "status 404" }));
+  expect(hook.seen[0].headers.authorization).toBe(`Basic ${btoa("me:50%")}`);
+  expect(JSON.stringify(weir.logs)).not.toContain("hunter2");
+});

@@ -42,7 +42,9 @@ export class Log {
 
   event(event: GatewayEvent): void {
     const severity = severityOf(event);
-    if (RANK[severity] < RANK[this.#settings.log_level]) return;
+    // A token that weir made up is shown nowhere else.
+    const showsToken = event.type === "listening" && event.admin?.includes("#token=");
+    if (RANK[severity] < RANK[this.#settings.log_level] && !showsToken) return;
     const { time, seq: _, type, ...facts } = event;
     if (this.#paint) this.sink.write(`${eventLine(time, severity, narrate(event), this.#paint)}\n`);
     else this.#json[severity]({ time: isoTime(time), event: type, ...facts }, narrate(event));

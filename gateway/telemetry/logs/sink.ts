@@ -8,17 +8,32 @@ const BATCH_BYTES = 32 * 1024;
 const BATCH_MS = 20;
 const FLUSH_MS = 2000;
 
+/** As much of a `Writable` as a sink needs. */
+export interface Output {
+  write(bytes: Buffer, done: (error?: Error | null) => void): unknown;
+  on?(event: "error", listener: () => void): unknown;
+  off?(event: "error", listener: () => void): unknown;
+}
+
 /** Node writes to terminals and files synchronously, so a paused terminal or slow disk would stop every request. */
-export function standardStream(fd: 1 | 2): Writable {
+export function standardStream(fd: 1 | 2): Output {
   const stats = fstatSync(fd);
   if (stats.isFIFO() || stats.isSocket()) return fd === 1 ? process.stdout : process.stderr;
-  return createWriteStream("", { fd, autoClose: false });
+  let stream: Writable | undefined;
+  return {
+    write(bytes, done) {
+      // A stream is finished by its first error, but a full disk gets room again.
+      if (stream === undefined || stream.errored)
+        stream = createWriteStream("", { fd, autoClose: false }).on("error", () => {});
+      stream.write(bytes, done);
+    },
+  };
 }
 
 /** Gathers lines into few writes, and never waits for its reader. */
 export class LineSink {
   dropped = 0;
-  readonly #stream: Writable;
+  readonly #stream: Output;
   #batch = "";
   #batchLines = 0;
   #backlog = 0;
@@ -26,10 +41,10 @@ export class LineSink {
   #written: Promise<void> = Promise.resolve();
   readonly #ignore = (): void => {};
 
-  constructor(stream: Writable) {
+  constructor(stream: Output) {
     this.#stream = stream;
     // A failed write is counted by its callback.
-    stream.on("error", this.#ignore);
+    stream.on?.("error", this.#ignore);
   }
 
   write(line: string): void {
@@ -48,7 +63,7 @@ export class LineSink {
     this.#send();
     const patience = new AbortController();
     await Promise.race([
-      this.#written.then(() => this.dropped === 0 && this.#stream.off("error", this.#ignore)),
+      this.#written.then(() => this.dropped === 0 && this.#stream.off?.("error", this.#ignore)),
       delay(FLUSH_MS, undefined, patience),
     ]);
     patience.abort();

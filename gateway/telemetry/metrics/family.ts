@@ -88,6 +88,11 @@ export class Family<Series> {
     this.#root.entry = undefined;
   }
 
+  /** Forgets the series that `keep` does not accept. */
+  retain(keep: (labels: Labels) => boolean): void {
+    for (const _ of this.sweep(keep));
+  }
+
   /** Yields the series that `keep` accepts, and forgets the others. */
   *sweep(
     keep: (labels: Labels) => boolean,

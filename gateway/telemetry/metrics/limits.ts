@@ -27,6 +27,9 @@ export function observeLimits(metrics: Metrics, records: Records, limiters: Limi
   metrics.collect(() => {
     if (limiters.store === undefined) storeUp.clear();
     else storeUp.of().value = Number(limiters.store.up === true);
+    const known = new Set([...limiters].map(({ route, name }) => `${route}\n${name}`));
+    for (const family of [decisions, keys, evictions])
+      family.retain(({ route, limit }) => known.has(`${route}\n${limit}`));
     for (const { route, name, config, buckets } of limiters) {
       decisions.of(route, name, "admitted");
       decisions.of(route, name, config.dry_run ? "would_refuse" : "refused");

@@ -48,11 +48,16 @@ export function observeMirrors(metrics: Metrics, records: Records): void {
   });
 
   metrics.collect(({ routes }) => {
+    const comparing = new Set(
+      routes.filter(({ mirror }) => mirror.some(({ compare }) => compare)).map(({ name }) => name),
+    );
+    for (const family of [comparisons, replies, durations])
+      family.retain(({ route = "" }) => comparing.has(route));
     for (const { name, mirror } of routes) {
       for (const upstream of mirror.flatMap(({ upstream, compare }) => [upstream, compare?.baseline])) {
         if (upstream !== undefined) for (const result of COPY_RESULTS) copies.of(name, upstream, result);
       }
-      if (!mirror.some(({ compare }) => compare)) continue;
+      if (!comparing.has(name)) continue;
       for (const result of ["match", "mismatch", "skipped"]) comparisons.of(name, result);
       for (const side of SIDES) {
         for (const result of ["ok", "error"]) replies.of(name, side, result);

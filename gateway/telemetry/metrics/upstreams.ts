@@ -83,7 +83,8 @@ export function observeUpstreams(metrics: Metrics, events: Events, upstreams: Up
     if (event.type === "ejection_blocked") blocked.of(event.upstream, event.host).value++;
   });
 
-  metrics.collect(() => {
+  metrics.collect((config) => {
+    checks.retain(({ upstream = "" }) => config.upstreams[upstream]?.health_check !== undefined);
     for (const upstream of upstreams) {
       const { name } = upstream;
       const reasons = reasonsOf(upstream.config.outlier);

@@ -13,6 +13,8 @@ import { OTLPTraceExporter as ProtobufExporter } from "@opentelemetry/exporter-t
 import { core, resources, tracing } from "@opentelemetry/sdk-node";
 import type { Exchange } from "../../proxy/exchange.ts";
 import { getHeader } from "../../proxy/headers.ts";
+import { reasonOf } from "../destination.ts";
+import type { Events } from "../events.ts";
 import type { ExportSettings } from "./settings.ts";
 import type { SpanPlan } from "./spans.ts";
 
@@ -33,7 +35,11 @@ export class SpanExporter {
   #queued = 0;
   #next = { traceId: "", spanId: "" };
 
-  constructor({ url, headers, serviceName, protobuf }: ExportSettings, losses: { spans: number }) {
+  constructor(
+    { url, headers, serviceName, protobuf }: ExportSettings,
+    losses: { spans: number },
+    events: Events,
+  ) {
     this.#losses = losses;
     const otlp = new (protobuf ? ProtobufExporter : JsonExporter)({ url, headers });
     const counting: tracing.SpanExporter = {
@@ -41,7 +47,10 @@ export class SpanExporter {
         this.#queued -= spans.length;
         otlp.export(spans, (result) => {
           this.reachable = result.code === core.ExportResultCode.SUCCESS;
-          if (!this.reachable) losses.spans += spans.length;
+          if (!this.reachable) {
+            losses.spans += spans.length;
+            events.emit({ type: "export_failed", signal: "spans", error: reasonOf(result.error) });
+          }
           done(result);
         });
       },

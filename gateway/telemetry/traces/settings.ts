@@ -3,13 +3,14 @@ import type { Random } from "../../clock.ts";
 import { ConfigError } from "../../config/problems.ts";
 import type { TracingConfig } from "../../config/schema/telemetry.ts";
 import type { Sampler } from "../../proxy/trace-context.ts";
+import { loginOf } from "../destination.ts";
 
 const DEFAULT_RATIO = 0.01;
 
 export interface ExportSettings {
   /** Undefined leaves it to the exporter, which reads the variables. */
   readonly url: string | undefined;
-  readonly headers: Record<string, string> | undefined;
+  readonly headers: Record<string, string>;
   readonly serviceName: string | undefined;
   readonly protobuf: boolean;
 }
@@ -43,7 +44,7 @@ export function exportSettings(config: TracingConfig | null): ExportSettings | u
   if (url !== undefined) url.pathname = url.pathname.replace(/(\/v1\/traces)?\/?$/, "/v1/traces");
   return {
     url: url?.href,
-    headers: config.headers,
+    headers: { ...(url && loginOf(url)), ...config.headers },
     serviceName: config.service_name,
     protobuf: protocol === "http/protobuf",
   };

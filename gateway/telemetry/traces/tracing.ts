@@ -48,7 +48,9 @@ export class Tracing {
     return () => {
       const identity = JSON.stringify(settings);
       const exporter =
-        this.#active?.identity === identity ? this.#active.exporter : new SpanExporter(settings, this.losses);
+        this.#active?.identity === identity
+          ? this.#active.exporter
+          : new SpanExporter(settings, this.losses, this.#services.records.events);
       const rate = config.keep_per_second;
       const keeps = rate === 0 ? undefined : new Buckets({ intervalMs: 1000 / rate, burst: rate }, 1);
       this.#switchTo({ exporter, identity, slowMs: config.slow, keeps }, sampler);

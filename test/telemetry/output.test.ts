@@ -1,0 +1,69 @@
+/** The real program, with the standard output that production sometimes gives it. */
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdtempSync, readFileSync, rmSync, truncateSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { expect, it, onTestFinished } from "vitest";
+import { weir as program } from "../cli/program.ts";
+import { backend } from "../support/backend.ts";
+import { send } from "../support/client.ts";
+import { sumOf } from "../support/gateway.ts";
+
+const STARTING = { timeout: 40_000 };
+const sidecar = async () => [
+  ...["run", "--to", `http://${(await backend()).address}`],
+  ...["--listen", "127.0.0.1:0", "--admin", "127.0.0.1:0"],
+];
+
+async function addressesIn(log: () => string) {
+  await expect.poll(log, STARTING).toMatch(/"listening".*\n/);
+  const { listeners, admin } = JSON.parse(log().split("\n")[0]);
+  const dropped = async () =>
+    sumOf((await send(admin, "/metrics")).text, "weir_telemetry_dropped_total", { signal: "logs" });
+  return { url: listeners[0], dropped };
+}
+
+it("serves and stops in good order with a stalled pipe and a hung collector", async () => {
+  const hung = await backend(() => {});
+  const { child, output } = program(await sidecar(), {
+    OTEL_EXPORTER_OTLP_ENDPOINT: `http://${hung.address}`,
+    OTEL_TRACES_SAMPLER: "always_on",
+  });
+  const { url } = await addressesIn(() => output.stdout);
+  child.stdout.pause();
+  for (let n = 0; n < 100; n++) expect((await send(url, `/${"x".repeat(7000)}`)).status).toBe(200);
+  child.kill("SIGTERM");
+  expect(await once(child, "exit")).toEqual([0, null]);
+});
+
+it("serves on when the pipe's reader has gone, and counts the lines", async () => {
+  const { child, output } = program(await sidecar());
+  const { url, dropped } = await addressesIn(() => output.stdout);
+  await once(child.stdout.destroy(), "close");
+  for (const lines of [1, 2]) {
+    expect((await send(url, "/")).status).toBe(200);
+    await expect.poll(dropped).toBe(lines);
+  }
+});
+
+it("logs again once a full file has room", async () => {
+  const folder = mkdtempSync(join(tmpdir(), "weir-log-"));
+  const file = join(folder, "log");
+  const script = 'ulimit -f 8; exec "$@" >> "$LOG"';
+  const words = [process.execPath, "--import", "tsx", "gateway/cli/main.ts", ...(await sidecar())];
+  writeFileSync(file, "");
+  const child = spawn("sh", ["-c", script, "sh", ...words], {
+    env: { ...process.env, LOG: file, TSX_DISABLE_CACHE: "1" },
+  });
+  onTestFinished(() => {
+    child.kill("SIGKILL");
+    rmSync(folder, { recursive: true });
+  });
+  const log = () => readFileSync(file, "utf8");
+  const { url, dropped } = await addressesIn(log);
+  for (const _ of [1, 2]) await send(url, `/${"x".repeat(7000)}`);
+  await expect.poll(dropped).toBeGreaterThan(0);
+  truncateSync(file);
+  await expect.poll(() => send(url, "/again").then(log)).toContain("/again");
+});
