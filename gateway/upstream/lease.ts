@@ -1,6 +1,10 @@
+import type { Clock, Timer } from "../clock.ts";
 import type { Host } from "./host.ts";
 import type { OutlierDetector } from "./outlier/detector.ts";
 import type { Outcome } from "./outlier/standing.ts";
+
+/** An upload or a long poll may take for ever, and must not keep a host out that would serve others. */
+const PROBE_HOLD_MS = 30_000;
 
 export interface Lessor {
   readonly detector: OutlierDetector<Host>;
@@ -16,14 +20,17 @@ export class Lease {
   readonly #lessor: Lessor;
   readonly #epoch: number;
   #judged = false;
+  /** Runs while this is the host's one probe. Its verdict counts after that too, if it is the first. */
+  #hold: Timer | undefined;
 
-  constructor(lessor: Lessor, host: Host, probe: boolean) {
+  constructor(lessor: Lessor, host: Host, probe: boolean, clock: Clock) {
     this.host = host;
     this.probe = probe;
     this.exclusive = !host.transport.multiplexes;
     this.#lessor = lessor;
     this.#epoch = host.standing.epoch;
     host.inFlight++;
+    if (probe) this.#hold = clock.after(PROBE_HOLD_MS, () => this.#endHold());
   }
 
   /** Returns true if this verdict ejected the host. */
@@ -36,8 +43,15 @@ export class Lease {
 
   release(): void {
     this.host.inFlight--;
-    if (this.probe && !this.#judged && this.#isCurrent()) this.#lessor.detector.abandonProbe(this.host);
+    this.#endHold();
     this.#lessor.onRelease(this);
+  }
+
+  #endHold(): void {
+    if (this.#hold === undefined) return;
+    this.#hold.cancel();
+    this.#hold = undefined;
+    if (!this.#judged && this.#isCurrent()) this.#lessor.detector.abandonProbe(this.host);
   }
 
   /** A request sent before the host last left or returned says nothing of it now. */

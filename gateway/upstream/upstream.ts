@@ -181,7 +181,7 @@ export class Upstream implements Lessor {
     const host = untried ?? probed ?? this.#picker.pick(key);
     if (host === undefined) return "no_healthy_upstream";
 
-    const lease = new Lease(this, host, probed !== undefined);
+    const lease = new Lease(this, host, probed !== undefined, this.#options.clock);
     this.inFlight++;
     if (lease.exclusive) this.#connectionsInUse++;
     if (lease.probe) this.detector.beginProbe(host);

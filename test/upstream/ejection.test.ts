@@ -279,3 +279,40 @@ describe("a host is blamed", () => {
     expect(await weir.metric("weir_host_state")).toBe(0);
   });
 });
+
+describe("a probe that does not end", () => {
+  async function stuck() {
+    const slow = await holdingHost();
+    const weir = await watched(slow, { consecutive_5xx: 1 }, { timeout: 0 });
+    const failing = weir.send();
+    await slow.holds(1);
+    slow.held[0].writeHead(500).end();
+    await failing;
+    await weir.clock.advance(30_000);
+    const probe = weir.send();
+    await slow.holds(2);
+    await weir.clock.advance(29_999);
+    expect((await weir.send()).cause).toBe("no_healthy_upstream");
+    await weir.clock.advance(1);
+    const next = weir.send();
+    await slow.holds(3);
+    return { weir, replies: Promise.all([probe, next]), held: slow.held.slice(1) };
+  }
+
+  it("gives up its place after 30 s, and its late failure does not undo the recovery", async () => {
+    const { weir, replies, held } = await stuck();
+    held[1].end();
+    await expect.poll(() => weir.eventsOf("host_restored")).toHaveLength(1);
+    held[0].writeHead(500).end();
+    await replies;
+    expect(app(weir).available).toHaveLength(1);
+  });
+
+  it("still restores a host that is merely slow", async () => {
+    const { weir, replies, held } = await stuck();
+    held[0].end();
+    await expect.poll(() => weir.eventsOf("host_restored")).toHaveLength(1);
+    held[1].end();
+    await replies;
+  });
+});

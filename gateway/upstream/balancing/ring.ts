@@ -1,5 +1,3 @@
-import { Wheel } from "./wheel.ts";
-
 export interface Member {
   readonly label: string;
   readonly weight: number;
@@ -9,42 +7,72 @@ export interface Member {
 const POINTS_PER_HOST = 256;
 const MAX_POINTS = 2 ** 18;
 const HASH_RANGE = 2 ** 32;
-/** A point and its owner's index share one double, so that a typed array can sort them. */
-const INDEX_RANGE = 2 ** 21;
+const NONE = -1;
 
 /**
  * Consistent hashing. A host's points follow from its label alone, so replicas agree,
  * and a host that comes or goes moves only its own keys.
+ *
+ * A ring is built while requests wait, so its points are not sorted. They are chained by sector,
+ * about two to each, and a look-up orders the few that it meets.
  */
 export class Ring<T extends Member> {
-  readonly #wheel: Wheel<T>;
+  readonly #members: readonly T[];
+  /** By point: where it lies, whose it is, and the next point in its sector. */
+  readonly #places: Uint32Array;
+  readonly #owners: Uint32Array;
+  readonly #next: Int32Array;
+  /** By sector: its first point. */
+  readonly #first: Int32Array;
 
   constructor(members: readonly T[]) {
     const heaviest = members.reduce((most, { weight }) => Math.max(most, weight), 0);
     const most = Math.min(POINTS_PER_HOST, MAX_POINTS / members.length);
-    const marks: number[] = [];
-    for (const [index, { label, weight }] of members.entries()) {
-      const seed = hash(label);
-      for (let nth = 0; nth < (most * weight) / heaviest; nth++) {
-        marks.push(scramble(seed ^ scramble(nth)) * INDEX_RANGE + index);
+    const pointsOf = ({ weight }: T): number => Math.ceil((most * weight) / heaviest);
+    const size = members.reduce((sum, member) => sum + pointsOf(member), 0);
+    this.#members = members;
+    this.#places = new Uint32Array(size);
+    this.#owners = new Uint32Array(size);
+    this.#next = new Int32Array(size);
+    this.#first = new Int32Array(Math.ceil(size / 2)).fill(NONE);
+
+    let point = 0;
+    for (const [index, member] of members.entries()) {
+      const seed = hash(member.label);
+      for (let nth = pointsOf(member) - 1; nth >= 0; nth--, point++) {
+        const place = scramble(seed ^ scramble(nth));
+        const sector = this.#sectorOf(place);
+        this.#places[point] = place;
+        this.#owners[point] = index;
+        this.#next[point] = this.#first[sector] as number;
+        this.#first[sector] = point;
       }
     }
-    const sorted = Float64Array.from(marks).sort();
-    const owners = Array.from(sorted, (mark) => members[mark % INDEX_RANGE] as T);
-    const ends = Array.from(sorted, (mark) => Math.floor(mark / INDEX_RANGE));
-    // What lies past the last point wraps round to the first.
-    this.#wheel = new Wheel([...owners, owners[0] as T], [...ends, HASH_RANGE]);
   }
 
   /** The first host from the key's place onwards that `accepts` takes. */
   find(keyHash: number, accepts: (member: T) => boolean): T | undefined {
-    const { items } = this.#wheel;
-    const start = this.#wheel.indexAt(keyHash);
-    for (let step = 0; step < items.length; step++) {
-      const member = items[(start + step) % items.length] as T;
-      if (accepts(member)) return member;
+    const sectors = this.#first.length;
+    const start = this.#sectorOf(keyHash);
+    // The key's own sector comes twice: first what lies after the key, and at last what lies before.
+    for (let step = 0; step <= sectors; step++) {
+      let nearest: T | undefined;
+      let nearestPlace = Infinity;
+      let point = this.#first[(start + step) % sectors] as number;
+      for (; point !== NONE; point = this.#next[point] as number) {
+        const place = this.#places[point] as number;
+        const member = this.#members[this.#owners[point] as number] as T;
+        if ((step === 0 && place <= keyHash) || place > nearestPlace || !accepts(member)) continue;
+        nearest = member;
+        nearestPlace = place;
+      }
+      if (nearest !== undefined) return nearest;
     }
     return undefined;
+  }
+
+  #sectorOf(place: number): number {
+    return Math.floor((place / HASH_RANGE) * this.#first.length);
   }
 }
 

@@ -19,14 +19,10 @@ export class Wheel<T> {
     }
   }
 
-  indexAt(point: number): number {
+  at(point: number): T {
     let index = this.#guide[this.#sectorOf(point)] as number;
     while ((this.#ends[index] as number) <= point) index++;
-    return index;
-  }
-
-  at(point: number): T {
-    return this.items[this.indexAt(point)] as T;
+    return this.items[index] as T;
   }
 
   #sectorOf(point: number): number {
