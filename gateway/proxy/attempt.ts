@@ -4,7 +4,7 @@ import type { Duplex } from "node:stream";
 import type { Clock, Timer } from "../clock.ts";
 import type { Lease } from "../upstream/lease.ts";
 import type { Receiver, Transfer } from "../upstream/transport/transport.ts";
-import { type Handler, READS, type UpstreamCall } from "./call.ts";
+import type { Handler, UpstreamCall } from "./call.ts";
 import { CAUSES, type Cause } from "./causes.ts";
 import type { Attempt } from "./exchange.ts";
 import { endToEnd, getHeader, type HeaderList } from "./headers.ts";
@@ -209,13 +209,10 @@ class Forwarding implements Receiver, BodySource, TunnelOwner {
 
   /** Ends a loser for its request, but keeps a vigil for the host's answer if one is due. */
   #runOn(): boolean {
-    const { request, upstream } = this.#call;
     const record = this.#record;
-    if (record.status !== undefined || record.endedAt !== undefined || !upstream.config.outlier) return false;
-    // A write must not land long after its client has moved on.
-    if (request.body !== undefined || !READS.has(request.method)) return false;
+    if (record.status !== undefined || record.endedAt !== undefined) return false;
     const { vigils, overall } = this.#terms;
-    const end = vigils?.keep(this.#lease, () => this.#abort("shutting_down"));
+    const end = vigils?.keep(this.#call, this.#lease, () => this.#abort("shutting_down"));
     if (end === undefined) return false;
 
     this.#record = { ...record };

@@ -1,5 +1,6 @@
 import type { Host } from "../upstream/host.ts";
 import type { Lease } from "../upstream/lease.ts";
+import { READS, type UpstreamCall } from "./call.ts";
 
 /** Races lost in a row, with no answer in between, before a host is suspected of hanging. */
 const SUSPECT_AFTER = 3;
@@ -21,9 +22,10 @@ export class Vigils {
   }
 
   /** An attempt has lost. If it is to run on, returns what to call once it ends. */
-  keep({ host, probe }: Lease, stop: () => void): (() => void) | undefined {
+  keep(call: UpstreamCall, { host, probe }: Lease, stop: () => void): (() => void) | undefined {
     const losses = this.#losses.get(host) ?? 0;
     this.#losses.set(host, losses + 1);
+    if (!mayRunOn(call)) return undefined;
     if (!probe && (losses < SUSPECT_AFTER || this.#countAt(host) >= MAX_PER_HOST)) return undefined;
     this.#kept.set(stop, host);
     return () => void this.#kept.delete(stop);
@@ -36,4 +38,11 @@ export class Vigils {
   #countAt(host: Host): number {
     return [...this.#kept.values()].filter((each) => each === host).length;
   }
+}
+
+function mayRunOn({ request, upstream: { config, inFlight } }: UpstreamCall): boolean {
+  // A write must not land long after its client has moved on.
+  if (request.body !== undefined || !READS.has(request.method) || !config.outlier) return false;
+  // Nor may a vigil take a place that a client needs.
+  return 2 * inFlight <= Math.min(config.max_requests, config.max_connections ?? Infinity);
 }

@@ -104,11 +104,11 @@ it("does not hedge behind a queue", async () => {
 });
 
 describe("a host that loses every race", () => {
-  async function outrun() {
+  async function outrun(limits: object = {}) {
     const [silent, good] = [await heldBackend(), await backend()];
     const weir = await proxyTo([silent, good], {
       route: { hedge_after: "50ms", timeout: "5s" },
-      upstream: { retry_budget: { floor: 100 } },
+      upstream: { retry_budget: { floor: 100 }, ...limits },
     });
     /** Sends requests until `count` more have gone to the silent host, and lets hedges answer those. */
     async function lose(count: number) {
@@ -150,6 +150,12 @@ describe("a host that loses every race", () => {
     expect(upstream.inFlight).toBe(0);
     await weir.clock.advance(5000);
     expect(weir.eventsOf("host_ejected")).toEqual([]);
+  });
+
+  it.each(["max_requests", "max_connections"])("leaves half of %s to clients", async (limit) => {
+    const { lose, upstream } = await outrun({ [limit]: 4 });
+    await lose(8);
+    expect(upstream.inFlight).toBeLessThanOrEqual(2);
   });
 
   it("does not hold up a shutdown", async () => {
