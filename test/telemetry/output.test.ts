@@ -9,8 +9,10 @@ import { weir as program } from "../cli/program.ts";
 import { backend } from "../support/backend.ts";
 import { send } from "../support/client.ts";
 import { sumOf } from "../support/gateway.ts";
+import { describeWith } from "../support/needs.ts";
 
 const STARTING = { timeout: 40_000 };
+const PROGRAM = [process.execPath, "--import", "tsx", "gateway/cli/main.ts"];
 const sidecar = async () => [
   ...["run", "--to", `http://${(await backend()).address}`],
   ...["--listen", "127.0.0.1:0", "--admin", "127.0.0.1:0"],
@@ -51,9 +53,8 @@ it("logs again once a full file has room", async () => {
   const folder = mkdtempSync(join(tmpdir(), "weir-log-"));
   const file = join(folder, "log");
   const script = 'ulimit -f 8; exec "$@" >> "$LOG"';
-  const words = [process.execPath, "--import", "tsx", "gateway/cli/main.ts", ...(await sidecar())];
   writeFileSync(file, "");
-  const child = spawn("sh", ["-c", script, "sh", ...words], {
+  const child = spawn("sh", ["-c", script, "sh", ...PROGRAM, ...(await sidecar())], {
     env: { ...process.env, LOG: file, TSX_DISABLE_CACHE: "1" },
   });
   onTestFinished(() => {
@@ -66,4 +67,25 @@ it("logs again once a full file has room", async () => {
   await expect.poll(dropped).toBeGreaterThan(0);
   truncateSync(file);
   await expect.poll(() => send(url, "/again").then(log)).toContain("/again");
+});
+
+/** Becomes its arguments, on a terminal of which only the first line is ever read. */
+const ON_A_PAUSED_TERMINAL = `
+import os, pty, subprocess, sys
+reader, terminal = pty.openpty()
+subprocess.Popen(["head", "-n1"], stdin=reader)
+os.set_inheritable(reader, True)
+os.dup2(terminal, 1)
+os.execv(sys.argv[1], sys.argv[1:])`;
+
+describeWith(["python3"], "a paused terminal", ({ python3 }) => {
+  it.runIf(process.platform === "linux")("holds up neither requests nor the exit", async () => {
+    const child = spawn(python3, ["-c", ON_A_PAUSED_TERMINAL, ...PROGRAM, ...(await sidecar())]);
+    onTestFinished(() => void child.kill("SIGKILL"));
+    const [line] = await once(child.stdout, "data");
+    const url = /listening on (http:[^;]+)/.exec(String(line))[1];
+    for (let n = 0; n < 60; n++) expect((await send(url, `/${"x".repeat(7000)}`)).status).toBe(200);
+    child.kill("SIGTERM");
+    expect(await once(child, "exit")).toEqual([0, null]);
+  });
 });

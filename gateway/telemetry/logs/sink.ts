@@ -1,34 +1,13 @@
-import { createWriteStream, fstatSync } from "node:fs";
-import type { Writable } from "node:stream";
 import { setTimeout as delay } from "node:timers/promises";
+import type { Output } from "./output.ts";
+
+export { standardStream } from "./output.ts";
 
 /** What a reader may fall behind by. Past it, lines are dropped and counted. */
 export const MAX_BACKLOG_BYTES = 4 * 1024 * 1024;
 const BATCH_BYTES = 32 * 1024;
 const BATCH_MS = 20;
 const FLUSH_MS = 2000;
-
-/** As much of a `Writable` as a sink needs. */
-export interface Output {
-  write(bytes: Buffer, done: (error?: Error | null) => void): unknown;
-  on?(event: "error", listener: () => void): unknown;
-  off?(event: "error", listener: () => void): unknown;
-}
-
-/** Node writes to terminals and files synchronously, so a paused terminal or slow disk would stop every request. */
-export function standardStream(fd: 1 | 2): Output {
-  const stats = fstatSync(fd);
-  if (stats.isFIFO() || stats.isSocket()) return fd === 1 ? process.stdout : process.stderr;
-  let stream: Writable | undefined;
-  return {
-    write(bytes, done) {
-      // A stream is finished by its first error, but a full disk gets room again.
-      if (stream === undefined || stream.errored)
-        stream = createWriteStream("", { fd, autoClose: false }).on("error", () => {});
-      stream.write(bytes, done);
-    },
-  };
-}
 
 /** Gathers lines into few writes, and never waits for its reader. */
 export class LineSink {
