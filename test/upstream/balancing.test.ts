@@ -178,6 +178,14 @@ describe("hashing", () => {
     const after = owners(new Ring([{ label: "new", weight: 1 }, ...members.toReversed()]));
     expect(new Set(after.filter((owner, i) => owner !== before[i]))).toEqual(new Set(["new"]));
   });
+
+  it("gives a key the same host whether another is passed over or was never listed", () => {
+    const members = Array.from({ length: 40 }, (_, i) => ({ label: `10.0.0.${i}:80`, weight: 1 }));
+    const isIn = ({ label }) => label.endsWith("7:80");
+    const [all, few] = [new Ring(members), new Ring(members.filter(isIn))];
+    const keys = [0, 2 ** 32 - 1, ...Array.from({ length: 2000 }, (_, i) => hash(`key-${i}`))];
+    expect(keys.map((key) => all.find(key, isIn))).toEqual(keys.map((key) => few.find(key, () => true)));
+  });
 });
 
 describe("priorities", () => {

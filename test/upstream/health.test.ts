@@ -156,3 +156,13 @@ it("keeps a verdict through a reload, and drops it and its timers with the check
   await expect.poll(() => weir.clock.pending()).toHaveLength(timers - 2);
   expect(await answers(weir, 1)).toEqual(["a"]);
 });
+
+it("starts the checks of many hosts in waves", async () => {
+  const { port } = await backend();
+  const hosts = Array.from({ length: 50 }, (_, i) => `127.0.0.1:${i + 1}`);
+  const weir = await proxyTo(hosts, { upstream: { health_check: { path: "/health", port } } });
+  for (const checked of [20, 40, 50]) {
+    await expect.poll(() => app(weir).checks.passed).toBe(checked);
+    await weir.clock.advance(20);
+  }
+});

@@ -6,7 +6,7 @@ import type { CheckFailure } from "./health.ts";
 const JITTER = 0.1;
 
 /**
- * Checks one host, from now until `stop`. Its one timer is either the running check's deadline
+ * Checks one host, from `start` until `stop`. Its one timer is either the running check's deadline
  * or the wait for the next, so checks can neither overlap nor stall.
  */
 export class Checker {
@@ -22,7 +22,11 @@ export class Checker {
     this.#clock = clock;
     this.#random = random;
     this.#report = report;
-    this.#run();
+  }
+
+  start(afterMs: number): void {
+    if (afterMs === 0) this.#run();
+    else this.#timer = this.#clock.after(afterMs, () => this.#run());
   }
 
   stop(): void {

@@ -6,6 +6,9 @@ import type { CheckPlan } from "./check.ts";
 import { Checker } from "./checker.ts";
 import type { CheckFailure } from "./health.ts";
 
+/** First checks set out in waves: a thousand connections opened in one turn would hold up requests. */
+const WAVE = { hosts: 20, everyMs: 20 };
+
 export interface MonitorOptions {
   readonly clock: Clock;
   readonly random: Random;
@@ -35,9 +38,14 @@ export class HealthMonitor {
       checker.stop();
       this.#checkers.delete(host);
     }
-    for (const host of hosts) {
-      if (config === undefined) this.#update(host, () => host.health.forget());
-      else if (!this.#checkers.has(host)) this.#checkers.set(host, this.#watch(host, config));
+    if (config === undefined) {
+      for (const host of hosts) this.#update(host, () => host.health.forget());
+      return;
+    }
+    for (const [nth, host] of hosts.filter((host) => !this.#checkers.has(host)).entries()) {
+      const checker = this.#watch(host, config);
+      this.#checkers.set(host, checker);
+      checker.start(Math.floor(nth / WAVE.hosts) * WAVE.everyMs);
     }
   }
 
