@@ -14,13 +14,13 @@ export interface Level {
   readonly nextTokenMs: number;
 }
 
-/** Keeps a sum of many intervals from costing the last token of a burst. */
-export const ROUNDING = 1e-4;
+/** Keeps a sum of many intervals from costing the last token of a burst. The smaller of the two applies. */
+export const ROUNDING = { tokens: 1e-4, ms: 0.5 };
 
 /** The level of a bucket that will be full in `debtMs`. */
 export function levelAt(debtMs: number, { intervalMs, burst }: Rate): Level {
   const exact = burst - debtMs / intervalMs;
-  const tokens = Math.max(0, Math.floor(exact + ROUNDING));
+  const tokens = Math.max(0, Math.floor(exact + Math.min(ROUNDING.tokens, ROUNDING.ms / intervalMs)));
   return { tokens, nextTokenMs: debtMs - (burst - tokens - 1) * intervalMs };
 }
 

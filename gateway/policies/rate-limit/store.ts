@@ -19,7 +19,7 @@ local now = (time[1] - 1700000000) * 1000 + time[2] / 1000
 local debts, has, admitted = {}, {}, true
 for i, key in ipairs(KEYS) do
   debts[i] = math.max(0, (tonumber(redis.call('GET', key)) or now) - now)
-  has[i] = ARGV[3 * i - 1] - debts[i] / ARGV[3 * i - 2] + ${ROUNDING} >= 1
+  has[i] = ARGV[3 * i - 1] - debts[i] / ARGV[3 * i - 2] + math.min(${ROUNDING.tokens}, ${ROUNDING.ms} / ARGV[3 * i - 2]) >= 1
   admitted = admitted and (has[i] or ARGV[3 * i] == '0')
 end
 for i, key in ipairs(KEYS) do
