@@ -1,5 +1,5 @@
-import { readFileSync, renameSync } from "node:fs";
-import { join } from "node:path";
+import { mkdirSync, readFileSync, renameSync, rmSync } from "node:fs";
+import { dirname, join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { compileFormat } from "../../gateway/telemetry/envoy/format.ts";
 import { compileTime } from "../../gateway/telemetry/envoy/time.ts";
@@ -80,6 +80,16 @@ describe("a listener's access_logs", () => {
     await weir.ended(2);
     await weir.running.close(0);
     expect([`${to}.1`, to].map((path) => readFileSync(path, "utf8"))).toEqual(["/before\n", "/after\n"]);
+  });
+
+  it("count the lines that a failing file loses, and carry on once it works", async () => {
+    const { weir, to, written } = await logging({ format: "%REQ(:PATH)%" });
+    rmSync(dirname(to), { recursive: true });
+    await weir.send("/lost");
+    await expect.poll(() => weir.metric("weir_telemetry_dropped_total", { signal: "logs" })).toBe(1);
+    mkdirSync(dirname(to));
+    await weir.send("/kept");
+    await written().toBe("/kept\n");
   });
 
   it("stop a start when the file cannot be written", async () => {

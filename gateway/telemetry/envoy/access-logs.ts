@@ -1,7 +1,6 @@
 /** The listeners' `access_logs`: lines in a format of the user's own, to files or standard streams. */
-import { createWriteStream } from "node:fs";
+import { createWriteStream, type WriteStream } from "node:fs";
 import { open } from "node:fs/promises";
-import type { Writable } from "node:stream";
 import { ConfigError, type KeyPath } from "../../config/problems.ts";
 import type { Config } from "../../config/schema/index.ts";
 import type { Exchange } from "../../proxy/exchange.ts";
@@ -10,10 +9,30 @@ import { responseCode } from "./flags.ts";
 import type { Format } from "./format.ts";
 import { compileLine } from "./log-line.ts";
 
+/** A stream is finished by its first error, such as a full disk, so the next write opens another. */
+class LogFile {
+  readonly #path: string;
+  #stream: WriteStream | undefined;
+
+  constructor(path: string) {
+    this.#path = path;
+  }
+
+  write(bytes: Buffer, done: (error?: Error | null) => void): void {
+    if (this.#stream === undefined || this.#stream.errored)
+      this.#stream = createWriteStream(this.#path, { flags: "a" }).on("error", () => {});
+    this.#stream.write(bytes, done);
+  }
+
+  close(): void {
+    this.#stream?.end();
+  }
+}
+
 interface Outlet {
   readonly sink: LineSink;
   /** Set when the outlet is a file of its own. */
-  readonly file?: Writable;
+  readonly file?: LogFile;
 }
 
 interface FormattedLog {
@@ -79,7 +98,7 @@ export class FormattedLogs {
       this.#droppedBefore += counted;
       await sink.close();
       this.#droppedBefore += sink.dropped - counted;
-      file?.on("error", () => {}).end();
+      file?.close();
     });
     this.#outlets = new Map();
     this.#retiring = Promise.all([this.#retiring, ...retired]).then(() => {});
@@ -108,7 +127,7 @@ export class FormattedLogs {
     const fd = STANDARD.get(to);
     if (fd === 1 && this.#stdout !== undefined) return { sink: this.#stdout };
     if (fd !== undefined) return { sink: new LineSink(standardStream(fd)) };
-    const file = createWriteStream(to, { flags: "a" });
+    const file = new LogFile(to);
     return { sink: new LineSink(file), file };
   }
 }
