@@ -24,6 +24,10 @@ const IGNORED: Record<string, string[]> = {
     "--base-id-path <file>",
     "--restart-epoch <n>",
     "--disable-hot-restart",
+    "--skip-hot-restart-on-no-parent",
+    "--skip-hot-restart-parent-stats",
+    "--socket-path <path>",
+    "--socket-mode <mode>",
     "--parent-shutdown-time-s <n>",
   ],
   "weir logs to standard output, in its own format": [
@@ -32,6 +36,8 @@ const IGNORED: Record<string, string[]> = {
     "--log-format-escaped",
     "--component-log-level <levels>",
     "--enable-fine-grain-logging",
+    "--log-stacktrace-single-entry",
+    "--file-flush-min-size-kb <n>",
     "--file-flush-interval-msec <n>",
   ],
   "weir has no control plane to name itself to": [
@@ -43,12 +49,16 @@ const IGNORED: Record<string, string[]> = {
   "weir always refuses a field that it does not know": [
     "--allow-unknown-static-fields",
     "--allow-unknown-fields",
+    "--ignore-unknown-dynamic-fields",
     "--reject-unknown-dynamic-fields",
   ],
   "it tunes Envoy's own internals": [
     "--local-address-ip-version <version>",
     "--skip-deprecated-logs",
     "--enable-core-dump",
+    "--enable-mutex-tracing",
+    "--disable-extensions <names>",
+    "--stats-tag <tag>",
   ],
 };
 

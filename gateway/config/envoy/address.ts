@@ -1,6 +1,17 @@
 import { isIP } from "node:net";
 import { type Address, formatAddress } from "../schema/addresses.ts";
+import { TUNING } from "./context.ts";
 import type { Message } from "./reader/message.ts";
+
+/** Linux's socket options that keep clients out, by `level:name`. */
+const GUARDING_OPTIONS = new Map([
+  ["1:25", "SO_BINDTODEVICE"],
+  ["1:26", "SO_ATTACH_FILTER"],
+  ["1:62", "SO_BINDTOIFINDEX"],
+  ["0:21", "IP_MINTTL"],
+  ["6:14", "TCP_MD5SIG"],
+  ["41:73", "IPV6_MINHOPCOUNT"],
+]);
 
 /** The `address` of a listener, an endpoint or the admin port. Only DNS clusters take names. */
 export function socketAddress(holder: Message, { names = false } = {}): Address {
@@ -24,4 +35,13 @@ export function socketAddress(holder: Message, { names = false } = {}): Address 
 
 export function listenAddress(holder: Message): string {
   return formatAddress(socketAddress(holder));
+}
+
+export function noteSocketOptions(holder: Message): void {
+  for (const option of holder.children("socket_options")) {
+    const guard = GUARDING_OPTIONS.get(`${option.number("level") ?? 0}:${option.number("name")}`);
+    if (guard) option.refuse(undefined, `${guard} can guard access, and weir cannot set it`);
+    option.settle();
+  }
+  holder.ignore(TUNING, "socket_options");
 }

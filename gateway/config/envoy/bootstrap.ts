@@ -1,4 +1,5 @@
 /** A static v3 bootstrap, as the document that a weir file would hold. */
+import { applyAutoSni } from "./clusters/auto-sni.ts";
 import { upstream } from "./clusters/cluster.ts";
 import type { Context } from "./context.ts";
 import type { DataSources } from "./data-sources.ts";
@@ -30,6 +31,8 @@ export function bootstrap(root: Message, sources: DataSources): Part {
   if (!resources.has("listeners") && !root.has("dynamic_resources"))
     resources.refuse("listeners", "needs at least one listener");
   const { listeners, routes } = served(resources.children("listeners"), context);
+  for (const cluster of resources.children("clusters"))
+    applyAutoSni(cluster, context.upstreams.get(cluster.text("name") ?? "") ?? {}, routes);
   dropIdleRetryCaps(context.upstreams, listeners, routes);
   const document = root.yields({
     rules: "envoy",

@@ -1,5 +1,5 @@
 /** The parts of a bootstrap that are about the process: its admin port, its limits and its housekeeping. */
-import { listenAddress } from "./address.ts";
+import { listenAddress, noteSocketOptions } from "./address.ts";
 import { type Context, LABEL, STATISTICS, TUNING } from "./context.ts";
 import { extension } from "./reader/extension.ts";
 import type { Message } from "./reader/message.ts";
@@ -12,7 +12,13 @@ export function noteHousekeeping(root: Message): void {
     "stats_flush_interval",
     "stats_flush_on_admin",
   );
-  root.ignore(STATISTICS, "stats_config", "deferred_stat_options", "enable_dispatcher_stats");
+  root.ignore(
+    STATISTICS,
+    "stats_config",
+    "deferred_stat_options",
+    "enable_dispatcher_stats",
+    "stats_server_version_override",
+  );
   root.ignore(
     TUNING,
     "watchdog",
@@ -20,7 +26,10 @@ export function noteHousekeeping(root: Message): void {
     "flags_path",
     "memory_allocator_manager",
     "default_regex_engine",
+    "use_tcp_for_dns_lookups",
   );
+  if ((root.text("header_prefix") ?? "x-envoy") !== "x-envoy")
+    root.refuse("header_prefix", "weir supports only x-envoy here");
   root.ignore("weir logs in its own format", "application_log_config");
   root.ignore("weir exports OTLP over HTTP in its place, to OTEL_EXPORTER_OTLP_ENDPOINT", "tracing");
   root.section("cluster_manager").ignore("ejections go to weir's own log", "outlier_detection");
@@ -29,7 +38,8 @@ export function noteHousekeeping(root: Message): void {
 export function admin(root: Message): string | false {
   const config = root.section("admin").named("Admin");
   config.ignore("weir does not log admin requests", "access_log", "access_log_path");
-  config.ignore(TUNING, "profile_path", "socket_options", "ignore_global_conn_limit");
+  config.ignore(TUNING, "profile_path", "ignore_global_conn_limit");
+  noteSocketOptions(config);
   config.forbid(
     "this guards access, and weir's admin port has rules of its own; remove it to accept them",
     "allow_paths",

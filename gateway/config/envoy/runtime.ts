@@ -5,7 +5,8 @@ import type { Message } from "./reader/message.ts";
 
 const DENOMINATORS = { HUNDRED: 100, TEN_THOUSAND: 10_000, MILLION: 1_000_000 };
 
-const HARMLESS_KEY = /^(re2\.|envoy\.(deprecated_features|features\.|resource_limits\.))/;
+const HARMLESS_KEY =
+  /^(re2\.|envoy\.(deprecated_features|features\.|resource_limits\.|reloadable_features\.no_extension_lookup_by_name$))/;
 /** Keys that Envoy reads unasked, and that change what a request gets. */
 const BUILT_IN_KEY =
   /^(envoy|upstream|outlier_detection|circuit_breakers|health_check|fault|router|http|http_connection_manager|overload)\./;

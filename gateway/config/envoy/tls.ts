@@ -118,6 +118,7 @@ function commonTls(tls: Message, context: Context): CommonTls {
   const validation =
     message.child("validation_context") ?? (reference && secret(reference, "validation_context", context));
   validation?.named("CertificateValidationContext");
+  validation?.onlyOff("allow_expired_certificate");
   validation?.forbid(CANNOT_CHECK, "verify_certificate_spki", "verify_certificate_hash", "crl");
   return {
     message,

@@ -22,7 +22,8 @@ export function upstream(cluster: Message, name: string, context: Context): Part
     "preconnect_policy",
   );
   cluster.ignore(TUNING, "wait_for_warm_on_init", "cleanup_interval", "ignore_health_on_host_removal");
-  cluster.ignore(TUNING, "close_connections_on_host_health_failure");
+  cluster.ignore(TUNING, "close_connections_on_host_health_failure", "use_tcp_for_dns_lookups");
+  cluster.onlyOff("connection_pool_per_downstream_connection");
 
   const dns = discovery(cluster);
   const tls = upstreamTls(cluster, context);

@@ -61,6 +61,7 @@ function host(holder: Message, priority: number | undefined, { names, tls }: Opt
 /** Keeps the proportions: exactly with a small factor if there is one, and else to a millionth. */
 function makeWeightsWhole(hosts: Part[]): void {
   const weights = hosts.map(({ weight }) => Number(weight));
+  if (weights.every((weight) => Number.isInteger(weight) && weight <= MAX_WEIGHT)) return;
   const largestFactor = MAX_WEIGHT / weights.reduce((a, b) => Math.max(a, b), 1);
   const isWhole = (value: number): boolean => Math.abs(value - Math.round(value)) < 1e-9;
   const small = Array.from({ length: Math.min(1000, largestFactor) }, (_, index) => index + 1);

@@ -51,8 +51,8 @@ export function healthCheck(cluster: Message, clusterName: string): Part | undef
     port: check.count("alt_port"),
     interval: check.duration("interval"),
     timeout: check.duration("timeout"),
-    unhealthy_threshold: check.count("unhealthy_threshold"),
-    healthy_threshold: check.count("healthy_threshold"),
+    unhealthy_threshold: check.count("unhealthy_threshold") || 1,
+    healthy_threshold: check.count("healthy_threshold") || 1,
     start_unhealthy: true,
     restore_ejected: detection && (detection.flag("successful_active_health_check_uneject_host") ?? true),
   });

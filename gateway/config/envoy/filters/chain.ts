@@ -1,5 +1,5 @@
 /** `http_filters` and their per-route overrides, which together become a route's guards. */
-import { unlessEmpty } from "../context.ts";
+import { STATISTICS, unlessEmpty } from "../context.ts";
 import { extension, typed } from "../reader/extension.ts";
 import type { Message, Part } from "../reader/message.ts";
 import type { Runtime } from "../runtime.ts";
@@ -50,6 +50,11 @@ export function filterChain(manager: Message, runtime: Runtime, groups: Set<stri
     const guard = guardOf(type);
     // An optional filter is one that Envoy may lack. It has these, so they would run.
     holder.flag("is_optional");
+    if (isGrpcStats(config)) {
+      holder.note(undefined, `ignored: ${STATISTICS}`);
+      holder.settle();
+      continue;
+    }
     if (type !== "Router" && guard === undefined) refuse();
     else if (router !== undefined) holder.refuse(undefined, "no filter may follow the router");
     if (type === "Router") router = config;
@@ -66,6 +71,11 @@ export function filterChain(manager: Message, runtime: Runtime, groups: Set<stri
   return { filters, router, read };
 }
 
+/** Its type is named `FilterConfig`, as several are, so the whole name decides. */
+function isGrpcStats(config: Message): boolean {
+  return config.text("@type")?.endsWith("/envoy.extensions.filters.http.grpc_stats.v3.FilterConfig") ?? false;
+}
+
 function guardOf(type: string): Guard | undefined {
   return Object.entries(GUARDS).find(([known]) => known === type)?.[1];
 }
@@ -76,14 +86,14 @@ export function overridesOf(level: Message, chain: FilterChain, olderCors: Messa
   for (const name of configs.names) {
     let found = typed(configs.section(name), name);
     const filter = chain.filters.find((each) => each.name === name);
+    if (filter === undefined)
+      configs.note(name, "ignored, as in Envoy: http_filters has no filter of this name");
     let disabled = false;
     if (found.type === "FilterConfig") {
       const wrapper = found.config;
       disabled = wrapper.flag("disabled") ?? false;
       wrapper.flag("is_optional");
       if (wrapper.section("config").names.length === 0) {
-        if (filter === undefined)
-          configs.note(name, "ignored, as in Envoy: http_filters has no filter of this name");
         overrides.set(name, { disabled });
         continue;
       }
@@ -93,8 +103,6 @@ export function overridesOf(level: Message, chain: FilterChain, olderCors: Messa
     if (guard === undefined) found.refuse();
     else if (filter && filter.guard !== guard)
       configs.refuse(name, `a ${found.type} does not fit this filter`);
-    else if (filter === undefined)
-      configs.note(name, "ignored, as in Envoy: http_filters has no filter of this name");
     if (guard !== undefined) overrides.set(name, { disabled, settings: chain.read(guard, found.config) });
   }
   if (olderCors !== undefined) {

@@ -1,6 +1,6 @@
 /** A listener and its filter chains. Chains differ by server name only, and share the listener's settings. */
 import { isDeepStrictEqual } from "node:util";
-import { listenAddress } from "../address.ts";
+import { listenAddress, noteSocketOptions } from "../address.ts";
 import { type Context, LABEL, STATISTICS, TUNING, unlessEmpty } from "../context.ts";
 import { extension } from "../reader/extension.ts";
 import type { Message, Part } from "../reader/message.ts";
@@ -33,9 +33,11 @@ export function listener(message: Message, context: Context): Served {
     "connection_balance_config",
     "drain_type",
   );
+  noteSocketOptions(message);
+  message.ignore("weir logs requests, not connections", "access_log");
   message.ignore(
     TUNING,
-    "socket_options",
+    "enable_mptcp",
     "tcp_keepalive",
     "tcp_fast_open_queue_length",
     "listener_filters_timeout",
@@ -46,8 +48,10 @@ export function listener(message: Message, context: Context): Served {
     "max_connections_to_accept_per_socket_event",
   );
   message.onlyOff("use_original_dst", "transparent", "freebind");
+  message.onlyOff("ignore_global_conn_limit", "bypass_overload_manager");
+  if (message.flag("bind_to_port") === false) message.refuse("bind_to_port", "weir supports only true here");
   const name = message.text("name");
-  const addresses = [message, ...message.children("additional_addresses")].map(listenAddress);
+  const addresses = addressesOf(message);
   const maxConnections = context.runtime.count(`envoy.resource_limits.listener.${name}.connection_limit`);
   const chains = chainsOf(message, context);
   const [first] = chains;
@@ -69,6 +73,15 @@ export function listener(message: Message, context: Context): Served {
   };
 }
 
+/** Envoy needs a socket for each family; in weir `[::]` serves both. */
+function addressesOf(listener: Message): string[] {
+  const all = [listener, ...listener.children("additional_addresses")].map(listenAddress);
+  return all.filter((address) => {
+    const port = /^0\.0\.0\.0:([1-9]\d*)$/.exec(address)?.[1];
+    return port === undefined || !all.includes(`[::]:${port}`);
+  });
+}
+
 function chainsOf(listener: Message, context: Context): Chain[] {
   const inspectors = listener.children("listener_filters").map(extension);
   for (const { type, refuse } of inspectors)
@@ -85,6 +98,7 @@ function chainsOf(listener: Message, context: Context): Chain[] {
   const chains = messages.flatMap((message): Chain[] => {
     message.named("FilterChain").ignore(LABEL, "name", "metadata");
     message.ignore("request_headers_timeout also bounds the handshake", "transport_socket_connect_timeout");
+    message.onlyOff("use_proxy_proto");
     const tls = downstreamTls(message, context);
     const names = serverNames(message.section("filter_chain_match"), tls !== undefined, readsNames);
     for (const name of names) {

@@ -1,5 +1,5 @@
 /** The HTTP connection manager: a listener's settings, and the way in to its routes. */
-import { HTTP2_TUNING } from "../clusters/protocol.ts";
+import { HTTP2_TUNING, http1Options } from "../clusters/protocol.ts";
 import { type Context, STATISTICS, TUNING, unlessEmpty } from "../context.ts";
 import { filterChain } from "../filters/chain.ts";
 import type { Message, Part } from "../reader/message.ts";
@@ -55,7 +55,18 @@ export function connectionManager(
     "append_x_forwarded_port",
     "strip_matching_host_port",
     "strip_trailing_host_dot",
+    "append_local_overload",
+    "represent_ipv4_remote_address_as_ipv4_mapped_ipv6",
   );
+  manager.ignore("it has no effect without the PROXY protocol", "add_proxy_protocol_connection_state");
+  manager.ignore("it has no effect without HTTP/3", "http3_protocol_options");
+  manager.ignore("it has no effect under SANITIZE", "set_current_client_cert_details");
+  manager
+    .section("local_reply_config")
+    .forbid("weir cannot reshape its own replies", "mappers", "body_format");
+  manager
+    .section("access_log_options")
+    .onlyOff("flush_access_log_on_new_request", "flush_log_on_tunnel_successfully_established");
   const details = ["SANITIZE", "FORWARD_ONLY", "APPEND_FORWARD", "SANITIZE_SET", "ALWAYS_FORWARD_ONLY"];
   if ((manager.word("forward_client_cert_details", details) ?? "SANITIZE") !== "SANITIZE") {
     manager.refuse("forward_client_cert_details", "weir does not pass on client certificates");
@@ -113,8 +124,7 @@ function limits(manager: Message, idleTimeout = "5m"): Part {
     "max_connection_duration",
     "max_requests_per_connection",
   );
-  if (common.milliseconds("max_stream_duration"))
-    common.refuse("max_stream_duration", "weir supports only 0s here");
+  common.onlyZero("max_stream_duration");
   const headerTimeout = manager.duration("request_headers_timeout") ?? "0";
   const kibibytes = manager.count("max_request_headers_kb");
   const own = {
@@ -135,9 +145,7 @@ function envoySettings(manager: Message, router: Message | undefined): Part {
   router?.named("Router").ignore(STATISTICS, "dynamic_stats", "suppress_grpc_request_failure_code_stats");
   router?.ignore("weir makes a span for every attempt", "start_child_span");
   router?.onlyOff("respect_expected_rq_timeout");
-  const http1 = manager.section("http_protocol_options");
-  http1.ignore("weir passes header names on in the case that they came in", "header_key_format");
-  http1.ignore("weir always passes on a reply's trailers", "enable_trailers");
+  const http1 = http1Options(manager);
   if (http1.flag("allow_absolute_url") === false)
     http1.refuse("allow_absolute_url", "weir supports only true here");
   const internal = manager.section("internal_address_config");

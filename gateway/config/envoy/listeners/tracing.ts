@@ -7,6 +7,7 @@ const REPLACED =
   "weir exports OTLP over HTTP in its place; set OTEL_EXPORTER_OTLP_ENDPOINT to name the collector";
 
 export function readTracing(manager: Message, context: Context): void {
+  readRequestIds(manager.child("request_id_extension"));
   const tracing = manager.child("tracing")?.named("HttpConnectionManager.Tracing");
   if (tracing === undefined) return;
   tracing.ignore(
@@ -31,6 +32,17 @@ export function readTracing(manager: Message, context: Context): void {
   if (JSON.stringify(own) !== JSON.stringify(context.tracing)) {
     tracing.note(undefined, "weir has one tracer, with the settings of the first listener that has any");
   }
+}
+
+function readRequestIds(holder: Message | undefined): void {
+  if (holder === undefined) return;
+  const { type, config, refuse } = extension(holder);
+  if (type !== "UuidRequestIdConfig") refuse();
+  config.ignore(
+    "weir keeps sampling out of request ids",
+    "pack_trace_reason",
+    "use_request_id_for_trace_sampling",
+  );
 }
 
 function exporter(provider: Message | undefined): Part {

@@ -29,8 +29,9 @@ export class Message {
   type: string | undefined;
   readonly asked = new Map<string, Treatment>();
   readonly #fields: Record<string, unknown>;
-  readonly #children = new Map<string, Message[]>();
-  readonly #absent = new Map<string, Message>();
+  /** Most messages have no children, and a large file has many messages. */
+  #children: Map<string, Message[]> | undefined;
+  #absent: Map<string, Message> | undefined;
   /** Most files have no camel case, and are spared the search for it. */
   readonly #mayBeCamelCase: boolean;
   #settled = false;
@@ -62,7 +63,8 @@ export class Message {
   /** Free-form data, taken whole. */
   data(field: string, treatment: Treatment = "honoured"): unknown {
     this.asked.set(field, treatment);
-    return this.has(field) ? this.#fields[this.#spelling(field)] : undefined;
+    const value = this.#fields[this.#spelling(field)];
+    return isSet(value) ? value : undefined;
   }
 
   /** Empty text is protobuf's "not set", except in a `oneof`: there, use `literal`. */
@@ -113,18 +115,21 @@ export class Message {
 
   child(field: string): Message | undefined {
     const value = this.data(field);
-    return this.#open(field, () => (value === undefined ? [] : [[value, this.keyOf(field)]]))[0];
+    return value === undefined ? undefined : this.#open(field, () => [[value, this.keyOf(field)]])[0];
   }
 
   /** The child, or an empty one, in which every field has its default. */
   section(field: string): Message {
-    const section = this.child(field) ?? this.#absent.get(field) ?? new Message({}, this.key, this.ledger);
-    if (!this.has(field)) this.#absent.set(field, section);
+    const known = this.child(field) ?? this.#absent?.get(field);
+    if (known) return known;
+    const section = new Message({}, this.key, this.ledger);
+    this.#absent ??= new Map();
+    this.#absent.set(field, section);
     return section;
   }
 
   children(field: string): Message[] {
-    return this.#open(field, () => this.#items(field));
+    return this.data(field) === undefined ? [] : this.#open(field, () => this.#items(field));
   }
 
   require(...fields: string[]): this {
@@ -159,6 +164,14 @@ export class Message {
     }
   }
 
+  /** Timers that weir has only in the off position. */
+  onlyZero(...fields: string[]): void {
+    for (const field of fields) {
+      if (this.milliseconds(field)) this.refuse(field, "weir supports only 0s here");
+      this.asked.set(field, "refused");
+    }
+  }
+
   note(field: string | undefined, message: string): void {
     this.ledger.notes.push({ key: this.keyOf(field), message, isNote: true });
   }
@@ -170,7 +183,7 @@ export class Message {
   /** Ends the reading of a message that was refused or noted as a whole. */
   settle(): void {
     this.#settled = true;
-    for (const children of this.#children.values()) for (const child of children) child.settle();
+    for (const children of this.#children?.values() ?? []) for (const child of children) child.settle();
   }
 
   /** Marks a part of the weir document as made from this message, so its problems land here. */
@@ -225,6 +238,7 @@ export class Message {
   }
 
   #open(field: string, items: () => [unknown, KeyPath][]): Message[] {
+    this.#children ??= new Map();
     const opened =
       this.#children.get(field) ?? items().map(([value, key]) => new Message(value, key, this.ledger));
     this.#children.set(field, opened);

@@ -1,6 +1,6 @@
 /** A `RouteAction`: where a request goes, and how. */
 import { suggest } from "../../suggest.ts";
-import { LABEL, unlessEmpty } from "../context.ts";
+import { unlessEmpty } from "../context.ts";
 import type { Message, Part } from "../reader/message.ts";
 import { formatSize } from "../reader/scalars.ts";
 import { type Edit, editsOf, fold } from "./header-edits.ts";
@@ -14,7 +14,8 @@ const NOT_FOUND_CODES = ["SERVICE_UNAVAILABLE", "NOT_FOUND", "INTERNAL_SERVER_ER
 
 export function forward(action: Message, match: Message, edits: Edit[][], scope: Scope): Part {
   action.named("RouteAction").oneOf(...TARGETS);
-  action.ignore(LABEL, "early_data_policy");
+  action.ignore("weir takes no TLS early data", "early_data_policy");
+  action.ignore("it has no effect without subsets", "metadata_match");
   if (action.word("priority", ["DEFAULT", "HIGH"]) === "HIGH") {
     action.refuse("priority", "weir has one set of circuit breakers per cluster");
   }
@@ -122,17 +123,19 @@ function timeoutOf(action: Message): string | undefined {
   const timeout = action.duration("timeout");
   const limits = action.child("max_stream_duration");
   if (limits === undefined) return timeout;
-  if (limits.milliseconds("max_stream_duration")) {
-    limits.refuse("max_stream_duration", "weir supports only 0s here; use the route's timeout");
-  }
-  const grpcMax = limits.milliseconds("grpc_timeout_header_max");
-  if (grpcMax)
-    limits.refuse("grpc_timeout_header_max", "weir supports only 0s here; use the route's timeout");
-  if (grpcMax === 0)
-    limits.note("grpc_timeout_header_max", "weir passes grpc-timeout on, and leaves both ends to keep it");
+  limits.onlyZero("max_stream_duration");
+  liftsGrpcTimeout(limits, "grpc_timeout_header_max");
   if (timeout !== undefined)
     action.note("timeout", "ignored, as in Envoy: max_stream_duration takes its place");
   return "0";
+}
+
+/** A cap of 0s on `grpc-timeout` leaves a gRPC call's deadline to its client. */
+export function liftsGrpcTimeout(holder: Message, field: string): boolean {
+  const cap = holder.milliseconds(field);
+  if (cap) holder.refuse(field, "weir supports only 0s here; use the route's timeout");
+  if (cap === 0) holder.note(field, "weir passes grpc-timeout on, and leaves both ends to keep it");
+  return cap === 0;
 }
 
 function hashBy(action: Message): string | undefined {

@@ -16,7 +16,7 @@ const GRPC_STATUSES = ["cancelled", "deadline-exceeded", "internal", "resource-e
 
 export function retry(policy: Message | undefined): Part | undefined {
   if (policy === undefined) return undefined;
-  policy.named("RetryPolicy");
+  policy.named("RetryPolicy").onlyZero("per_try_idle_timeout");
   policy.ignore("weir tries another host whenever there is one", "host_selection_retry_max_attempts");
   const words = (policy.text("retry_on") ?? "")
     .split(",")

@@ -16,6 +16,8 @@ const NOT_HTTPS = { exact: "https", invert: true };
 export function routesOf(config: Message, outer: ManagerScope, portIsStripped: boolean): Part[] {
   // A name is all but universal here, and says nothing that deserves a note.
   config.named("RouteConfiguration").text("name");
+  config.onlyOff("ignore_path_parameters_in_path_matching");
+  config.forbid("this guards access, and weir would let these headers in", "internal_only_headers");
   const scope: Scope = {
     ...outer,
     levels: [level(config, outer.filters)],
@@ -75,6 +77,7 @@ function claims(hosts: Message[], scope: Scope): Claim<Part[]>[] {
 function virtualHost(host: Message, outer: Scope): Part[] {
   host.named("VirtualHost").text("name");
   host.ignore(STATISTICS, "virtual_clusters");
+  host.onlyOff("include_is_timeout_retry_header");
   const own = mirrors(host, outer.context);
   const attemptCount = [
     ...(host.flag("include_request_attempt_count") ? ["request"] : []),
@@ -90,7 +93,7 @@ function virtualHost(host: Message, outer: Scope): Part[] {
     rateLimits: readActions(host),
     attemptCount: attemptCount.length > 0 ? attemptCount : undefined,
   };
-  const routes = host.children("routes").map((each) => route(each, scope));
+  const routes = host.children("routes").flatMap((each) => route(each, scope));
   const requirement = host.word("require_tls", ["NONE", "EXTERNAL_ONLY", "ALL"]) ?? "NONE";
   if (requirement === "NONE") return routes;
   const headers = {
