@@ -46,8 +46,6 @@ export class Gateway implements Control {
   readonly #reloader: Reloader;
   readonly #drain: Drain;
   #admin: Admin | undefined;
-  /** The config in force, with its files read. */
-  #running: Config | undefined;
   #started = false;
   #healthy = true;
   #listenersDrained: Timer | undefined;
@@ -66,7 +64,7 @@ export class Gateway implements Control {
     this.#reloader = new Reloader(
       config,
       options.file,
-      (next, done) => this.#switchTo(next, done),
+      (next, old, done) => this.#switchTo(next, old, done),
       clock,
       records.events,
     );
@@ -161,8 +159,7 @@ export class Gateway implements Control {
   }
 
   /** All that may fail comes first; then every part switches in one turn of the event loop. */
-  async #switchTo(config: Config, done: () => void): Promise<void> {
-    const old = this.#running;
+  async #switchTo(config: Config, old: Config | undefined, done: () => void): Promise<void> {
     if (old !== undefined && !isDeepStrictEqual(old.admin, config.admin))
       throw new StartError(["admin"], "the admin address can change only with a restart");
     const compile = await this.#prepare(config);
@@ -179,7 +176,6 @@ export class Gateway implements Control {
       await ports.abandon();
       throw error;
     }
-    this.#running = config;
     done();
   }
 

@@ -1,4 +1,5 @@
 /** Brings configs and the files that they name into force, one at a time, and keeps watch on those files. */
+import { isDeepStrictEqual } from "node:util";
 import type { Clock } from "../clock.ts";
 import { namedFiles, readFiles } from "../config/files.ts";
 import { ConfigError } from "../config/problems.ts";
@@ -14,7 +15,7 @@ export interface ReloadResult {
 }
 
 /** Switches to a config that holds its files' text, and calls `done` in the same step; or throws, having changed nothing. */
-type Switch = (config: Config, done: () => void) => Promise<void>;
+type Switch = (config: Config, old: Config | undefined, done: () => void) => Promise<void>;
 
 export class Reloader {
   /** What is in force, as it was written. */
@@ -26,6 +27,8 @@ export class Reloader {
   readonly #clock: Clock;
   readonly #events: Events;
   readonly #watcher: Watcher;
+  /** The edition in force, with its files' text. */
+  #inForce: Config | undefined;
   #queue: Promise<unknown> = Promise.resolve();
   #waiting: Promise<ReloadResult> | undefined;
   #closed = false;
@@ -70,14 +73,14 @@ export class Reloader {
 
   async #attempt(read: () => Promise<Edition>): Promise<ReloadResult> {
     if (this.#closed) return { applied: false, error: "the gateway is shutting down" };
+    let offered: Edition | undefined;
     try {
-      const edition = await read().catch(async (error: unknown) => {
-        await this.#watch(this.edition);
-        throw error;
-      });
-      await this.#bringIn(edition);
+      offered = await read();
+      await this.#bringIn(offered);
     } catch (cause) {
-      if (!(cause instanceof ConfigError || cause instanceof StartError)) this.#events.fault(cause);
+      this.#reportFault(cause);
+      if (offered === undefined) await this.#watch(this.edition);
+      await this.#renewFiles().catch((error: unknown) => this.#reportFault(error));
       const error = cause instanceof Error ? cause.message : String(cause);
       this.last = { time: this.#clock.wall(), error };
       this.#events.emit({ type: "config_rejected", error });
@@ -97,17 +100,38 @@ export class Reloader {
     // Also if it is refused: the arrival of a file that it lacked must bring another try.
     await this.#watch(edition);
     try {
-      await this.#switchTo(await readFiles(edition.config, this.#folder), () => {
-        this.edition = edition;
-      });
+      await this.#enforce(edition, await readFiles(edition.config, this.#folder));
     } catch (error) {
       throw placed(error, edition.source);
     }
   }
 
-  async #watch({ config }: Edition): Promise<void> {
+  /** A mistake in the config must not leave the one that runs on with a certificate that expires. */
+  async #renewFiles(): Promise<void> {
+    const { edition } = this;
+    this.#watcher.watchAlso(await this.#stampsOf(edition));
+    const withFiles = await readFiles(edition.config, this.#folder);
+    if (!isDeepStrictEqual(withFiles, this.#inForce)) await this.#enforce(edition, withFiles);
+  }
+
+  #enforce(edition: Edition, withFiles: Config): Promise<void> {
+    return this.#switchTo(withFiles, this.#inForce, () => {
+      this.edition = edition;
+      this.#inForce = withFiles;
+    });
+  }
+
+  #reportFault(error: unknown): void {
+    if (!(error instanceof ConfigError || error instanceof StartError)) this.#events.fault(error);
+  }
+
+  async #watch(edition: Edition): Promise<void> {
+    this.#watcher.watch(await this.#stampsOf(edition));
+  }
+
+  async #stampsOf({ config }: Edition): Promise<Map<string, string>> {
     const stamps = new Map<string, string>(this.#file && [[this.#file.path, this.#file.stamp]]);
     for (const { path } of namedFiles(config, this.#folder)) stamps.set(path, await stampOf(path));
-    this.#watcher.watch(stamps);
+    return stamps;
   }
 }

@@ -36,6 +36,11 @@ export class Watcher {
     if (this.#timer === undefined) this.#schedule();
   }
 
+  /** A file that is watched already keeps its stamp, which is from an earlier reading. */
+  watchAlso(stamps: ReadonlyMap<string, string>): void {
+    this.watch(new Map([...stamps, ...this.#read]));
+  }
+
   close(): void {
     this.#closed = true;
     this.#timer?.cancel();

@@ -2,19 +2,23 @@ import { once } from "node:events";
 import { mkdirSync, renameSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { Agent } from "node:http";
 import { join } from "node:path";
+import { PassThrough } from "node:stream";
 import { text } from "node:stream/consumers";
 import { expect, it, onTestFinished } from "vitest";
 import WebSocket, { WebSocketServer } from "ws";
 import { loadConfig } from "../../gateway/config/load.ts";
+import { launch } from "../../gateway/server/gateway.ts";
 import { ConfigFile } from "../../gateway/server/origin.ts";
 import { POLL_MS } from "../../gateway/server/watch.ts";
 import { backend } from "../support/backend.ts";
 import { authority, saveFiles } from "../support/certificates.ts";
 import { open, send } from "../support/client.ts";
+import { ManualClock } from "../support/clock.ts";
 import { gateway, proxyTo } from "../support/gateway.ts";
 import {
   advanceUntil,
   configOf,
+  handshake,
   holdingBackend,
   http2,
   says,
@@ -137,6 +141,33 @@ it("tries again when a certificate that the file names arrives", async () => {
   );
   writeFileSync(join(folder, "ca.pem"), authority().ca);
   await saying(weir, "new");
+});
+
+it.each([
+  ["is invalid", () => "routes: { upstream: nowhere }"],
+  ["names other certificates, which are missing", (good: string) => good.replace("cert: cert", "cert: gone")],
+])("takes up a renewed certificate while the file %s", async (_, spoil) => {
+  const { issue } = authority();
+  const tls = "{ certificates: { cert: cert, key: key } }";
+  const good = `admin: 127.0.0.1:0\nlisteners: { name: web, address: 0, tls: ${tls} }\nroutes: { respond: {} }`;
+  const folder = saveFiles({ "weir.yaml": good, ...issue("old.test") });
+  const path = join(folder, "weir.yaml");
+  const file = new ConfigFile(path, () => loadConfig(path));
+  const { config } = await file.read();
+  const clock = new ManualClock();
+  const running = await launch(config, { file, clock, logs: new PassThrough().resume() });
+  onTestFinished(() => running.close(0));
+  writeFileSync(path, spoil(good));
+  const { error } = await running.reload();
+  expect(error).toContain(path);
+
+  for (const [name, pem] of Object.entries(issue("renewed.test"))) writeFileSync(join(folder, name), pem);
+  const subject = async () => {
+    await clock.advance(POLL_MS);
+    return (await handshake(running.url, { rejectUnauthorized: false })).getPeerCertificate().subject.CN;
+  };
+  await expect.poll(subject).toBe("renewed.test");
+  expect(running.lastReload).toMatchObject({ error });
 });
 
 it("reloads through the admin API, and lets a burst of reloads share the work", async () => {
