@@ -3,9 +3,10 @@ import type { LoadedConfig } from "../config/load.ts";
 import { ConfigError, formatProblems } from "../config/problems.ts";
 import type { Config } from "../config/schema/index.ts";
 import type { SidecarOptions } from "../config/sidecar.ts";
+import type { Gateway } from "../server/gateway.ts";
 import type { ConfigFile } from "../server/origin.ts";
 import { addEnvoyFlags, type EnvoyFlags, loadWithFlags } from "./envoy-flags.ts";
-import { closeOnSignal, surviveFaults } from "./signals.ts";
+import { closeOnSignal, endOnSignal, surviveFaults } from "./signals.ts";
 
 type RunOptions = Partial<SidecarOptions> & EnvoyFlags & { config?: string };
 
@@ -30,53 +31,63 @@ export function registerRun(program: Command): void {
 
 async function run(options: RunOptions, command: Command): Promise<void> {
   const { config, configPath: path = config, to, mirror, listen, admin } = options;
-  if (path !== undefined || options.configYaml !== undefined) await runConfig(path, options);
-  else if (to !== undefined) await runSidecar({ to, mirror, listen, admin });
+  const hasConfig = path !== undefined || options.configYaml !== undefined;
+  if (hasConfig && options.mode === "validate") await validate(path, options);
+  else if (hasConfig) await serve(() => launchConfig(path, options), path !== undefined);
+  else if (to !== undefined) await serve(() => launchSidecar({ to, mirror, listen, admin }), false);
   else command.error("error: give a config with -c FILE, or a backend with --to URL");
 }
 
-async function runConfig(path: string | undefined, flags: EnvoyFlags): Promise<void> {
-  const { ConfigFile, checkFiles, placed } = await import("../server/origin.ts");
-  const load = async (): Promise<LoadedConfig> => {
-    const loaded = await loadWithFlags(path, flags);
-    if (loaded.warnings.length > 0) console.error(formatProblems(loaded.warnings, "warning"));
-    return loaded;
-  };
-  if (flags.mode === "validate") {
-    await checkFiles(await load(), path);
-    console.log(`configuration '${path ?? ""}' OK`);
-  } else if (path === undefined) {
-    const { config, source } = await load();
-    await serve(config).catch((error: unknown) => {
-      throw placed(error, source);
-    });
-  } else {
-    const file = new ConfigFile(path, load);
-    await serve((await file.read()).config, file);
-  }
+async function serve(start: () => Promise<Gateway>, hasFile: boolean): Promise<void> {
+  let running: Gateway | undefined;
+  // From the very start: unhandled, SIGHUP ends the process and SIGUSR1 opens Node's debugger.
+  // With no file, a hang-up means that the terminal has gone.
+  if (hasFile) process.on("SIGHUP", () => void running?.reload());
+  process.on("SIGUSR1", () => running?.telemetry.formattedLogs.reopen());
+  const release = endOnSignal();
+  const gateway = await start();
+  running = gateway;
+  closeOnSignal(() => gateway.close());
+  release();
+  surviveFaults((error) => gateway.services.records.events.fault(error));
+  void gateway.closed.then(() => process.exit(0));
 }
 
-async function runSidecar(options: SidecarOptions): Promise<void> {
+async function load(path: string | undefined, flags: EnvoyFlags): Promise<LoadedConfig> {
+  const loaded = await loadWithFlags(path, flags);
+  if (loaded.warnings.length > 0) console.error(formatProblems(loaded.warnings, "warning"));
+  return loaded;
+}
+
+async function validate(path: string | undefined, flags: EnvoyFlags): Promise<void> {
+  const { checkFiles } = await import("../server/origin.ts");
+  await checkFiles(await load(path, flags), path);
+  console.log(`configuration '${path ?? ""}' OK`);
+}
+
+async function launchConfig(path: string | undefined, flags: EnvoyFlags): Promise<Gateway> {
+  const { ConfigFile, placed } = await import("../server/origin.ts");
+  if (path !== undefined) {
+    const file = new ConfigFile(path, () => load(path, flags));
+    return launch((await file.read()).config, file);
+  }
+  const { config, source } = await load(path, flags);
+  return launch(config).catch((error: unknown) => {
+    throw placed(error, source);
+  });
+}
+
+async function launchSidecar(options: SidecarOptions): Promise<Gateway> {
   const { blameFlag, sidecarConfig } = await import("../config/sidecar.ts");
   const { StartError } = await import("../server/listen.ts");
   try {
-    await serve(sidecarConfig(options));
+    return await launch(sidecarConfig(options));
   } catch (error) {
     if (!(error instanceof StartError)) throw error;
     throw new ConfigError([blameFlag({ key: error.key, message: error.message })]);
   }
 }
 
-async function serve(config: Config, file?: ConfigFile): Promise<void> {
-  const { Gateway } = await import("../server/gateway.ts");
-  const gateway = new Gateway(config, { file });
-  const starting = gateway.start();
-  // Before the wait, because the gateway announces its addresses while it is still starting.
-  closeOnSignal(() => starting.then(() => gateway.close()));
-  // With no file, a hang-up means that the terminal has gone.
-  if (file !== undefined) process.on("SIGHUP", () => void gateway.reload());
-  process.on("SIGUSR1", () => gateway.telemetry.formattedLogs.reopen());
-  await starting;
-  surviveFaults((error) => gateway.services.records.events.fault(error));
-  void gateway.closed.then(() => process.exit(0));
+async function launch(config: Config, file?: ConfigFile): Promise<Gateway> {
+  return (await import("../server/gateway.ts")).launch(config, { file });
 }

@@ -1,9 +1,14 @@
+import { execFileSync } from "node:child_process";
 import { once } from "node:events";
-import { writeFileSync } from "node:fs";
+import { existsSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+import { open } from "node:fs/promises";
 import { Agent, createServer, type RequestListener, type ServerResponse } from "node:http";
 import type { AddressInfo } from "node:net";
+import { join } from "node:path";
 import { expect, it, onTestFinished, vi } from "vitest";
+import { closeOnSignal } from "../../gateway/cli/signals.ts";
 import { saveConfig } from "../config/files.ts";
+import { saveFiles } from "../support/certificates.ts";
 import { send } from "../support/client.ts";
 import { type Running, weir } from "./program.ts";
 
@@ -100,6 +105,66 @@ it("exits on a second signal without waiting for a running request", async () =>
   running.child.kill("SIGTERM");
   expect((await running.ended).status).toBe(1);
   await cutOff;
+});
+
+it("takes a signal that a wrapper repeats for one, and a later one for impatience", () => {
+  vi.useFakeTimers({ toFake: ["performance"] });
+  const on = vi.spyOn(process, "on").mockReturnValue(process);
+  const exit = vi.spyOn(process, "exit").mockReturnValue(undefined as never);
+  onTestFinished(() => void vi.useRealTimers().restoreAllMocks());
+  const close = vi.fn(() => new Promise<void>(() => {}));
+  closeOnSignal(close);
+  const interrupt = () => on.mock.calls.find(([name]) => name === "SIGINT")?.[1]("SIGINT");
+  interrupt();
+  interrupt();
+  expect([close.mock.calls, exit.mock.calls]).toEqual([[[]], []]);
+  vi.advanceTimersByTime(501);
+  interrupt();
+  expect(exit.mock.calls).toEqual([[1]]);
+});
+
+/** A gateway that is held in the reading of its config. */
+async function starting() {
+  const path = join(saveFiles({}), "weir.yaml");
+  execFileSync("mkfifo", [path]);
+  const running = weir(["-c", path]);
+  const pipe = await open(path, "w");
+  onTestFinished(() => pipe.close());
+  return { running, pipe };
+}
+
+it("outlives a SIGHUP while it starts", async () => {
+  const { running, pipe } = await starting();
+  running.child.kill("SIGHUP");
+  await pipe.writeFile(says("hello"));
+  await pipe.close();
+  expect((await send(await announcedUrl(running))).text).toBe("hello");
+});
+
+it("ends on SIGTERM although its start hangs", async () => {
+  const { running } = await starting();
+  running.child.kill("SIGTERM");
+  await running.ended;
+  expect(running.child.signalCode).toBe("SIGTERM");
+});
+
+it("reopens a rotated access log on SIGUSR1", async () => {
+  const log = join(saveFiles({}), "access.log");
+  const listeners = { name: "web", address: "127.0.0.1:0", access_logs: { to: log } };
+  const running = weir([
+    "-c",
+    saveConfig(JSON.stringify({ admin: false, listeners, routes: { respond: {} } })),
+  ]);
+  const url = await announcedUrl(running);
+  const logged = (path: string) => async () => {
+    await send(url, path);
+    return existsSync(log) ? readFileSync(log, "utf8") : "";
+  };
+  await expect.poll(logged("/before")).toContain("/before");
+  renameSync(log, `${log}.1`);
+  running.child.kill("SIGUSR1");
+  await expect.poll(logged("/after")).toContain("/after");
+  expect(running.output.stderr).toBe("");
 });
 
 it("places a busy port at its line", async () => {
