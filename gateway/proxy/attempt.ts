@@ -1,9 +1,10 @@
 /** The end of the pipeline: one request to one host, and the verdict on that host. */
 
 import type { Duplex } from "node:stream";
-import type { Clock, Timer } from "../clock.ts";
+import type { Clock } from "../clock.ts";
 import type { Lease } from "../upstream/lease.ts";
 import type { Receiver, Transfer } from "../upstream/transport/transport.ts";
+import { isHostsDoing } from "./blame.ts";
 import type { Handler, UpstreamCall } from "./call.ts";
 import { CAUSES, type Cause } from "./causes.ts";
 import type { Attempt } from "./exchange.ts";
@@ -15,6 +16,7 @@ import type { Services } from "./services.ts";
 import { newSpanId } from "./trace-context.ts";
 import { Tunnel, type TunnelOwner } from "./tunnel.ts";
 import type { Vigils } from "./vigils.ts";
+import { Watchdog, type Watched } from "./watchdog.ts";
 
 /** Milliseconds; 0 is off. */
 export interface AttemptTimeouts {
@@ -52,18 +54,16 @@ interface Terms extends AttemptTimeouts {
   readonly vigils: Vigils | undefined;
 }
 
-class Forwarding implements Receiver, BodySource, TunnelOwner {
+class Forwarding implements Receiver, BodySource, TunnelOwner, Watched {
   readonly #call: UpstreamCall;
   readonly #lease: Lease;
   readonly #terms: Terms;
   readonly #clock: Clock;
+  readonly #watchdog: Watchdog;
   #resolve: (reply: Reply) => void;
   #record: Attempt;
   #transfer: Transfer | undefined;
   #body: ReplyBody | Tunnel | undefined;
-  #perTryTimer: Timer | undefined;
-  #idleTimer: Timer | undefined;
-  #movedAt: number;
   #statedLength = false;
   #paused = false;
   #everPaused = false;
@@ -74,7 +74,8 @@ class Forwarding implements Receiver, BodySource, TunnelOwner {
     this.#terms = terms;
     this.#clock = clock;
     this.#resolve = resolve;
-    this.#movedAt = clock.now();
+    const now = clock.now();
+    this.#watchdog = new Watchdog(this, terms.idle, clock, now);
     this.#record = {
       kind: call.kind,
       upstream: call.upstream.name,
@@ -83,7 +84,7 @@ class Forwarding implements Receiver, BodySource, TunnelOwner {
       target: call.request.target,
       probe: lease.probe,
       spanId: call.exchange.trace?.spanId && newSpanId(),
-      startedAt: this.#movedAt,
+      startedAt: now,
       connectedAt: undefined,
       answeredAt: undefined,
       endedAt: undefined,
@@ -101,7 +102,6 @@ class Forwarding implements Receiver, BodySource, TunnelOwner {
     const freshConnection = exchange.attempts.at(-1)?.cause === "stale_connection";
     exchange.attempts.push(this.#record);
 
-    if (this.#terms.idle > 0) this.#watchIdleness(this.#terms.idle);
     if (!this.#terms.asEnvoy) this.#armPerTryTimer();
     this.#transfer = host.transport.send(
       {
@@ -134,30 +134,14 @@ class Forwarding implements Receiver, BodySource, TunnelOwner {
     if (status >= 500) this.#record.cause = "upstream_error";
     // A success counts once its body is whole, but a probe cannot wait out an endless stream.
     if (status >= 500 || this.#lease.probe) this.#judge(status);
-    this.#body = new ReplyBody(this);
-    this.#resolve({
-      status,
-      statusText,
-      headers: endToEnd(raw),
-      body: this.#body,
-      cause: undefined,
-      attempt: this.#record,
-    });
+    this.#pass(status, statusText, endToEnd(raw), new ReplyBody(this));
   }
 
   onUpgrade(raw: HeaderList, socket: Duplex): void {
     this.#answered(101);
     this.#judge(101);
-    this.#body = new Tunnel(socket, this);
     const headers = [...endToEnd(raw), "Connection", "Upgrade", "Upgrade", getHeader(raw, "upgrade") ?? ""];
-    this.#resolve({
-      status: 101,
-      statusText: undefined,
-      headers,
-      body: this.#body,
-      cause: undefined,
-      attempt: this.#record,
-    });
+    this.#pass(101, undefined, headers, new Tunnel(socket, this));
   }
 
   onData(chunk: Buffer): boolean {
@@ -180,6 +164,14 @@ class Forwarding implements Receiver, BodySource, TunnelOwner {
     else this.#body.discard();
   }
 
+  onPerTryTimeout(): void {
+    this.#abort("per_try_timeout");
+  }
+
+  onIdleTimeout(): void {
+    this.#abort(this.#paused || this.#call.request.body?.starved ? "client_timeout" : "idle_timeout");
+  }
+
   resume(): void {
     if (!this.#paused || this.#record.endedAt !== undefined) return;
     this.#paused = false;
@@ -192,7 +184,7 @@ class Forwarding implements Receiver, BodySource, TunnelOwner {
   }
 
   moved(): void {
-    this.#movedAt = this.#clock.now();
+    this.#watchdog.moved();
   }
 
   closed(): void {
@@ -200,11 +192,17 @@ class Forwarding implements Receiver, BodySource, TunnelOwner {
   }
 
   #answered(status: number): void {
-    this.#perTryTimer?.cancel();
+    const now = this.#clock.now();
+    this.#watchdog.stopPerTry();
+    this.#watchdog.moved(now);
     this.#terms.vigils?.heardFrom(this.#lease.host);
-    this.moved();
     this.#record.status = status;
-    this.#record.answeredAt = this.#movedAt;
+    this.#record.answeredAt = now;
+  }
+
+  #pass(status: number, statusText: string | undefined, headers: HeaderList, body: ReplyBody | Tunnel): void {
+    this.#body = body;
+    this.#resolve({ status, statusText, headers, body, cause: undefined, attempt: this.#record });
   }
 
   /** Ends a loser for its request, but keeps a vigil for the host's answer if one is due. */
@@ -241,8 +239,7 @@ class Forwarding implements Receiver, BodySource, TunnelOwner {
     const record = this.#record;
     if (record.endedAt !== undefined) return false;
     record.endedAt = this.#clock.now();
-    this.#perTryTimer?.cancel();
-    this.#idleTimer?.cancel();
+    this.#watchdog.stop();
     // Discarding a reply does not change what the host answered.
     if (cause !== undefined && (cause !== "abandoned" || record.status === undefined)) record.cause = cause;
 
@@ -257,40 +254,19 @@ class Forwarding implements Receiver, BodySource, TunnelOwner {
   }
 
   #isHostsDoing(cause: Cause, now: number): boolean {
-    if (CAUSES[cause].fault !== "host") return false;
-    // Earlier attempts may have used up the time before this host had a fair share of it.
-    if (cause === "timeout") return now - this.#record.startedAt >= this.#terms.overall / 2;
-    // A stream may be quiet by design; a body of stated length may not.
-    if (cause === "idle_timeout")
-      return !this.#terms.asEnvoy && (this.#body === undefined || this.#statedLength);
-    // A server is right to hang up on a slow client, and slow clients must not eject hosts.
-    if (cause === "reset") return !this.#everPaused && this.#call.request.body?.starved !== true;
-    return true;
+    const { overall, asEnvoy } = this.#terms;
+    return isHostsDoing(cause, {
+      shareOfTimeout: overall === 0 ? 1 : (now - this.#record.startedAt) / overall,
+      owedBytes: !asEnvoy && (this.#body === undefined || this.#statedLength),
+      clientLagged: this.#everPaused || this.#call.request.body?.starved === true,
+    });
   }
 
   #armPerTryTimer(): void {
-    if (this.#terms.perTry === 0) return;
+    const { perTry } = this.#terms;
+    if (perTry === 0) return;
     const { body } = this.#call.request;
-    if (body === undefined) this.#startPerTryTimer();
-    else body.whenSettled(() => this.#startPerTryTimer());
-  }
-
-  #startPerTryTimer(): void {
-    if (
-      this.#perTryTimer !== undefined ||
-      this.#record.answeredAt !== undefined ||
-      this.#record.endedAt !== undefined
-    )
-      return;
-    this.#perTryTimer = this.#clock.after(this.#terms.perTry, () => this.#abort("per_try_timeout"));
-  }
-
-  /** One timer that checks back, which is cheaper than resetting one for every chunk. */
-  #watchIdleness(ms: number): void {
-    this.#idleTimer = this.#clock.after(ms, () => {
-      const left = this.#movedAt + this.#terms.idle - this.#clock.now();
-      if (left > 0) this.#watchIdleness(left);
-      else this.#abort(this.#paused || this.#call.request.body?.starved ? "client_timeout" : "idle_timeout");
-    });
+    if (body === undefined) this.#watchdog.startPerTry(perTry);
+    else body.whenSettled(() => this.#watchdog.startPerTry(perTry));
   }
 }
