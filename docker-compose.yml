@@ -32,7 +32,8 @@ x-gateway: &gateway
   # For the `${NAME}` variables of weir.yaml, and for WEIR_ADMIN_TOKEN.
   env_file: [{ path: .env, required: false }]
   environment:
-    OTEL_EXPORTER_OTLP_ENDPOINT: ${OTEL_EXPORTER_OTLP_ENDPOINT:-http://tempo:4318}
+    # Not from your shell, where it may say localhost. `tracing.endpoint` in weir.yaml wins over it.
+    OTEL_EXPORTER_OTLP_ENDPOINT: http://tempo:4318
   extra_hosts: ["host.docker.internal:host-gateway"]
   stop_grace_period: 35s
   healthcheck:

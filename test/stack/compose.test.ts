@@ -153,6 +153,10 @@ describe("docker-compose.yml", () => {
     expect(datasources.find(({ uid }) => uid === explore.datasourceUid).type).toBe("tempo");
   });
 
+  it("takes no address from the shell, whose localhost is not a container's", () => {
+    expect(JSON.stringify(compose).match(/(?<=\$\{)\w+/g)).toEqual(["GRAFANA_PASSWORD"]);
+  });
+
   it("lets weir drain before it is killed", async () => {
     const { delay, timeout } = (await loadConfig(pathOf(WEIR_FILE))).config.drain;
     expect(Number.parseInt(services.weir.stop_grace_period, 10) * 1000).toBeGreaterThan(delay + timeout);

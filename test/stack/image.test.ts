@@ -24,6 +24,8 @@ async function buildContext(git: string) {
     : paths;
   const context = scratch();
   for (const file of files) cpSync(pathOf(file), join(context, file), { recursive: true });
+  // As a checkout under umask 077.
+  await succeed("chmod", ["-R", "go-rwx", context]);
   return context;
 }
 
@@ -75,6 +77,8 @@ describeWith(["git"], "the Dockerfile", ({ git }) => {
       const { cwd, env, ENTRYPOINT, CMD } = await build(await buildContext(git));
       for (const tool of ["typescript", "vitest"])
         expect(existsSync(join(cwd, "node_modules", tool))).toBe(false);
+      const unreadable = ["package.json", "LICENSE", "dist", "!", "-perm", "-o=r"];
+      expect(await succeed("find", unreadable, { cwd })).toBe("");
 
       const { address } = await backend(200);
       const config = {
