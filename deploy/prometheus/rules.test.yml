@@ -77,6 +77,26 @@ tests:
       - { alertname: WeirAllHostsOut, eval_time: 45s, exp_alerts: [] }
       - { alertname: WeirAllHostsOut, eval_time: 1m15s, exp_alerts: *all_out }
 
+  - name: a new replica's first health checks do not page, but its ejecting every host does
+    interval: 15s
+    input_series:
+      - { series: 'weir_upstream_hosts{job="weir", instance="a", upstream="app"}', values: 1x3 }
+      - { series: 'weir_upstream_hosts_available{job="weir", instance="a", upstream="app"}', values: 0 1 0 0 }
+      - { series: 'weir_host_ejected{job="weir", instance="a", upstream="app", host="h:80"}', values: 0 0 1 1 }
+      - { series: 'weir_upstream_serves_clients{job="weir", instance="a", upstream="app"}', values: 1x3 }
+    alert_rule_test:
+      - { alertname: WeirAllHostsOut, eval_time: 15s, exp_alerts: [] }
+      - { alertname: WeirAllHostsOut, eval_time: 30s, exp_alerts: *all_out }
+
+  - name: an upstream that only gets copies does not page
+    interval: 15s
+    input_series:
+      - { series: 'weir_upstream_hosts{job="weir", instance="a", upstream="next"}', values: 1x8 }
+      - { series: 'weir_upstream_hosts_available{job="weir", instance="a", upstream="next"}', values: 0x8 }
+      - { series: 'weir_upstream_serves_clients{job="weir", instance="a", upstream="next"}', values: 0x8 }
+    alert_rule_test:
+      - { alertname: WeirAllHostsOut, eval_time: 2m, exp_alerts: [] }
+
   - name: three ejections are flapping, but failed probes and replicas do not add up to it
     interval: 1m
     input_series:

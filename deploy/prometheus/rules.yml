@@ -29,11 +29,13 @@ groups:
           console_url: http://localhost:9901/#host={{ $labels.upstream | urlquery }}/{{ $labels.host | urlquery }}
           runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=1
 
-      # An upstream with no hosts at all gets a minute for its names to resolve.
+      # Unless it has ejected a host, a new replica or upstream gets a minute for its first look-ups and checks.
       - alert: WeirAllHostsOut
         expr: |
           count by (job, upstream) (
-            weir_upstream_hosts_available == 0 and (weir_upstream_hosts > 0 or weir_upstream_hosts offset 1m)
+            weir_upstream_hosts_available == 0
+            and ignoring (host) (weir_host_ejected == 1 or weir_upstream_hosts offset 1m)
+            unless weir_upstream_serves_clients == 0
           )
         # Outlasts the alerts that it inhibits, so that they do not surface during the recovery.
         keep_firing_for: 1m

@@ -1,6 +1,8 @@
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { describeMetrics } from "../../dashboards/metric-table.ts";
+import { backend } from "../support/backend.ts";
+import { gateway } from "../support/gateway.ts";
 import { describeWith } from "../support/needs.ts";
 import { succeed } from "./programs.ts";
 import { alerts, dashboards, pathOf, read, rules, scratch, yaml } from "./shipped.ts";
@@ -53,6 +55,21 @@ describe("alerts", () => {
         expect.arrayContaining([...grouped, ...matched]),
       );
     }
+  });
+
+  it.each([
+    [{ upstream: "a", fallback: ["b"] }, [1, 1, 0]],
+    [{ split: ["a", "next"].map((upstream) => ({ upstream, weight: 1 })) }, [1, 0, 1]],
+    [{ upstream_header: "x-upstream" }, [1, 1, 1]],
+  ])("can tell which upstreams serve clients by %j, beside a mirror", async (route, expected) => {
+    const names = ["a", "b", "next"];
+    const { address } = await backend(200);
+    const { metric } = await gateway({
+      upstreams: Object.fromEntries(names.map((name) => [name, { hosts: [address] }])),
+      routes: [{ name: "main", mirror: "next", ...route }],
+    });
+    const values = names.map((upstream) => metric("weir_upstream_serves_clients", { upstream }));
+    expect(await Promise.all(values)).toEqual(expected);
   });
 });
 

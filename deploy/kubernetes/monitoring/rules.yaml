@@ -28,7 +28,9 @@ spec:
         - alert: WeirAllHostsOut
           expr: |
             count by (job, upstream) (
-              weir_upstream_hosts_available == 0 and (weir_upstream_hosts > 0 or weir_upstream_hosts offset 1m)
+              weir_upstream_hosts_available == 0
+              and ignoring (host) (weir_host_ejected == 1 or weir_upstream_hosts offset 1m)
+              unless weir_upstream_serves_clients == 0
             )
           keep_firing_for: 1m
           labels:

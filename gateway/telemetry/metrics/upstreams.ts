@@ -1,4 +1,5 @@
 /** The state of upstreams and their hosts. */
+import type { Config } from "../../config/schema/index.ts";
 import type { OutlierConfig } from "../../config/schema/outlier.ts";
 import type { Host } from "../../upstream/host.ts";
 import type { Upstreams } from "../../upstream/upstreams.ts";
@@ -28,6 +29,14 @@ function reasonsOf(outlier: OutlierConfig | null): string[] {
   ];
 }
 
+/** Whether a client's request can go to an upstream. A mirror's copy does not count. */
+function servesClients({ routes }: Config): (upstream: string) => boolean {
+  if (routes.some(({ upstream_header }) => upstream_header !== undefined)) return () => true;
+  const users = routes.flatMap((route) => [route, ...(route.split ?? []), ...route.fallback]);
+  const names = new Set(users.map(({ upstream }) => upstream));
+  return (upstream) => names.has(upstream);
+}
+
 export function observeUpstreams(metrics: Metrics, events: Events, upstreams: Upstreams): void {
   const ejections = metrics.counter("ejections_total", "Ejections, by the detector that tripped.", [
     "upstream",
@@ -52,6 +61,11 @@ export function observeUpstreams(metrics: Metrics, events: Events, upstreams: Up
   const available = metrics.gauge(
     "upstream_hosts_available",
     "Hosts that are neither ejected nor failing a health check.",
+    ["upstream"],
+  );
+  const serving = metrics.gauge(
+    "upstream_serves_clients",
+    "0 if routes send an upstream only mirror copies, or nothing.",
     ["upstream"],
   );
   const inFlight = metrics.gauge("upstream_requests_in_flight", "Attempts that have not ended.", [
@@ -85,11 +99,13 @@ export function observeUpstreams(metrics: Metrics, events: Events, upstreams: Up
 
   metrics.collect((config) => {
     checks.retain(({ upstream = "" }) => config.upstreams[upstream]?.health_check !== undefined);
+    const serves = servesClients(config);
     for (const upstream of upstreams) {
       const { name } = upstream;
       const reasons = reasonsOf(upstream.config.outlier);
       hosts.of(name).value = upstream.hosts.length;
       available.of(name).value = upstream.available.length;
+      serving.of(name).value = Number(serves(name));
       inFlight.of(name).value = upstream.inFlight;
       pending.of(name).value = upstream.pending;
       panicking.of(name).value = Number(upstream.panicking);
