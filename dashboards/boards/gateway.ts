@@ -1,7 +1,7 @@
 import { board } from "../kit/board.ts";
 import { figure, graph, named } from "../kit/panels.ts";
 import { perSecond, quantile, ROUTE, series, sum, total } from "../kit/promql.ts";
-import { traces, variable } from "../kit/traces.ts";
+import { chosen, traces } from "../kit/traces.ts";
 
 /** Process metrics have no prefix, so other programs have them too. */
 const ofGateways = (expression: string): string =>
@@ -128,7 +128,7 @@ export const gateway = board({
           "kind = server",
           "status = error",
           'span.weir.request_id != ""',
-          `span.http.route =~ "${variable("route:pipe")}"`,
+          chosen("http.route", "route"),
         ],
       }),
     ],

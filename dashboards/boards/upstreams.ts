@@ -8,7 +8,7 @@ import * as timeline from "@grafana/grafana-foundation-sdk/statetimeline";
 import { board } from "../kit/board.ts";
 import { graph, list, named, opens, PROMETHEUS, query } from "../kit/panels.ts";
 import { HOST, perSecond, quantile, series, sum, total, UPSTREAM } from "../kit/promql.ts";
-import { consoleUrl, traces, variable } from "../kit/traces.ts";
+import { chosen, consoleUrl, traces, variable } from "../kit/traces.ts";
 
 const BY_HOST = "upstream, host";
 const LEGEND = "{{upstream}} {{host}}";
@@ -71,8 +71,10 @@ export const upstreams = board({
         width: 14,
         conditions: [
           "status = error",
-          `span.weir.upstream =~ "${variable("upstream:pipe")}"`,
-          `span.weir.host =~ "${variable("host:pipe")}"`,
+          // By OpenTelemetry's rules a 404 is an error too, but it has no cause.
+          'span.weir.cause != ""',
+          chosen("weir.upstream", "upstream"),
+          chosen("weir.host", "host"),
         ],
       }),
     ],

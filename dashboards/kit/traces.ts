@@ -24,7 +24,12 @@ export function traceQuery(traceql: string): tempo.DataqueryBuilder {
     .filters([]);
 }
 
-/** Traces that have a span meeting every condition. */
+/** A span's attribute is among a filter's choices. A raw string keeps the escapes of an IPv6 address. */
+export function chosen(attribute: string, filter: string): string {
+  return `span.${attribute} =~ \`${variable(`${filter}:regex`)}\``;
+}
+
+/** The newest traces that have a span meeting every condition. Unasked, Tempo gives whichever it finds first. */
 export function traces(spec: Spec & { conditions: string[] }): table.PanelBuilder {
   const id = variable("__data.fields.traceID");
   return new table.PanelBuilder()
@@ -36,7 +41,7 @@ export function traces(spec: Spec & { conditions: string[] }): table.PanelBuilde
     .height(8)
     .datasource(TEMPO)
     .withTarget(
-      traceQuery(`{ ${spec.conditions.join(" && ")} }`)
+      traceQuery(`{ ${spec.conditions.join(" && ")} } with (most_recent=true)`)
         .limit(20)
         .tableType(tempo.SearchTableType.Traces),
     )

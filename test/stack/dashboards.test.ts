@@ -54,11 +54,14 @@ describe.each(main)("$uid", (dashboard) => {
 
   it("filters every series by job and replica, and takes a counter's rate before it adds", () => {
     for (const { expr, where } of queriesOf(dashboard)) {
-      for (const [, before, name, matchers] of expr.matchAll(
-        /(\w*\()?\b((?:weir|process|nodejs)_\w+)(\{.*?\})?/g,
-      )) {
+      for (const [, name, matchers] of expr.matchAll(/\b((?:weir|process|nodejs)_\w+)(\{.*?\})?/g)) {
         expect(matchers, where).toContain('job=~"$job", instance=~"$instance"');
-        if (/_(total|bucket)$/.test(name)) expect(["rate(", "increase("], where).toContain(before);
+        if (!/_(total|bucket)$/.test(name)) continue;
+        const reads = [`rate(${name}${matchers}[`, `increase(${name}${matchers}[`];
+        expect(
+          reads.some((read) => expr.includes(read)),
+          where,
+        ).toBe(true);
       }
     }
   });
@@ -67,6 +70,6 @@ describe.each(main)("$uid", (dashboard) => {
     expect(dashboard.annotations.list[0].target.expr).toContain("weir_ejections_total");
     expect(dashboard.links).toContainEqual(expect.objectContaining({ type: "dashboards", tags: ["weir"] }));
     for (const { name } of dashboard.templating.list.filter(({ type }) => type === "query"))
-      expect(JSON.stringify(dashboard.panels)).toContain(`$${name}`);
+      expect(JSON.stringify(dashboard.panels)).toMatch(new RegExp(`\\$\\{?${name}\\b`));
   });
 });

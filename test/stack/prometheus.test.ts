@@ -1,20 +1,12 @@
 import { expect, it } from "vitest";
 import { send } from "../support/client.ts";
 import { describeWith } from "../support/needs.ts";
-import { dashboards, panelsOf, queriesOf } from "./shipped.ts";
+import { dashboards, filled, panelsOf, queriesOf } from "./shipped.ts";
 import { startStack } from "./stack.ts";
 
 const PATIENTLY = { timeout: 90_000, interval: 200 };
 const SPAN_ERROR = 2;
 const SELECTOR = /\b(?:(?:weir|process|nodejs)_\w+|ALERTS)\{.*?\}/g;
-
-/** As Grafana fills in its variables, with every filter on All. */
-function filled(expr: string) {
-  return expr
-    .replaceAll(/\$__(rate_)?interval/g, "10s")
-    .replaceAll("$__range", "30m")
-    .replaceAll(/\$(job|instance|route|upstream|host)\b/g, ".+");
-}
 
 /** The queries that give no number, or that name a series or a legend's label which is not there. */
 async function emptyQueries({ prometheus }, range) {

@@ -30,6 +30,15 @@ export function queriesOf(dashboard) {
   );
 }
 
+/** As Grafana fills in its variables, with every filter on All. */
+export function filled(expr: string) {
+  return expr
+    .replaceAll("$__rate_interval_ms", "10000")
+    .replaceAll(/\$__(rate_)?interval/g, "10s")
+    .replaceAll("$__range", "30m")
+    .replaceAll(/\$(job|instance|route|upstream|host)\b/g, ".+");
+}
+
 /** A folder with these files, removed when the test ends. */
 export function scratch(files: Record<string, string> = {}) {
   const folder = mkdtempSync(join(tmpdir(), "weir-stack-"));
