@@ -1,6 +1,6 @@
 /** How commands talk to the admin port of a running gateway. */
 import type { IncomingMessage } from "node:http";
-import { text } from "node:stream/consumers";
+import { json, text } from "node:stream/consumers";
 import { type Command, Option } from "commander";
 
 const SILENCE_MS = 30_000;
@@ -34,13 +34,11 @@ export class AdminClient {
     }
   }
 
-  async json<Body>(path: string, method = "GET"): Promise<Body> {
-    const reply = await this.open(path, method);
-    try {
-      return JSON.parse(await text(reply)) as Body;
-    } catch {
-      throw new AdminError(`${this.#base.origin} did not answer with JSON; is it weir's admin port?`);
-    }
+  /** `key` is one that the answer must have, since a port given by mistake may well speak JSON too. */
+  async json<Body>(path: string, key: keyof Body, method = "GET"): Promise<Body> {
+    const body = (await json(await this.open(path, method)).catch(() => undefined)) as Body | undefined;
+    if (body?.[key] !== undefined) return body;
+    throw new AdminError(`${this.#base.origin} gave an unexpected answer; is it weir's admin port?`);
   }
 
   /** Resolves at the headers of a successful reply. */
@@ -51,17 +49,21 @@ export class AdminClient {
     const reply = await new Promise<IncomingMessage>((resolve, reject) => {
       const outgoing = request(new URL(`.${path}`, this.#base), { method, headers, agent: false }, resolve);
       outgoing.setTimeout(SILENCE_MS, () => outgoing.destroy(new Error("no answer")));
-      outgoing.on("error", ({ code, message }: NodeJS.ErrnoException) =>
-        reject(
-          new AdminError(`no gateway at ${origin} (${code ?? message}); name its admin port with --admin`),
-        ),
-      );
+      outgoing.on("error", (error) => reject(unreachable(origin, error)));
       outgoing.end();
     });
     const { statusCode = 0 } = reply;
     if (statusCode < 300) return reply;
     throw new AdminError(`${origin} answered ${statusCode}${await explain(reply)}`);
   }
+}
+
+function unreachable(origin: string, { code, message }: NodeJS.ErrnoException): AdminError {
+  if (/CERT|SIGNATURE/.test(code ?? ""))
+    return new AdminError(
+      `the certificate of ${origin} is not trusted (${code}); NODE_EXTRA_CA_CERTS adds an authority`,
+    );
+  return new AdminError(`no gateway at ${origin} (${code ?? message}); name its admin port with --admin`);
 }
 
 async function explain(refusal: IncomingMessage): Promise<string> {

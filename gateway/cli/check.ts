@@ -7,6 +7,7 @@ export function registerCheck(program: Command): void {
   program
     .command("check")
     .description("validate a config without touching the network")
+    .showHelpAfterError("Usage: weir check FILE")
     .argument("<file>", "a YAML or JSON config")
     .option("--no-files", "leave the files that the config names unread")
     .option("--json", "print the config with every default filled in")

@@ -33,7 +33,7 @@ export function registerDiff(program: Command): void {
 async function diff(client: AdminClient, options: DiffOptions): Promise<void> {
   const query = options.route === undefined ? "" : `?route=${encodeURIComponent(options.route)}`;
   if (options.reset) {
-    const reply = await client.json<MirrorsReply>(`/api/mirrors/reset${query}`, "POST");
+    const reply = await client.json<MirrorsReply>(`/api/mirrors/reset${query}`, "mirrors", "POST");
     const count = reply.mirrors.length;
     console.log(
       options.json ? JSON.stringify(reply, null, 2) : `Reset ${count} report${count === 1 ? "" : "s"}.`,
@@ -42,7 +42,7 @@ async function diff(client: AdminClient, options: DiffOptions): Promise<void> {
   }
 
   const deadline = performance.now() + (await waitMs(options.wait));
-  const read = (): Promise<MirrorsReply> => client.json(`/api/mirrors${query}`);
+  const read = (): Promise<MirrorsReply> => client.json<MirrorsReply>(`/api/mirrors${query}`, "mirrors");
   let { mirrors } = await read();
   if (!Array.isArray(mirrors)) throw new AdminError("the answer holds no report; is it weir's admin port?");
   while (mirrors.some(({ compared }) => compared < options.minSamples) && performance.now() < deadline) {

@@ -14,6 +14,7 @@ export function registerRun(program: Command): void {
   const command = program
     .command("run")
     .description("run a config file, or a sidecar in front of a URL")
+    .showHelpAfterError("Usage: weir run -c FILE, or weir run --to URL")
     .addOption(
       new Option("-c, --config <file>", "a YAML or JSON config").conflicts([
         "to",

@@ -24,9 +24,9 @@ export function registerStatus(program: Command): void {
 
 async function status(client: AdminClient, { json }: AdminOptions): Promise<void> {
   const [gateway, { upstreams }, { events }] = await Promise.all([
-    client.json<StatusView>("/api/status"),
-    client.json<{ upstreams: UpstreamView[] }>("/api/upstreams"),
-    client.json<{ events: EventView[] }>("/api/events"),
+    client.json<StatusView>("/api/status", "started_at"),
+    client.json<{ upstreams: UpstreamView[] }>("/api/upstreams", "upstreams"),
+    client.json<{ events: EventView[] }>("/api/events", "events"),
   ]);
   if (json) {
     console.log(JSON.stringify({ ...gateway, upstreams, events }, null, 2));

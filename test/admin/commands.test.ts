@@ -1,7 +1,9 @@
+import { createServer } from "node:tls";
 import { describe, expect, it } from "vitest";
 import { AdminClient } from "../../gateway/cli/admin-client.ts";
 import { weir as run } from "../cli/program.ts";
-import { backend, deadAddress } from "../support/backend.ts";
+import { backend, deadAddress, serve } from "../support/backend.ts";
+import { authority } from "../support/certificates.ts";
 import { proxyTo } from "../support/gateway.ts";
 import { incident } from "./support.ts";
 
@@ -58,11 +60,25 @@ describe("weir tap", () => {
 
 describe("the commands' client", () => {
   it("takes the token from a console link, and keeps a proxy's prefix", async () => {
-    const server = await backend((reply) => reply.end("{}"));
-    await new AdminClient(`http://${server.address}/weir#token=abc`).json("/api/status");
+    const server = await backend((reply) => reply.end('{"ready":true}'));
+    await new AdminClient(`http://${server.address}/weir#token=abc`).json("/api/status", "ready");
     expect(server.seen).toMatchObject([
       { url: "/weir/api/status", headers: { authorization: "Bearer abc" } },
     ]);
+  });
+
+  it.each(["{}", "null", "[]"])("notices an API that answers %s", async (body) => {
+    const { address } = await backend((reply) => reply.end(body));
+    await expect(new AdminClient(address).json("/api/status", "ready")).rejects.toThrow(
+      "is it weir's admin port?",
+    );
+  });
+
+  it("tells an untrusted certificate from a gateway that is not there", async () => {
+    const { port } = await serve(createServer(authority().issue("127.0.0.1")));
+    await expect(new AdminClient(`https://127.0.0.1:${port}`).open("/")).rejects.toThrow(
+      /is not trusted .* NODE_EXTRA_CA_CERTS/,
+    );
   });
 
   it("passes on the gateway's refusal, and notices another kind of server", async () => {
@@ -70,7 +86,9 @@ describe("the commands' client", () => {
     await expect(new AdminClient(weir.adminUrl).open("/api/tap?status=x")).rejects.toThrow(
       "400: status is a code",
     );
-    await expect(new AdminClient(weir.url).json("/api/status")).rejects.toThrow("is it weir's admin port?");
+    await expect(new AdminClient(weir.url).json("/api/status", "ready")).rejects.toThrow(
+      "is it weir's admin port?",
+    );
     expect(() => new AdminClient("ftp://x")).toThrow("--admin takes host:port or a URL");
   });
 });

@@ -182,6 +182,7 @@ it("blames a busy admin port on its flag", async () => {
 
 it.each([
   [["run"], "give a config with -c FILE, or a backend with --to URL"],
+  [["run", "weir.yaml"], "Usage: weir run -c FILE"],
   [["run", "--to", "ftp://127.0.0.1"], "error: --to: expected host:port or an http(s) URL"],
   [["run", "-c", "weir.yaml", "--to", "127.0.0.1:1"], "cannot be used with"],
 ])("refuses %j", async (words, message) => {
