@@ -15,7 +15,7 @@ import { failure, type Reply } from "./reply.ts";
 import type { Services } from "./services.ts";
 import type { Sampler } from "./trace-context.ts";
 
-interface Route extends Pick<RouteConfig, "name" | "match" | "upstream" | "websocket"> {
+interface Route extends Pick<RouteConfig, "name" | "match" | "upstream" | "websocket" | "readiness"> {
   readonly handle: Handler<Call>;
 }
 
@@ -33,6 +33,7 @@ export class Dispatcher {
         match: route.match,
         upstream: route.upstream,
         websocket: route.websocket,
+        readiness: route.readiness,
         handle: pipeline(route, services),
       }),
     );
@@ -60,7 +61,7 @@ export class Dispatcher {
     const delivery = new Delivery(call, wire, reception.dialect, this.#services);
     let reply: Reply;
     try {
-      reply = refusal ?? (await this.#route(call, reception));
+      reply = refusal ?? (await this.#route(call, reception, entrance));
     } catch (error) {
       this.#services.records.events.fault(error);
       call.cancellation.cancel("internal_error");
@@ -69,12 +70,13 @@ export class Dispatcher {
     delivery.send(reply);
   }
 
-  #route(call: Call, { listener }: Reception): Reply | Promise<Reply> {
+  #route(call: Call, { listener }: Reception, entrance: Entrance): Reply | Promise<Reply> {
     const { rules, random } = this.#services;
     const route = this.#router.match(subjectOf(call, rules.literalPaths, this.#router.draws ? random() : 0));
     if (typeof route === "string") return failure(route);
     call.exchange.route = route.name;
     call.exchange.upstream = route.upstream;
+    if (route.readiness && entrance.draining) return failure("shutting_down");
     if (rules.envoyHeaders && offersOtherUpgrade(call.exchange.headers)) return failure("upgrade_refused");
     const allowed =
       call.request.upgrade === undefined || (route.websocket ?? listener.websocket ?? rules.websocket);

@@ -37,6 +37,16 @@ function checkFormat(template: string, context: z.RefinementCtx, path: string[] 
 
 export const format = text.superRefine((template, context) => checkFormat(template, context));
 
+/** Any data, in which each text is a format. */
+export const formats = z.unknown().superRefine((data, context) => {
+  const check = (value: unknown, path: string[]): void => {
+    if (typeof value === "string") checkFormat(value, context, path);
+    else if (typeof value === "object" && value !== null)
+      for (const [key, inner] of Object.entries(value)) check(inner, [...path, key]);
+  };
+  check(data, []);
+});
+
 const FRAMING = /^(connection|content-length|expect|keep-alive|transfer-encoding|upgrade)$/;
 const editableName = headerName.refine((header) => !FRAMING.test(header), "weir manages this header itself");
 

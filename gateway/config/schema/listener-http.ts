@@ -1,7 +1,7 @@
 /** How a listener reads requests, and what it logs of them. */
 import { z } from "zod";
 import { network } from "./addresses.ts";
-import { format, headerValue } from "./http.ts";
+import { format, formats, headerValue } from "./http.ts";
 import { atMostOne } from "./match.ts";
 import { choice, flag, integer, list, name, shorthand, text } from "./values.ts";
 
@@ -46,7 +46,7 @@ const accessLog = z
     format: format
       .optional()
       .describe("A line with Envoy's `%COMMAND%` operators; Envoy's own line unless given."),
-    json: z.unknown().optional().describe("An object whose texts are formats, written as one JSON line."),
+    json: formats.optional().describe("An object whose texts are formats, written as one JSON line."),
     typed_json: flag.optional().describe("Write numbers in `json` as numbers."),
     min_status: integer(0, 599).optional().describe("Log only replies with this status or a higher one."),
   })

@@ -77,6 +77,9 @@ export const route = z
       .describe("Answer as if no route had matched, or as if its upstream were missing."),
     redirect: shorthand("to", redirect).optional().describe("Answer with a redirect."),
     respond: respond.optional().describe("Answer with a fixed reply."),
+    readiness: flag
+      .optional()
+      .describe("Answer 503 while weir drains or is set unhealthy; for a load balancer's checks."),
     rewrite: rewrite.optional().describe("Changes to the path and `Host` on the way upstream."),
     request_headers: headerEdits.optional().describe("Edits on the way upstream."),
     response_headers: headerEdits.optional().describe("Edits on the way back."),

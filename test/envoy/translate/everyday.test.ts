@@ -4,8 +4,20 @@ import { promisify } from "node:util";
 import { describe, expect, it } from "vitest";
 import { load, saveConfig } from "../../config/files.ts";
 import { backend } from "../../support/backend.ts";
+import { send } from "../../support/client.ts";
 import { describeWith } from "../../support/needs.ts";
-import { address, cluster, env, modelOf, type Parts, refusalsOf, running, typed, yamlOf } from "./files.ts";
+import {
+  address,
+  cluster,
+  env,
+  modelOf,
+  type Parts,
+  refusalsOf,
+  running,
+  says,
+  typed,
+  yamlOf,
+} from "./files.ts";
 
 const to = (route: object, match: object = { prefix: "/" }) => ({
   match,
@@ -134,4 +146,45 @@ describe("auto_sni", () => {
   ])("is refused for %s", async (_, routes) => {
     expect(await refusalsOf(file(routes))).toEqual([expect.stringMatching(/^auto_sni: true => .*can vary/)]);
   });
+});
+
+describe("the health_check filter", () => {
+  const filter = (fields = {}) => ({
+    name: "health",
+    typed_config: typed("filters.http.health_check.v3.HealthCheck", {
+      pass_through_mode: false,
+      headers: [{ name: ":path", string_match: { exact: "/healthz" } }],
+      ...fields,
+    }),
+  });
+
+  it("answers for every host, and follows /healthcheck/fail and /ok", async () => {
+    const weir = await running(
+      yamlOf({ filters: [filter()], routes: [says("app")], host: { domains: ["a.test"] } }),
+    );
+    const statuses = async () => [
+      (await weir.send("/healthz")).status,
+      (await weir.send("/", { headers: { host: "a.test" } })).status,
+    ];
+    expect(await statuses()).toEqual([200, 200]);
+    await send(weir.adminUrl, "/healthcheck/fail", { method: "POST" });
+    expect(await statuses()).toEqual([503, 200]);
+    await send(weir.adminUrl, "/healthcheck/ok", { method: "POST" });
+    expect(await statuses()).toEqual([200, 200]);
+  });
+
+  it("is refused in pass-through mode", async () => {
+    expect(await refusalsOf({ filters: [filter({ pass_through_mode: true })] })).toEqual([
+      "pass_through_mode: true => weir supports only false here",
+    ]);
+  });
+});
+
+it("refuses an unknown command in a JSON access log when it loads", async () => {
+  const access_log = stdout({
+    log_format: { json_format: { at: "%START_TIME%", more: { a: "%NO_SUCH%" } } },
+  });
+  expect(await refusalsOf({ manager: { access_log } })).toEqual([
+    expect.stringMatching(/^json_format: => the command %NO_SUCH% is not supported/),
+  ]);
 });

@@ -240,6 +240,11 @@ static_resources:
                 stat_prefix: tls
                 strip_any_host_port: true
                 http_filters:
+                  - name: health
+                    typed_config:
+                      "@type": type.googleapis.com/envoy.extensions.filters.http.health_check.v3.HealthCheck
+                      pass_through_mode: false
+                      headers: [{ name: ":path", string_match: { exact: /alive } }]
                   - name: router
                     typed_config:
                       { "@type": type.googleapis.com/envoy.extensions.filters.http.router.v3.Router }

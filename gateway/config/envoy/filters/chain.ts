@@ -5,6 +5,7 @@ import type { Message, Part } from "../reader/message.ts";
 import type { Runtime } from "../runtime.ts";
 import { cors, corsPolicy } from "./cors.ts";
 import { fault } from "./fault.ts";
+import { healthRoute } from "./health-check.ts";
 import { localRateLimit } from "./rate-limit.ts";
 
 const GUARDS = { Cors: "cors", LocalRateLimit: "rate_limit", HTTPFault: "fault" } as const;
@@ -32,6 +33,8 @@ interface Filter {
 export interface FilterChain {
   readonly filters: Filter[];
   readonly router: Message | undefined;
+  /** By filter name. */
+  readonly healthRoutes: Map<string, Part>;
   readonly read: (guard: Guard, config: Message) => Settings;
 }
 
@@ -44,6 +47,7 @@ export function filterChain(manager: Message, runtime: Runtime, groups: Set<stri
     return guard === "fault" ? fault(config, runtime) : corsPolicy(config, runtime);
   };
   const filters: Filter[] = [];
+  const healthRoutes = new Map<string, Part>();
   let router: Message | undefined;
   for (const holder of manager.children("http_filters")) {
     const { name, type, config, refuse } = extension(holder);
@@ -55,9 +59,15 @@ export function filterChain(manager: Message, runtime: Runtime, groups: Set<stri
       holder.settle();
       continue;
     }
-    if (type !== "Router" && guard === undefined) refuse();
+    if (type !== "Router" && type !== "HealthCheck" && guard === undefined) refuse();
     else if (router !== undefined) holder.refuse(undefined, "no filter may follow the router");
     if (type === "Router") router = config;
+    if (type === "HealthCheck") {
+      if (healthRoutes.has(name)) holder.refuse("name", "another health check filter has this name");
+      if (filters.some((filter) => filter.guard !== "cors"))
+        holder.refuse(undefined, "weir needs this filter before any rate limit or fault");
+      healthRoutes.set(name, healthRoute(config));
+    }
     if (guard === undefined) continue;
     const earlier = filters.findLast((filter) => filter.guard === guard);
     if (earlier && (guard !== "rate_limit" || earlier !== filters.at(-1))) {
@@ -68,7 +78,7 @@ export function filterChain(manager: Message, runtime: Runtime, groups: Set<stri
   }
   if (router === undefined)
     manager.refuse("http_filters", "needs envoy.filters.http.router as its last filter");
-  return { filters, router, read };
+  return { filters, router, healthRoutes, read };
 }
 
 /** Its type is named `FilterConfig`, as several are, so the whole name decides. */
@@ -86,7 +96,8 @@ export function overridesOf(level: Message, chain: FilterChain, olderCors: Messa
   for (const name of configs.names) {
     let found = typed(configs.section(name), name);
     const filter = chain.filters.find((each) => each.name === name);
-    if (filter === undefined)
+    if (chain.healthRoutes.has(name)) configs.refuse(name, "weir cannot change this filter by route");
+    else if (filter === undefined)
       configs.note(name, "ignored, as in Envoy: http_filters has no filter of this name");
     let disabled = false;
     if (found.type === "FilterConfig") {

@@ -1,4 +1,6 @@
 import { resolve } from "node:path";
+import type { KeyPath } from "../../problems.ts";
+import { isSection } from "../../tree.ts";
 import type { Context } from "../context.ts";
 import { extension } from "../reader/extension.ts";
 import type { Message, Part } from "../reader/message.ts";
@@ -37,15 +39,19 @@ function lineFormat(config: Message, { sources }: Context): Part {
     config.text("format"),
   ];
   const objects = [format.data("json_format"), config.data("json_format"), config.data("typed_json_format")];
-  return { format: texts.find(Boolean), json: objects.find(Boolean) };
+  const json = objects.find(Boolean);
+  if (isSection(json)) format.ledger.origins.set(json, keyOfJson(config, format));
+  return { format: texts.find(Boolean), json };
+}
+
+function keyOfJson(config: Message, format: Message): KeyPath {
+  const older = ["json_format", "typed_json_format"].find((field) => config.has(field));
+  return older ? config.keyOf(older) : format.keyOf("json_format");
 }
 
 function minStatus(filter: Message | undefined, { runtime }: Context): number | undefined {
   if (filter === undefined) return undefined;
-  filter.ignore(
-    "weir has no health check filter whose requests it could leave out",
-    "not_health_check_filter",
-  );
+  filter.ignore("weir logs health checks too", "not_health_check_filter");
   const comparison = filter.child("status_code_filter")?.require("comparison").child("comparison");
   if (comparison === undefined) return undefined;
   if (comparison.word("op", ["EQ", "GE", "LE", "NE"]) !== "GE")

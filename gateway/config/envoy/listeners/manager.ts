@@ -80,7 +80,10 @@ export function connectionManager(
   const scope = { context, filters, idleTimeout, bufferBytes, websocket: isAlone ? undefined : websocket };
   const common = manager.section("common_http_protocol_options");
   return {
-    routes: routesOf(manager.section("route_config"), scope, stripsPort),
+    routes: [
+      ...filters.healthRoutes.values(),
+      ...routesOf(manager.section("route_config"), scope, stripsPort),
+    ],
     settings: {
       http2: http2(manager),
       limits: limits(manager, idleTimeout),

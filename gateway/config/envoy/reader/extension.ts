@@ -7,6 +7,7 @@ const TYPE_BY_NAME: Record<string, string> = {
   router: "Router",
   cors: "Cors",
   fault: "HTTPFault",
+  health_check: "HealthCheck",
   local_ratelimit: "LocalRateLimit",
   tls_inspector: "TlsInspector",
   http_inspector: "HttpInspector",
