@@ -43,8 +43,6 @@ export function* headerPairs(headers: HeaderList): Generator<[name: string, valu
 const HOP_BY_HOP = new Set([
   "connection",
   "keep-alive",
-  "proxy-authenticate",
-  "proxy-authorization",
   "proxy-connection",
   "te",
   "transfer-encoding",

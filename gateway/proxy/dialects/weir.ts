@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import type { Config } from "../../config/schema/index.ts";
 import { CAUSES, type Cause } from "../causes.ts";
 import { forwarder } from "../forwarded.ts";
-import { getHeader, setHeader } from "../headers.ts";
+import { getHeader, type HeaderList, removeHeader, setHeader } from "../headers.ts";
 import { fixedReply, type Reply } from "../reply.ts";
 import type { Dialect } from "./dialect.ts";
 
@@ -15,6 +15,7 @@ export function weirDialect({ trusted_proxies }: Config): Dialect {
     hostHeader: "auto",
     http10: { defaultHost: undefined },
     greet(headers, arrival) {
+      dropProxyCredentials(headers);
       let id = getHeader(headers, "x-request-id");
       if (id === undefined || !SANE_ID.test(id)) {
         id = randomUUID();
@@ -24,11 +25,18 @@ export function weirDialect({ trusted_proxies }: Config): Dialect {
     },
     finish(answer, { exchange }) {
       const reply = answer.cause === undefined ? answer : problem(answer, answer.cause, exchange.id);
+      dropProxyCredentials(reply.headers);
       if (getHeader(reply.headers, "x-request-id") === undefined)
         reply.headers.push("x-request-id", exchange.id);
       return reply;
     },
   };
+}
+
+/** These are for one hop (RFC 9110, section 11.7), though Envoy passes them on. */
+function dropProxyCredentials(headers: HeaderList): void {
+  removeHeader(headers, "proxy-authorization");
+  removeHeader(headers, "proxy-authenticate");
 }
 
 /** RFC 9457. It names no internal address. */

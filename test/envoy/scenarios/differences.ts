@@ -98,13 +98,6 @@ export const differences: Difference[] = [
     weir: { got: [400] },
   },
   {
-    name: "credentials for a proxy stop at the proxy",
-    answers: [{ status: 407, headers: { "proxy-authenticate": "Basic" } }],
-    send: [ask("GET /", { "proxy-authorization": "Basic eA==" })],
-    envoy: { got: [having("proxy-authenticate")], saw: { app: [[having("proxy-authorization")]] } },
-    weir: { got: [lacking("proxy-authenticate")], saw: { app: [[lacking("proxy-authorization")]] } },
-  },
-  {
     name: "the trailers of an HTTP/1.1 reply pass without enable_trailers",
     answers: [{ headers: { trailer: "x-sum" }, trailers: { "x-sum": "1" } }],
     envoy: { got: [{ trailers: undefined }] },

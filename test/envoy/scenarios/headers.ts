@@ -22,6 +22,13 @@ const each = (names: string[], value: string) => Object.fromEntries(names.map((n
 
 export const headers: Scenario[] = [
   {
+    name: "credentials for a proxy, and its challenge, pass through",
+    answers: [{ status: 407, headers: { "proxy-authenticate": "Basic" } }],
+    send: [ask("GET /", { "proxy-authorization": "Basic eA==" })],
+    got: [{ headers: { "proxy-authenticate": "Basic" } }],
+    saw: { app: [[{ headers: { "proxy-authorization": "Basic eA==" } }]] },
+  },
+  {
     name: "a plain request gains Envoy's headers and no others",
     got: [
       {

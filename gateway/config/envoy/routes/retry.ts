@@ -61,7 +61,7 @@ export function hedges(level: Message): boolean | undefined {
   if (policy === undefined) return undefined;
   policy.ignore("Envoy does not implement it either", "initial_requests", "additional_request_chance");
   if (!policy.flag("hedge_on_per_try_timeout")) return false;
-  policy.note("hedge_on_per_try_timeout", "weir hedges once per request, and only idempotent methods");
+  policy.note("hedge_on_per_try_timeout", "weir hedges once per request");
   return true;
 }
 
