@@ -1,3 +1,4 @@
+import { setFlagsFromString } from "node:v8";
 import { type Command, Option } from "commander";
 import type { LoadedConfig } from "../config/load.ts";
 import { ConfigError, formatProblems } from "../config/problems.ts";
@@ -40,6 +41,9 @@ async function run(options: RunOptions, command: Command): Promise<void> {
 }
 
 async function serve(start: () => Promise<Gateway>, hasFile: boolean): Promise<void> {
+  // While the heap is still small, V8 takes the console's recent requests as proof that all requests
+  // live long, and from then on puts each one in the old heap, where it costs far more to collect.
+  setFlagsFromString("--no-allocation-site-pretenuring");
   let running: Gateway | undefined;
   // From the very start: unhandled, SIGHUP ends the process and SIGUSR1 opens Node's debugger.
   // With no file, a hang-up means that the terminal has gone.

@@ -67,6 +67,9 @@ class Standstill {
   }
 }
 
+/** Only a request that lasts until a patrol gets these. */
+const WATCHES = new WeakMap<WatchedWire, { upload: Standstill; reply: Standstill }>();
+
 export class ClientConnection implements Entrance {
   readonly scheme: "http" | "https";
   readonly porter: Porter;
@@ -74,7 +77,8 @@ export class ClientConnection implements Entrance {
   protocol: Protocol | undefined;
   dismissed = false;
   readonly #tcp: Socket;
-  readonly #wires = new Map<WatchedWire, { upload: Standstill; reply: Standstill } | undefined>();
+  /** An array, for the reason that `Roster` gives; it holds one wire, or the few streams of HTTP/2. */
+  readonly #wires: WatchedWire[] = [];
   readonly #sending = new Standstill();
   /** Unset until the first request. */
   #wait: Wait | undefined;
@@ -97,13 +101,14 @@ export class ClientConnection implements Entrance {
   }
 
   begin(wire: WatchedWire): void {
-    this.#wires.set(wire, undefined);
+    this.#wires.push(wire);
     this.porter.serve(wire, this);
   }
 
   end(wire: WatchedWire): void {
-    this.#wires.delete(wire);
-    if (this.#wires.size > 0) return;
+    const index = this.#wires.indexOf(wire);
+    if (index !== -1) this.#wires.splice(index, 1);
+    if (this.#wires.length > 0) return;
     this.#answeredSinceDismissal = this.dismissed;
     this.#wait = "request";
     this.#waitingSince = this.porter.clock.now();
@@ -129,9 +134,9 @@ export class ClientConnection implements Entrance {
     const { send_timeout } = this.porter.limits;
     const stuck = stuckAt(this.#tcp);
     if (this.#sending.exceeds(send_timeout, stuck, now)) {
-      for (const wire of this.#wires.keys()) wire.abort("client_timeout");
+      for (const wire of [...this.#wires]) wire.abort("client_timeout");
       this.destroy();
-    } else if (this.#wires.size > 0) {
+    } else if (this.#wires.length > 0) {
       this.#inspectRequests(now);
     } else if (stuck === undefined) {
       this.#inspectWait(now);
@@ -140,8 +145,9 @@ export class ClientConnection implements Entrance {
 
   #inspectRequests(now: number): void {
     const { request_timeout, send_timeout } = this.porter.limits;
-    for (const [wire, watches = { upload: new Standstill(), reply: new Standstill() }] of this.#wires) {
-      this.#wires.set(wire, watches);
+    for (const wire of [...this.#wires]) {
+      const watches = WATCHES.get(wire) ?? { upload: new Standstill(), reply: new Standstill() };
+      WATCHES.set(wire, watches);
       if (watches.reply.exceeds(send_timeout, wire.stuckAt, now)) {
         wire.abort("client_timeout");
         wire.cut();

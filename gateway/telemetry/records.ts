@@ -2,6 +2,7 @@ import type { Clock } from "../clock.ts";
 import type { Comparison } from "../policies/mirror/comparison.ts";
 import type { Call } from "../proxy/call.ts";
 import type { Copy, Errand, Exchange } from "../proxy/exchange.ts";
+import { Roster } from "../roster.ts";
 import { Emitter } from "./emitter.ts";
 import { Events } from "./events.ts";
 
@@ -14,7 +15,7 @@ export class Records {
   readonly comparisons: Emitter<Comparison>;
   readonly errands: Emitter<Errand>;
   /** Requests that have not ended, oldest first. */
-  readonly inFlight = new Set<Call>();
+  readonly inFlight = new Roster<Call>();
 
   constructor(clock: Clock) {
     this.events = new Events(clock);

@@ -1,3 +1,4 @@
+import type { Seat } from "../../roster.ts";
 import type { Call } from "../call.ts";
 import { CAUSES, type Cause } from "../causes.ts";
 import type { Dialect } from "../dialects/dialect.ts";
@@ -17,6 +18,7 @@ export class Delivery implements BodySink {
   readonly #wire: Wire;
   readonly #dialect: Dialect;
   readonly #services: Services;
+  readonly #seat: Seat<Call>;
   #reply: Reply | undefined;
   #closed = false;
   #cut = false;
@@ -26,7 +28,7 @@ export class Delivery implements BodySink {
     this.#wire = wire;
     this.#dialect = dialect;
     this.#services = services;
-    services.records.inFlight.add(call);
+    this.#seat = services.records.inFlight.add(call);
     wire.onClose((complete) => this.#onClose(complete));
   }
 
@@ -114,7 +116,7 @@ export class Delivery implements BodySink {
       request.body.release();
     }
     exchange.endedAt = clock.now();
-    records.inFlight.delete(this.#call);
+    records.inFlight.remove(this.#seat);
     records.exchanges.emit(exchange);
   }
 }

@@ -9,6 +9,7 @@ import { getHeader, type HeaderList, headerPairs, removeHeader, setHeader } from
 import { EMPTY, type Reply } from "../../proxy/reply.ts";
 import type { ClientConnection, WatchedWire } from "../connection.ts";
 import { unservable } from "../unservable.ts";
+import { withThisTurnsWrites } from "./batch.ts";
 
 export class Http1Wire implements WatchedWire {
   readonly connection: Connection;
@@ -79,7 +80,9 @@ export class Http1Wire implements WatchedWire {
 
   sendWhole(reply: Reply, body: Buffer): void {
     this.#writeHead(reply);
-    this.#outgoing.end(body);
+    // A connection that is to close may not last until the end of the turn.
+    if (this.#outgoing.shouldKeepAlive) withThisTurnsWrites(() => this.#outgoing.end(body));
+    else this.#outgoing.end(body);
   }
 
   sendHead(reply: Reply): void {

@@ -8,7 +8,9 @@ import { cpuSeconds, peakMiB, resetPeak } from "../harness/usage.ts";
 import { verify, type Workload } from "./workloads.ts";
 
 const SCRIPT = fileURLToPath(new URL("wrk.lua", import.meta.url));
-const MAX_WARM_UP_SECONDS = 3;
+/** An optimising compiler that shares its core with the proxy needs about this many rounds. */
+const WARM_UP_ROUNDS = 3;
+const MAX_WARM_UP_SECONDS = 6;
 
 export interface Totals {
   requests: number;
@@ -50,7 +52,7 @@ export async function runWrk(
 /** Lets compilers and connection pools settle before anything is counted. */
 export async function warmUp(url: string, workload: Workload, seconds: number): Promise<void> {
   await verify(url, workload);
-  await runWrk(url, workload, Math.min(seconds, MAX_WARM_UP_SECONDS));
+  await runWrk(url, workload, Math.min(WARM_UP_ROUNDS * seconds, MAX_WARM_UP_SECONDS));
 }
 
 export const COST_COLUMNS = {
