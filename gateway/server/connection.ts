@@ -5,9 +5,9 @@
 import type { Socket } from "node:net";
 import type { Clock } from "../clock.ts";
 import type { ClientLimits } from "../config/schema/server.ts";
+import type { Serve } from "../proxy/app.ts";
 import type { Cause } from "../proxy/causes.ts";
 import type { Entrance, Wire } from "../proxy/client/wire.ts";
-import type { Serve } from "./app.ts";
 
 /** How long a client's bytes are still read and dropped after weir has said its last. */
 export const LINGER_MS = 30_000;

@@ -7,13 +7,12 @@ import type { Control } from "../admin/control.ts";
 import { systemClock, type Timer } from "../clock.ts";
 import type { Config } from "../config/schema/index.ts";
 import type { Substitution } from "../config/source/value.ts";
-import { Dispatcher } from "../proxy/dispatcher.ts";
+import { createApp, type Serve } from "../proxy/app.ts";
 import { Services, type Surroundings } from "../proxy/services.ts";
 import { observeServer } from "../telemetry/metrics/server.ts";
 import type { Records } from "../telemetry/records.ts";
 import { Telemetry } from "../telemetry/telemetry.ts";
 import { systemResolver } from "../upstream/discovery.ts";
-import { createApp, type Serve } from "./app.ts";
 import { Drain } from "./drain.ts";
 import { StartError } from "./listen.ts";
 import type { Listener } from "./listener.ts";
@@ -184,8 +183,7 @@ export class Gateway implements Control {
     const commits = [await telemetry.prepare(config), await services.prepare(config)];
     return () => {
       for (const commit of commits) commit();
-      const dispatcher = new Dispatcher(config, services, telemetry.tracing.sampler);
-      return createApp(dispatcher, (error) => services.records.events.fault(error));
+      return createApp(config, services, telemetry.tracing.sampler);
     };
   }
 

@@ -5,7 +5,7 @@ import { type Clock, every, type Timer } from "../clock.ts";
 import type { KeyPath } from "../config/problems.ts";
 import type { Address } from "../config/schema/addresses.ts";
 import type { ClientLimits, ListenerConfig } from "../config/schema/server.ts";
-import type { Serve } from "./app.ts";
+import type { Serve } from "../proxy/app.ts";
 import { ClientConnection, LINGER_MS, type Porter, QUIET_MS, type Refusal } from "./connection.ts";
 import { listen, urlOf } from "./listen.ts";
 import { Protocols } from "./protocols.ts";

@@ -4,7 +4,7 @@ import type { KeyPath } from "../config/problems.ts";
 import { formatAddress } from "../config/schema/addresses.ts";
 import type { Config } from "../config/schema/index.ts";
 import type { ListenerConfig } from "../config/schema/server.ts";
-import type { Serve } from "./app.ts";
+import type { Serve } from "../proxy/app.ts";
 import { Listener, type Premises, settingsFor } from "./listener.ts";
 
 export interface ListenerChange {

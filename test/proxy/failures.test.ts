@@ -151,3 +151,16 @@ it("fails only the request whose body stalls", async () => {
   await expect.poll(() => app.sockets.size).toBe(1);
   expect((await weir.send()).text).toBe("ok");
 });
+
+it("answers 500 for a fault in weir itself, reports it, and serves the next request", async () => {
+  let broken = true;
+  const random = () => {
+    if (broken) throw new Error("planted");
+    return 0;
+  };
+  const weir = await proxyTo(await backend(), { route: { match: { percent: 100 } } }, { random });
+  expect(await weir.send()).toMatchObject({ status: 500, cause: "internal_error" });
+  expect(weir.events.pop()).toMatchObject({ type: "fault", error: expect.stringContaining("planted") });
+  broken = false;
+  expect((await weir.send()).status).toBe(200);
+});

@@ -26,4 +26,3 @@ export const credentials = z.strictObject({
 });
 
 export type OAuth2Config = z.output<typeof oauth2>;
-export type CredentialsConfig = z.output<typeof credentials>;

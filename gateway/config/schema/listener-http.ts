@@ -69,4 +69,3 @@ export const listenerHttpKeys = {
 
 export type PathsConfig = z.output<typeof paths>;
 export type EnvoyListenerConfig = z.output<typeof envoyListener>;
-export type AccessLogConfig = z.output<typeof accessLog>;

@@ -117,7 +117,5 @@ export const upstream = z
     error: "would leave some hosts in clear text: write each host as https://host:port",
   });
 
-export type HostConfig = z.output<typeof host>;
 export type DnsConfig = z.output<typeof dns>;
-export type RetryBudgetConfig = z.output<typeof retryBudget>;
 export type UpstreamConfig = z.output<typeof upstream>;

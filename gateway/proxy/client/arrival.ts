@@ -1,5 +1,9 @@
 /** From the wire to a call: opens the request's exchange. */
+import type { Config } from "../../config/schema/index.ts";
+import { envoyListener } from "../../config/schema/listener-http.ts";
 import type { Call } from "../call.ts";
+import { envoyDialect } from "../dialects/envoy.ts";
+import { weirDialect } from "../dialects/weir.ts";
 import type { Exchange } from "../exchange.ts";
 import { endToEnd, getHeader, removeHeader } from "../headers.ts";
 import type { Reply } from "../reply.ts";
@@ -12,6 +16,24 @@ import type { Entrance, Wire } from "./wire.ts";
 export interface Reception extends Expectations {
   readonly services: Services;
   readonly sampler: Sampler | undefined;
+}
+
+/** By listener name. */
+export function receptions(
+  config: Config,
+  services: Services,
+  sampler: Sampler | undefined,
+): Map<string, Reception> {
+  return new Map(
+    config.listeners.map((listener) => {
+      const dialect =
+        config.rules === "envoy"
+          ? envoyDialect(listener.envoy ?? envoyListener.parse({}))
+          : weirDialect(config);
+      const maxHeaders = listener.limits?.max_headers ?? config.limits.max_headers;
+      return [listener.name, { services, sampler, listener, dialect, maxHeaders }];
+    }),
+  );
 }
 
 export function receive(
