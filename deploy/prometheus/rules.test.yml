@@ -52,7 +52,10 @@ tests:
     input_series:
       - { series: 'weir_upstream_hosts{job="weir", instance="a", upstream="app"}', values: 2x20 }
       - { series: 'weir_upstream_hosts{job="weir", instance="b", upstream="app"}', values: 2x20 }
-      - { series: 'weir_upstream_hosts_available{job="weir", instance="a", upstream="app"}', values: 1x3 0x3 2x12 }
+      - {
+          series: 'weir_upstream_hosts_available{job="weir", instance="a", upstream="app"}',
+          values: 1x3 0x3 2x12,
+        }
       - { series: 'weir_upstream_hosts_available{job="weir", instance="b", upstream="app"}', values: 2x20 }
     alert_rule_test:
       - { alertname: WeirAllHostsOut, eval_time: 45s, exp_alerts: [] }
@@ -82,7 +85,10 @@ tests:
     input_series:
       - { series: 'weir_upstream_hosts{job="weir", instance="a", upstream="app"}', values: 1x3 }
       - { series: 'weir_upstream_hosts_available{job="weir", instance="a", upstream="app"}', values: 0 1 0 0 }
-      - { series: 'weir_host_ejected{job="weir", instance="a", upstream="app", host="h:80"}', values: 0 0 1 1 }
+      - {
+          series: 'weir_host_ejected{job="weir", instance="a", upstream="app", host="h:80"}',
+          values: 0 0 1 1,
+        }
       - { series: 'weir_upstream_serves_clients{job="weir", instance="a", upstream="app"}', values: 1x3 }
     alert_rule_test:
       - { alertname: WeirAllHostsOut, eval_time: 15s, exp_alerts: [] }
@@ -121,7 +127,10 @@ tests:
   - name: a blocked ejection
     interval: 1m
     input_series:
-      - { series: 'weir_ejections_blocked_total{job="weir", instance="a", upstream="app", host="h:80"}', values: 0x5 1x10 }
+      - {
+          series: 'weir_ejections_blocked_total{job="weir", instance="a", upstream="app", host="h:80"}',
+          values: 0x5 1x10,
+        }
     alert_rule_test:
       - { alertname: WeirEjectionBlocked, eval_time: 5m, exp_alerts: [] }
       - alertname: WeirEjectionBlocked
@@ -170,7 +179,10 @@ tests:
   - name: a retry budget that stays spent, but not one spent for a moment
     interval: 15s
     input_series:
-      - { series: 'weir_retries_total{job="weir", upstream="app", result="budget_spent"}', values: 0 30x19 30+30x16 }
+      - {
+          series: 'weir_retries_total{job="weir", upstream="app", result="budget_spent"}',
+          values: 0 30x19 30+30x16,
+        }
       - { series: 'weir_retries_total{job="weir", upstream="app", result="retried"}', values: 0+30x37 }
     alert_rule_test:
       - { alertname: WeirRetryBudgetSpent, eval_time: 2m30s, exp_alerts: [] }
@@ -187,12 +199,30 @@ tests:
   - name: a surge of 429s, but not a small share, a trickle or a dry run
     interval: 1m
     input_series:
-      - { series: 'weir_rate_limit_decisions_total{job="weir", route="api", limit="ip", result="admitted"}', values: 0+900x10 }
-      - { series: 'weir_rate_limit_decisions_total{job="weir", route="api", limit="ip", result="refused"}', values: 0+300x10 }
-      - { series: 'weir_rate_limit_decisions_total{job="weir", route="busy", limit="ip", result="admitted"}', values: 0+9000x10 }
-      - { series: 'weir_rate_limit_decisions_total{job="weir", route="busy", limit="ip", result="refused"}', values: 0+300x10 }
-      - { series: 'weir_rate_limit_decisions_total{job="weir", route="idle", limit="ip", result="refused"}', values: 0+5x10 }
-      - { series: 'weir_rate_limit_decisions_total{job="weir", route="dry", limit="ip", result="would_refuse"}', values: 0+900x10 }
+      - {
+          series: 'weir_rate_limit_decisions_total{job="weir", route="api", limit="ip", result="admitted"}',
+          values: 0+900x10,
+        }
+      - {
+          series: 'weir_rate_limit_decisions_total{job="weir", route="api", limit="ip", result="refused"}',
+          values: 0+300x10,
+        }
+      - {
+          series: 'weir_rate_limit_decisions_total{job="weir", route="busy", limit="ip", result="admitted"}',
+          values: 0+9000x10,
+        }
+      - {
+          series: 'weir_rate_limit_decisions_total{job="weir", route="busy", limit="ip", result="refused"}',
+          values: 0+300x10,
+        }
+      - {
+          series: 'weir_rate_limit_decisions_total{job="weir", route="idle", limit="ip", result="refused"}',
+          values: 0+5x10,
+        }
+      - {
+          series: 'weir_rate_limit_decisions_total{job="weir", route="dry", limit="ip", result="would_refuse"}',
+          values: 0+900x10,
+        }
     alert_rule_test:
       - { alertname: WeirRateLimitSurge, eval_time: 5m, exp_alerts: [] }
       - alertname: WeirRateLimitSurge
@@ -230,10 +260,22 @@ tests:
   - name: one replica gets no token, and the other fails once and then gets one
     interval: 15s
     input_series:
-      - { series: 'weir_token_fetches_total{job="weir", instance="a", upstream="app", result="failed"}', values: 0+1x24 }
-      - { series: 'weir_token_fetches_total{job="weir", instance="a", upstream="app", result="ok"}', values: 1x19 2x4 }
-      - { series: 'weir_token_fetches_total{job="weir", instance="b", upstream="app", result="failed"}', values: 0 1x23 }
-      - { series: 'weir_token_fetches_total{job="weir", instance="b", upstream="app", result="ok"}', values: 0x1 1x22 }
+      - {
+          series: 'weir_token_fetches_total{job="weir", instance="a", upstream="app", result="failed"}',
+          values: 0+1x24,
+        }
+      - {
+          series: 'weir_token_fetches_total{job="weir", instance="a", upstream="app", result="ok"}',
+          values: 1x19 2x4,
+        }
+      - {
+          series: 'weir_token_fetches_total{job="weir", instance="b", upstream="app", result="failed"}',
+          values: 0 1x23,
+        }
+      - {
+          series: 'weir_token_fetches_total{job="weir", instance="b", upstream="app", result="ok"}',
+          values: 0x1 1x22,
+        }
     alert_rule_test:
       - { alertname: WeirTokenFailing, eval_time: 2m, exp_alerts: [] }
       - alertname: WeirTokenFailing
@@ -251,11 +293,26 @@ tests:
     interval: 1m
     input_series:
       - { series: 'weir_mirror_comparisons_total{job="weir", route="api", result="match"}', values: 0+90x15 }
-      - { series: 'weir_mirror_comparisons_total{job="weir", route="api", result="mismatch"}', values: 0+10x15 }
-      - { series: 'weir_mirror_comparisons_total{job="weir", route="api", result="skipped"}', values: 0+5000x15 }
-      - { series: 'weir_mirror_comparisons_total{job="weir", route="close", result="match"}', values: 0+999x15 }
-      - { series: 'weir_mirror_comparisons_total{job="weir", route="close", result="mismatch"}', values: 0+1x15 }
-      - { series: 'weir_mirror_comparisons_total{job="weir", route="rare", result="mismatch"}', values: 0+5x15 }
+      - {
+          series: 'weir_mirror_comparisons_total{job="weir", route="api", result="mismatch"}',
+          values: 0+10x15,
+        }
+      - {
+          series: 'weir_mirror_comparisons_total{job="weir", route="api", result="skipped"}',
+          values: 0+5000x15,
+        }
+      - {
+          series: 'weir_mirror_comparisons_total{job="weir", route="close", result="match"}',
+          values: 0+999x15,
+        }
+      - {
+          series: 'weir_mirror_comparisons_total{job="weir", route="close", result="mismatch"}',
+          values: 0+1x15,
+        }
+      - {
+          series: 'weir_mirror_comparisons_total{job="weir", route="rare", result="mismatch"}',
+          values: 0+5x15,
+        }
     alert_rule_test:
       - { alertname: WeirStagingDiverging, eval_time: 2m, exp_alerts: [] }
       - alertname: WeirStagingDiverging
@@ -271,8 +328,14 @@ tests:
   - name: dropped copies, but not copies that staging fails
     interval: 1m
     input_series:
-      - { series: 'weir_mirror_copies_total{job="weir", route="api", upstream="next", result="failed"}', values: 0+80x20 }
-      - { series: 'weir_mirror_copies_total{job="weir", route="api", upstream="next", result="dropped_busy"}', values: 0x9 0+20x10 }
+      - {
+          series: 'weir_mirror_copies_total{job="weir", route="api", upstream="next", result="failed"}',
+          values: 0+80x20,
+        }
+      - {
+          series: 'weir_mirror_copies_total{job="weir", route="api", upstream="next", result="dropped_busy"}',
+          values: 0x9 0+20x10,
+        }
     alert_rule_test:
       - { alertname: WeirMirrorCopiesDropped, eval_time: 10m, exp_alerts: [] }
       - alertname: WeirMirrorCopiesDropped
@@ -342,7 +405,10 @@ tests:
   - name: a certificate with a day left is renewed for 30
     interval: 1m
     input_series:
-      - { series: 'weir_certificate_expiry_timestamp_seconds{job="weir", listener="https"}', values: 87600x20 2592000x20 }
+      - {
+          series: 'weir_certificate_expiry_timestamp_seconds{job="weir", listener="https"}',
+          values: 87600x20 2592000x20,
+        }
     alert_rule_test:
       - alertname: WeirCertificateExpiring
         eval_time: 20m
