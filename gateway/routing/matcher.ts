@@ -1,8 +1,8 @@
-import { RE2JS } from "re2js";
 import type { MatchConfig, ValueTest } from "../config/schema/match.ts";
 import type { Exchange } from "../proxy/exchange.ts";
 import { getHeader, type HeaderList, headerLines } from "../proxy/headers.ts";
 import { within } from "../proxy/networks.ts";
+import { compileRegex } from "../regex.ts";
 import { canonical } from "./paths.ts";
 
 /** What a route can be chosen by. */
@@ -102,7 +102,7 @@ function pathMatcher(
   literal: boolean,
 ): Matcher {
   if (regex !== undefined) {
-    const pattern = RE2JS.compile(regex, ignore_case ? RE2JS.CASE_INSENSITIVE : 0);
+    const pattern = compileRegex(regex, ignore_case);
     return (subject) => pattern.matches(subject.path);
   }
   const fold = (text: string): string => (ignore_case ? text.toLowerCase() : text);
@@ -144,7 +144,7 @@ export function valueMatcher(test: ValueTest): (value: string | undefined) => bo
 
 function contentMatcher(test: ValueTest): ((value: string) => boolean) | undefined {
   if (test.regex !== undefined) {
-    const pattern = RE2JS.compile(test.regex, test.ignore_case ? RE2JS.CASE_INSENSITIVE : 0);
+    const pattern = compileRegex(test.regex, test.ignore_case);
     return (value) => pattern.matches(value);
   }
   if (test.from !== undefined || test.below !== undefined) {

@@ -1,4 +1,3 @@
-import { RE2JS } from "re2js";
 import type { HeaderEdits } from "../config/schema/http.ts";
 import type { MatchConfig } from "../config/schema/match.ts";
 import type { RewriteConfig, RouteConfig } from "../config/schema/route.ts";
@@ -9,6 +8,7 @@ import { headerEditor } from "../proxy/header-edits.ts";
 import { getHeader, setHeader } from "../proxy/headers.ts";
 import { failure, type Reply } from "../proxy/reply.ts";
 import type { Rules } from "../proxy/rules.ts";
+import { compileRegex } from "../regex.ts";
 import { canonical, climbs, splitTarget } from "./paths.ts";
 
 /** Envoy keeps each of these on one line, so what is added to one follows a comma. */
@@ -98,7 +98,7 @@ export function pathRewriter(
 ): ((path: string) => string) | undefined {
   if (whole !== undefined) return () => whole;
   if (regex !== undefined) {
-    const pattern = RE2JS.compile(regex);
+    const pattern = compileRegex(regex);
     return (path) => pattern.matcher(path).replaceAll(to).replace(/^\/?/, "/");
   }
   if (prefix === undefined) return undefined;

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, it } from "vitest";
-import { Buckets } from "../../gateway/policies/rate-limit/buckets.ts";
+import { BUSY_KEYS, Buckets } from "../../gateway/policies/rate-limit/buckets.ts";
 import { gateway } from "../support/gateway.ts";
 
 const limited = (rate_limit: unknown, rest = {}) =>
@@ -121,4 +121,14 @@ it("admits exactly what a counted bucket would, and predicts the next token", ()
     },
   );
   fc.assert(model, { seed: 2, numRuns: 200 });
+});
+
+it("keeps every bucket and their order when a table becomes busy", () => {
+  const buckets = new Buckets({ intervalMs: 1000, burst: 1 }, BUSY_KEYS + 1);
+  for (let client = 0; client < BUSY_KEYS + 3; client++) {
+    if (client === 10) buckets.level("0", 0);
+    buckets.take(String(client), 0);
+  }
+  expect([buckets.size, buckets.evictions]).toEqual([BUSY_KEYS + 1, 2]);
+  expect(["0", "1", "2", "3"].map((client) => buckets.level(client, 0).tokens)).toEqual([0, 1, 1, 0]);
 });

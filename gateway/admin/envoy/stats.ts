@@ -1,6 +1,6 @@
 /** /stats in its three formats. */
 import { setImmediate as yieldToRequests } from "node:timers/promises";
-import { RE2JS } from "re2js";
+import { compileRegex } from "../../regex.ts";
 import type { Stat } from "../../telemetry/envoy/stats.ts";
 import { CONTENT_TYPES, linesOf, render } from "../../telemetry/metrics/exposition.ts";
 import { type AdminContext, refuse } from "../app.ts";
@@ -14,7 +14,7 @@ function filterOf(pattern: string | undefined): (name: string) => boolean {
   if (pattern.length > MAX_FILTER_LENGTH)
     refuse(400, `the filter is longer than ${MAX_FILTER_LENGTH} characters`);
   try {
-    const compiled = RE2JS.compile(pattern);
+    const compiled = compileRegex(pattern);
     return (name) => compiled.matcher(name).find();
   } catch (error) {
     return refuse(400, `the filter is not a regular expression: ${(error as Error).message}`);

@@ -1,7 +1,7 @@
 /** Values that belong to HTTP: methods, statuses, headers, paths and patterns. */
 
-import { RE2JS } from "re2js";
 import { z } from "zod";
+import { compileRegex } from "../../regex.ts";
 import { compileFormat } from "../../telemetry/envoy/format.ts";
 import { flag, integer, list, scalar, text } from "./values.ts";
 
@@ -78,7 +78,7 @@ export const path = scalar("a path", (value) => {
 
 export const regex = text.superRefine((pattern, context) => {
   try {
-    RE2JS.compile(pattern);
+    compileRegex(pattern);
   } catch (error) {
     context.addIssue({ code: "custom", message: `not an RE2 expression: ${(error as Error).message}` });
   }

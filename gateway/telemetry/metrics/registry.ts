@@ -6,8 +6,8 @@ import { type Description, Distribution, Family, type Labels, type Sample } from
 
 /** Seconds. */
 export const LATENCY_BOUNDS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30];
-/** A scrape hands the event loop back after this many lines. */
-const LINES_PER_SLICE = 1000;
+/** A scrape hands the event loop back after this many lines. A request waits for a slice at each step. */
+const LINES_PER_SLICE = 200;
 
 export interface Topology {
   config(): Config;

@@ -1,4 +1,4 @@
-import { RE2JS } from "re2js";
+import { compileRegex } from "../../../regex.ts";
 import { STATISTICS, unlessEmpty } from "../context.ts";
 import type { Message, Part } from "../reader/message.ts";
 import { stringTest } from "../routes/matchers.ts";
@@ -34,7 +34,7 @@ export function cors(policies: Part[]): Part[] {
 function passesStar({ regex, exact, prefix, suffix, contains }: Part): boolean {
   if (regex === undefined) return (exact ?? prefix ?? suffix ?? contains) === "*";
   try {
-    return RE2JS.matches(String(regex), "*");
+    return compileRegex(String(regex)).matches("*");
   } catch {
     // The schema reports a broken pattern.
     return false;
