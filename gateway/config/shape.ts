@@ -46,7 +46,7 @@ function definitionOf(schema: z.core.$ZodType): Definition {
 /** A section used under several keys has one `Fields`, so generators can describe it once. */
 const fieldsByShape = new WeakMap<object, Fields>();
 
-export function shapeOf(schema: z.core.$ZodType): Shape {
+function shapeOf(schema: z.core.$ZodType): Shape {
   const definition = definitionOf(schema);
   if ("innerType" in definition) return shapeOf(definition.innerType);
   switch (definition.type) {

@@ -3,7 +3,7 @@ import { z } from "zod";
 import type { Screen } from "./screen.ts";
 import type { Handler } from "./server.ts";
 
-export const ALERTS_PATH = "/alerts";
+const ALERTS_PATH = "/alerts";
 const MAX_BODY_CHARACTERS = 1 << 20;
 
 const strings = z.record(z.string(), z.string());

@@ -9,7 +9,7 @@ export type Resolver = (name: string) => Promise<readonly string[]>;
 export const systemResolver: Resolver = async (name) =>
   (await lookup(name, { all: true })).map(({ address }) => address);
 
-export const MAX_ADDRESSES_PER_NAME = 1000;
+const MAX_ADDRESSES_PER_NAME = 1000;
 
 /** `localhost` is one server that may listen on either family, not two hosts. */
 export function needsLookup(name: string): boolean {

@@ -10,7 +10,7 @@ import type { Control } from "../control.ts";
 import type { TrialView } from "../views.ts";
 import { requestView } from "./requests.ts";
 
-export const MAX_TRIALS = 8;
+const MAX_TRIALS = 8;
 export const MAX_TRIAL_BYTES = 256 * 1024;
 const HEADERS_MS = 60_000;
 /** An endless stream shows its beginning. */

@@ -3,7 +3,7 @@ import type { Clock } from "../../clock.ts";
 import type { Exchange } from "../../proxy/exchange.ts";
 import type { Outcome } from "./outcome.ts";
 
-export const PULSE_SECONDS = 300;
+const PULSE_SECONDS = 300;
 /** Buckets from 0.1 ms to two minutes, each 10% wider than the last. */
 const FASTEST_MS = 0.1;
 const LOG_GROWTH = Math.log(1.1);

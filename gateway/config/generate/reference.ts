@@ -9,7 +9,7 @@ export function withReference(page: string, root: Shape): string {
   return page.replace(GENERATED, (_, start, end) => `${start}\n${toReference(root)}\n\n${end}`);
 }
 
-export function toReference(root: Shape): string {
+function toReference(root: Shape): string {
   const paths = new Map<Fields, string>();
 
   // A section that several keys share is listed once, under the first of them.

@@ -47,7 +47,6 @@ const accessLog = z
       .optional()
       .describe("A line with Envoy's `%COMMAND%` operators; Envoy's own line unless given."),
     json: formats.optional().describe("An object whose texts are formats, written as one JSON line."),
-    typed_json: flag.optional().describe("Write numbers in `json` as numbers."),
     min_status: integer(0, 599).optional().describe("Log only replies with this status or a higher one."),
   })
   .superRefine(atMostOne("format", "json"));

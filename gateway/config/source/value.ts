@@ -6,8 +6,8 @@ import { IGNORE_TAG, isMergeKey, keyText, type YamlDocument } from "./document.t
 import { TOO_DEEP } from "./syntax.ts";
 import { type Environment, expandVariables } from "./variables.ts";
 
-export const MAX_VALUES = 1_000_000;
-export const MAX_EXPANDED_CHARACTERS = 64 * 2 ** 20;
+const MAX_VALUES = 1_000_000;
+const MAX_EXPANDED_CHARACTERS = 64 * 2 ** 20;
 const MAX_DEPTH = 64;
 
 export interface ValueOptions {

@@ -10,7 +10,7 @@ import type { ClientConnection, Protocol, Wait } from "../connection.ts";
 import { Http2Wire } from "./wire.ts";
 
 /** How far streams that were reset before their reply may outnumber the others on a connection. */
-export const MAX_RESETS = 500;
+const MAX_RESETS = 500;
 
 const PREFACE = Buffer.from("PRI * HTTP/2.0\r\n");
 /** What HTTP/2 adds to the size of each header (RFC 9113, section 6.5.2). */

@@ -4,7 +4,7 @@
  * So the name is read first, and each certificate has a TLS server of its own.
  */
 
-export const MAX_HELLO_BYTES = 32 * 1024;
+const MAX_HELLO_BYTES = 32 * 1024;
 const MAX_RECORDS = 64;
 const HANDSHAKE_RECORD = 22;
 const SERVER_NAME_EXTENSION = 0;

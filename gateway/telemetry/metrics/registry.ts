@@ -5,7 +5,7 @@ import { type Format, type Line, linesOf, render } from "./exposition.ts";
 import { type Description, Distribution, Family, type Labels, type Sample } from "./family.ts";
 
 /** Seconds. */
-export const LATENCY_BOUNDS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30];
+const LATENCY_BOUNDS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30];
 /** A scrape hands the event loop back after this many lines. A request waits for a slice at each step. */
 const LINES_PER_SLICE = 200;
 

@@ -9,7 +9,7 @@ import { ANY_INDEX, type Rules } from "./rules.ts";
 import { type Json, JsonNumber, typeOf } from "./value.ts";
 
 /** Sorting cannot be sliced, so its size is bounded. */
-export const MAX_UNORDERED = 10_000;
+const MAX_UNORDERED = 10_000;
 const HASH_RANGE = 2 ** 48;
 const HASH_COST = 4;
 
