@@ -1,4 +1,3 @@
-import { setFlagsFromString } from "node:v8";
 import { type Command, Option } from "commander";
 import type { LoadedConfig } from "../config/load.ts";
 import { ConfigError, formatProblems } from "../config/problems.ts";
@@ -7,6 +6,7 @@ import type { SidecarOptions } from "../config/sidecar.ts";
 import type { Gateway } from "../server/gateway.ts";
 import type { ConfigFile } from "../server/origin.ts";
 import { addEnvoyFlags, type EnvoyFlags, loadWithFlags } from "./envoy-flags.ts";
+import { tuneHeap } from "./heap.ts";
 import { closeOnSignal, endOnSignal, surviveFaults } from "./signals.ts";
 
 type RunOptions = Partial<SidecarOptions> & EnvoyFlags & { config?: string };
@@ -41,9 +41,7 @@ async function run(options: RunOptions, command: Command): Promise<void> {
 }
 
 async function serve(start: () => Promise<Gateway>, hasFile: boolean): Promise<void> {
-  // While the heap is still small, V8 takes the console's recent requests as proof that all requests
-  // live long, and from then on puts each one in the old heap, where it costs far more to collect.
-  setFlagsFromString("--no-allocation-site-pretenuring");
+  tuneHeap();
   let running: Gateway | undefined;
   // From the very start: unhandled, SIGHUP ends the process and SIGUSR1 opens Node's debugger.
   // With no file, a hang-up means that the terminal has gone.

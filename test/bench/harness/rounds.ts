@@ -61,22 +61,27 @@ export function interleave<Key extends string>(
   });
 }
 
+function valuesOf<Key extends string>(results: readonly Result<Key>[], name: string, key: Key): number[] {
+  return results.find((result) => result.name === name)?.samples.map((sample) => sample[key]) ?? [];
+}
+
 /** All NaN for an entrant that did not run or was disqualified, so nothing can be concluded from it. */
 export function summaryOf<Key extends string>(
   results: readonly Result<Key>[],
   name: string,
   key: Key,
 ): Summary {
-  return summarise(
-    results.find((result) => result.name === name)?.samples.map((sample) => sample[key]) ?? [],
-  );
+  return summarise(valuesOf(results, name, key));
 }
 
+/** The median of each round's own ratio. Two medians could come from a fast minute and a slow one. */
 export function ratioOf<Key extends string>(
   results: readonly Result<Key>[],
   key: Key,
   name: string,
   baseline: string,
 ): number {
-  return summaryOf(results, name, key).median / summaryOf(results, baseline, key).median;
+  const bases = valuesOf(results, baseline, key);
+  const ratios = valuesOf(results, name, key).map((value, round) => value / (bases[round] ?? Number.NaN));
+  return summarise(ratios).median;
 }

@@ -8,9 +8,10 @@ import { cpuSeconds, peakMiB, resetPeak } from "../harness/usage.ts";
 import { verify, type Workload } from "./workloads.ts";
 
 const SCRIPT = fileURLToPath(new URL("wrk.lua", import.meta.url));
-/** An optimising compiler that shares its core with the proxy needs about this many rounds. */
-const WARM_UP_ROUNDS = 3;
-const MAX_WARM_UP_SECONDS = 6;
+/** What an optimising compiler needs when it shares its core with the proxy. */
+const WARM_UP_SECONDS = 6;
+/** Load before each round that is not counted: a proxy's pools and heap shrink while the others take their turns. */
+export const LEAD_IN_SECONDS = 1;
 
 export interface Totals {
   requests: number;
@@ -50,9 +51,9 @@ export async function runWrk(
 }
 
 /** Lets compilers and connection pools settle before anything is counted. */
-export async function warmUp(url: string, workload: Workload, seconds: number): Promise<void> {
+export async function warmUp(url: string, workload: Workload): Promise<void> {
   await verify(url, workload);
-  await runWrk(url, workload, Math.min(WARM_UP_ROUNDS * seconds, MAX_WARM_UP_SECONDS));
+  await runWrk(url, workload, WARM_UP_SECONDS);
 }
 
 export const COST_COLUMNS = {
@@ -68,8 +69,9 @@ export async function prepareCost(
   workload: Workload,
   seconds: number,
 ): Promise<Measure<CostKey>> {
-  await warmUp(proxy.url, workload, seconds);
+  await warmUp(proxy.url, workload);
   return async () => {
+    await runWrk(proxy.url, workload, LEAD_IN_SECONDS);
     resetPeak(proxy.pid);
     const before = cpuSeconds(proxy.pid);
     const requests = await runWrk(proxy.url, workload, seconds);

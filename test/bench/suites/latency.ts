@@ -4,11 +4,12 @@ import { interleave, type Measure } from "../harness/rounds.ts";
 import type { Scope } from "../harness/scope.ts";
 import { LATENCY_COLUMNS, type LatencyKey, latencyOf, openLoop } from "../load/open-loop.ts";
 import { WORKLOADS, type Workload } from "../load/workloads.ts";
-import { warmUp } from "../load/wrk.ts";
+import { LEAD_IN_SECONDS, warmUp } from "../load/wrk.ts";
 import { chosen, type Suite } from "../options.ts";
 import { withOrigin } from "./stage.ts";
 
-const GENERATOR_WARM_UP_SECONDS = 0.3;
+/** The generator's requests differ from wrk's, and send a compiler back to work. */
+const GENERATOR_WARM_UP_SECONDS = 2;
 
 export async function prepareLatency(
   scope: Scope,
@@ -16,10 +17,13 @@ export async function prepareLatency(
   workload: Workload,
   seconds: number,
 ): Promise<Measure<LatencyKey>> {
-  await warmUp(url, workload, Math.ceil(seconds));
+  await warmUp(url, workload);
   const load = openLoop(scope, url, workload);
   await load(workload.rate, GENERATOR_WARM_UP_SECONDS);
-  return async () => latencyOf(await load(workload.rate, seconds));
+  return async () => {
+    await load(workload.rate, LEAD_IN_SECONDS);
+    return latencyOf(await load(workload.rate, seconds));
+  };
 }
 
 export const latency: Suite = {
@@ -27,8 +31,7 @@ export const latency: Suite = {
   summary: "p50 and p99 at a fixed rate",
   run: (options) =>
     withOrigin(options, async (setup, origin) => {
-      // This suite has the most rows, and half a round at these rates gives enough samples.
-      const seconds = options.seconds / 2;
+      const { seconds } = options;
       const direct = { name: "no proxy", start: async () => origin };
       const field = [direct, ...lineUp(options)];
       note(

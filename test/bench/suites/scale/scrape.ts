@@ -44,7 +44,7 @@ export const scrape: Suite = {
             async prepare(scope) {
               const { url, adminUrl } = await startWeir(scope, configOn(setup));
               // Round robin takes the warm-up to every host, so that each has all its series.
-              await warmUp(url, SMALL_GET, options.seconds);
+              await warmUp(url, SMALL_GET);
               const load = openLoop(scope, url, SMALL_GET);
               await load(RATE, WINDOW_SECONDS);
               return async () => {
