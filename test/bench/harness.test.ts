@@ -86,3 +86,8 @@ describe("the open loop", () => {
       );
     }));
 });
+
+it("takes a ratio within each round, so that a slow spell in one entrant's turn does not decide it", () => {
+  const result = (name: string, speeds: number[]) => ({ name, samples: speeds.map((speed) => ({ speed })) });
+  expect(ratioOf([result("a", [20, 10, 10]), result("b", [10, 10, 5])], "speed", "a", "b")).toBe(2);
+});

@@ -42,7 +42,7 @@ note(
   `${cpus()[0]?.model}, ${Math.round(totalmem() / 2 ** 30)} GiB, Node ${process.version}. ` +
     `Proxy on core ${cores.proxy}; load and upstream on ${cores.load}. ` +
     `Rounds: ${options.rounds} of ${options.seconds} s, interleaved. Tracing ${options.tracing ? "at 1%" : "off"}. ` +
-    "Cells are the median, then the lowest and highest round.",
+    "Cells are the median, then the lowest and highest round; a ratio is the median of the rounds' ratios.",
 );
 
 let failed = false;

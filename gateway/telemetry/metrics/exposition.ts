@@ -1,12 +1,12 @@
-/** Series as text. prom-client does the writing and the escaping. */
-import { type OpenMetricsContentType, Registry } from "prom-client";
+/** Series as text. prom-client does the writing and the escaping, and is loaded by the first scrape. */
+import type { OpenMetricsContentType, PrometheusContentType, RegistryContentType } from "prom-client";
 import { type Description, Distribution, type Exemplar, type Labels, type Sample } from "./family.ts";
 
 export type Format = "text" | "openmetrics";
 
-export const CONTENT_TYPES: Record<Format, string> = {
-  text: Registry.PROMETHEUS_CONTENT_TYPE,
-  openmetrics: Registry.OPENMETRICS_CONTENT_TYPE,
+export const CONTENT_TYPES: { text: PrometheusContentType; openmetrics: OpenMetricsContentType } = {
+  text: "text/plain; version=0.0.4; charset=utf-8",
+  openmetrics: "application/openmetrics-text; version=1.0.0; charset=utf-8",
 };
 
 export interface Line {
@@ -18,10 +18,20 @@ export interface Line {
   exemplar?: Exemplar | undefined;
 }
 
-const openMetrics = new Registry<OpenMetricsContentType>();
-openMetrics.setContentType(Registry.OPENMETRICS_CONTENT_TYPE);
-const WRITERS = { text: new Registry(), openmetrics: openMetrics };
+/** A registry's method that its types leave out. */
+interface Writer {
+  getMetricsAsString(metric: object): Promise<string>;
+}
+
+const writers: Partial<Record<Format, Promise<Writer>>> = {};
 const NO_LABELS = {};
+
+async function createWriter(format: Format): Promise<Writer> {
+  const { Registry } = await import("prom-client");
+  const registry = new Registry<RegistryContentType>();
+  registry.setContentType(CONTENT_TYPES[format]);
+  return registry as unknown as Writer;
+}
 
 export function linesOf({ name }: Description, sharedLabels: Labels, series: Sample | Distribution): Line[] {
   if (!(series instanceof Distribution)) return [{ labels: NO_LABELS, sharedLabels, value: series.value }];
@@ -47,7 +57,7 @@ export async function render(
   // In OpenMetrics `_total` belongs to a counter's samples, not its family; prom-client puts it back on them.
   const family = format === "openmetrics" && type === "counter" ? name.replace(/_total$/, "") : name;
   const snapshot = { get: () => ({ name: family, help, type, values }) };
-  const writer = WRITERS[format] as unknown as { getMetricsAsString(metric: object): Promise<string> };
-  const text = await writer.getMetricsAsString(snapshot);
+  writers[format] ??= createWriter(format);
+  const text = await (await writers[format]).getMetricsAsString(snapshot);
   return `${first ? text : text.slice(text.indexOf("\n", text.indexOf("\n") + 1) + 1)}\n`;
 }

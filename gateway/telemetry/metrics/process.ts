@@ -1,26 +1,27 @@
 /** The process itself: CPU, memory, descriptors and event-loop delay. */
-import { collectDefaultMetrics, Registry } from "prom-client";
+import type { Registry } from "prom-client";
 import type { Timer } from "../../clock.ts";
 import { type Format, render } from "./exposition.ts";
 import type { Metrics } from "./registry.ts";
 
 const BEAT_MS = 100;
-let standard: Registry | undefined;
+let standard: Promise<Registry> | undefined;
 
 /** prom-client's standard set. It has no way to stop, so all gateways in a process share one. */
-function standardMetrics(): Registry {
-  if (standard !== undefined) return standard;
-  standard = new Registry();
-  collectDefaultMetrics({ register: standard, eventLoopMonitoringPrecision: BEAT_MS });
-  for (const { name } of standard.getMetricsAsArray()) {
+async function standardMetrics(): Promise<Registry> {
+  const { collectDefaultMetrics, Registry } = await import("prom-client");
+  const register = new Registry();
+  collectDefaultMetrics({ register, eventLoopMonitoringPrecision: BEAT_MS });
+  for (const { name } of register.getMetricsAsArray()) {
     // The first kind lists every socket at each scrape; the second cannot be added up over replicas.
-    if (/^nodejs_(active|eventloop)_/.test(name)) standard.removeSingleMetric(name);
+    if (/^nodejs_(active|eventloop)_/.test(name)) register.removeSingleMetric(name);
   }
-  return standard;
+  return register;
 }
 
 export async function* scrapeProcess(format: Format): AsyncGenerator<string> {
-  for (const { name, help, type, values } of await standardMetrics().getMetricsAsJSON()) {
+  standard ??= standardMetrics();
+  for (const { name, help, type, values } of await (await standard).getMetricsAsJSON()) {
     yield await render(format, { name, help, type: String(type) }, values);
   }
 }

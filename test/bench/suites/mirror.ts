@@ -5,6 +5,7 @@ import { figure, note, table, target } from "../harness/report.ts";
 import { type Entrant, interleave, ratioOf, summaryOf } from "../harness/rounds.ts";
 import { LATENCY_COLUMNS, type LatencyKey } from "../load/open-loop.ts";
 import { SMALL_GET } from "../load/workloads.ts";
+import { runWrk } from "../load/wrk.ts";
 import type { Options, Suite } from "../options.ts";
 import { SMALL_REPLY, startScriptedHost } from "../servers/scripted.ts";
 import { prepareLatency } from "./latency.ts";
@@ -32,12 +33,12 @@ function mirrored(state: (typeof STATES)[number], setup: Setup, options: Options
           routes: [routeOn("all", "/", mirrorKeys("staging", PERCENT, options.compare))],
         }),
       );
-      // Staging is healthy through the warm-up, which shows that copies do flow.
-      const measure = await prepareLatency(scope, url, SMALL_GET, options.seconds);
+      // Staging is healthy at first, which shows that copies do flow.
+      await runWrk(url, SMALL_GET, 1);
       if (copies === 0) throw new Error("staging received no copies");
       hanging = state === "hanging";
       if (state === "dead") staging.die();
-      return measure;
+      return prepareLatency(scope, url, SMALL_GET, options.seconds);
     },
   };
 }
