@@ -10,6 +10,7 @@ import { closeOnSignal } from "../../gateway/cli/signals.ts";
 import { saveConfig } from "../config/files.ts";
 import { saveFiles } from "../support/certificates.ts";
 import { send } from "../support/client.ts";
+import { describeWith } from "../support/needs.ts";
 import { type Running, weir } from "./program.ts";
 
 const FREE_PORT = ["--listen", "127.0.0.1:0", "--admin", "off"];
@@ -123,29 +124,31 @@ it("takes a signal that a wrapper repeats for one, and a later one for impatienc
   expect(exit.mock.calls).toEqual([[1]]);
 });
 
-/** A gateway that is held in the reading of its config. */
-async function starting() {
-  const path = join(saveFiles({}), "weir.yaml");
-  execFileSync("mkfifo", [path]);
-  const running = weir(["-c", path]);
-  const pipe = await open(path, "w");
-  onTestFinished(() => pipe.close());
-  return { running, pipe };
-}
+describeWith(["mkfifo"], "a gateway that is still starting", ({ mkfifo }) => {
+  /** A gateway that is held in the reading of its config. */
+  async function starting() {
+    const path = join(saveFiles({}), "weir.yaml");
+    execFileSync(mkfifo, [path]);
+    const running = weir(["-c", path]);
+    const pipe = await open(path, "w");
+    onTestFinished(() => pipe.close());
+    return { running, pipe };
+  }
 
-it("outlives a SIGHUP while it starts", async () => {
-  const { running, pipe } = await starting();
-  running.child.kill("SIGHUP");
-  await pipe.writeFile(says("hello"));
-  await pipe.close();
-  expect((await send(await announcedUrl(running))).text).toBe("hello");
-});
+  it("outlives a SIGHUP", async () => {
+    const { running, pipe } = await starting();
+    running.child.kill("SIGHUP");
+    await pipe.writeFile(says("hello"));
+    await pipe.close();
+    expect((await send(await announcedUrl(running))).text).toBe("hello");
+  });
 
-it("ends on SIGTERM although its start hangs", async () => {
-  const { running } = await starting();
-  running.child.kill("SIGTERM");
-  await running.ended;
-  expect(running.child.signalCode).toBe("SIGTERM");
+  it("ends on SIGTERM although its start hangs", async () => {
+    const { running } = await starting();
+    running.child.kill("SIGTERM");
+    await running.ended;
+    expect(running.child.signalCode).toBe("SIGTERM");
+  });
 });
 
 it("reopens a rotated access log on SIGUSR1", async () => {

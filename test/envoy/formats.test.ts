@@ -64,10 +64,9 @@ describe("a listener's access_logs", () => {
 
     const json = await logging({
       json: { code: "%RESPONSE_CODE%", key: "%REQ(x-api-key):4%", none: "%REQ(x)%" },
-      typed_json: false,
     });
     await json.weir.send("/", { headers: { "x-api-key": "hunter2" } });
-    await json.written().toBe('{"code":"200","key":"REDA","none":"-"}\n');
+    await json.written().toBe('{"code":200,"key":"REDA","none":null}\n');
   });
 
   it("start a rotated file afresh when reopened, and lose no line at the end", async () => {
