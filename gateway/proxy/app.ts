@@ -53,7 +53,13 @@ export function createApp(config: Config, services: Services, sampler: Sampler |
     const reception = byListener.get(entrance.name);
     // A reload has removed the listener, and this connection has yet to close.
     if (reception === undefined) return wire.cut();
-    const { call, refusal } = receive(wire, entrance, reception);
-    void app.fetch(ANY_REQUEST, { wire, entrance, reception, call, reply: refusal });
+    try {
+      const { call, refusal } = receive(wire, entrance, reception);
+      void app.fetch(ANY_REQUEST, { wire, entrance, reception, call, reply: refusal });
+    } catch (error) {
+      // There is no exchange yet to answer with, and the fault must not reach Node's server.
+      services.records.events.fault(error);
+      wire.cut();
+    }
   };
 }
