@@ -1,4 +1,4 @@
-# weir with its demo, Prometheus, Alertmanager, Tempo and Grafana. docs/observability.md is the manual.
+# weir with its demo, Prometheus, Alertmanager, Tempo and Grafana. docs/reference/stack.md is the manual.
 #
 #   docker compose up                     the demo; then open http://localhost:3000
 #   docker compose up -d --scale demo=0   your own services, once deploy/weir/weir.yaml names them

@@ -1,4 +1,4 @@
-/** The table of metrics in docs/observability.md, read from a real gateway's registry. */
+/** The table of metrics in docs/reference/metrics.md, read from a real gateway's registry. */
 import { parseConfig } from "../gateway/config/parse.ts";
 import { launch } from "../gateway/server/gateway.ts";
 import type { Description } from "../gateway/telemetry/metrics/family.ts";

@@ -12,7 +12,7 @@ import { describeMetrics, withMetricTable } from "./metric-table.ts";
 
 export const ROOT = new URL("../", import.meta.url);
 const RULES = "deploy/prometheus/rules.yml";
-const MANUAL = "docs/observability.md";
+const MANUAL = "docs/reference/metrics.md";
 
 function read(path: string): string {
   return readFileSync(new URL(path, ROOT), "utf8");
@@ -31,7 +31,15 @@ function prometheusRule(): string {
 
 /** Text by path from the project's root. */
 export async function outputs(): Promise<Record<string, string>> {
-  const boards = [overview, upstreams, retries, mirror, gateway, trace, runbooks(read("docs/runbooks.md"))];
+  const boards = [
+    overview,
+    upstreams,
+    retries,
+    mirror,
+    gateway,
+    trace,
+    runbooks(read("docs/reference/runbooks.md")),
+  ];
   return {
     ...Object.fromEntries(
       boards.map((board) => [`dashboards/json/${board.uid}.json`, `${JSON.stringify(board, null, 2)}\n`]),

@@ -1,7 +1,7 @@
 # A sidecar that fails fast, as an Envoy file: weir -c deploy/envoy.yaml
 #
 # Two 5xx replies in a row eject the backend. Clients then get an instant 503, and after
-# 30 s one request probes it. Envoy itself would panic and keep sending: see docs/envoy.md.
+# 30 s one request probes it. Envoy itself would panic and keep sending: see docs/reference/envoy.md.
 admin:
   address:
     socket_address: { address: 127.0.0.1, port_value: 9901 }

@@ -10,9 +10,9 @@ const ROOT = fileURLToPath(new URL("..", import.meta.url));
 const PAGES = [
   "README.md",
   "deploy/kubernetes/README.md",
-  ...readdirSync(join(ROOT, "docs"))
+  ...readdirSync(join(ROOT, "docs"), { recursive: true, encoding: "utf8" })
     .filter((name) => name.endsWith(".md"))
-    .map((name) => `docs/${name}`),
+    .map((name) => `docs/${name.replaceAll("\\", "/")}`),
 ];
 const read = (page: string) => readFileSync(join(ROOT, page), "utf8").replaceAll("\r\n", "\n");
 const prose = (page: string) => read(page).replace(/```.*?```/gs, "");
@@ -49,6 +49,6 @@ it.each(examples.filter(({ yaml }) => /^routes:/m.test(yaml)))(
 );
 
 it("lists every cause", () => {
-  const [, table = ""] = read("docs/resilience.md").split("| Cause | Status |");
+  const [, table = ""] = read("docs/reference/causes.md").split("| Cause | Status |");
   expect([...table.matchAll(/^\| `(\w+)`/gm)].map(([, cause]) => cause)).toEqual(Object.keys(CAUSES));
 });

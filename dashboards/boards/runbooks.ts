@@ -1,4 +1,4 @@
-/** docs/runbooks.md with a panel for each alert, so that a runbook link opens wherever Grafana does. */
+/** docs/reference/runbooks.md with a panel for each alert, so that a runbook link opens wherever Grafana does. */
 import type { Dashboard } from "@grafana/grafana-foundation-sdk/dashboard";
 import * as text from "@grafana/grafana-foundation-sdk/text";
 import { finished, page } from "../kit/board.ts";
@@ -10,7 +10,7 @@ export function runbooks(markdown: string): Dashboard {
     builder.withPanel(
       new text.PanelBuilder()
         .title(alert)
-        .description("From docs/runbooks.md.")
+        .description("From docs/reference/runbooks.md.")
         .span(12)
         .height(10)
         .mode(text.TextMode.Markdown)

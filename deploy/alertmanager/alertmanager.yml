@@ -1,4 +1,4 @@
-# docs/observability.md has receivers for Slack and PagerDuty.
+# docs/reference/alerts.md has receivers for Slack and PagerDuty.
 route:
   receiver: demo
   group_by: [alertname, upstream, route]

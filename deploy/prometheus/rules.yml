@@ -1,5 +1,5 @@
 # The one source of weir's rules: `npm run generate:dashboards` copies it for Kubernetes.
-# Each alert has a section in docs/runbooks.md, and cases in rules.test.yml.
+# Each alert has a section in docs/reference/runbooks.md, and cases in rules.test.yml.
 # Windows are at least 1m, which suits a scrape interval of up to 15s.
 groups:
   - name: weir-hosts

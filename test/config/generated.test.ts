@@ -10,7 +10,7 @@ import { errorsOf, UPSTREAMS } from "./files.ts";
 const read = (path: string): string =>
   readFileSync(new URL(`../../${path}`, import.meta.url), "utf8").replaceAll("\r\n", "\n");
 const schema = JSON.parse(read("gateway/config/weir.schema.json"));
-const manual = read("docs/config.md");
+const manual = read("docs/reference/config.md");
 const validate = new Ajv().compile(schema);
 const examples = [...manual.matchAll(/```yaml\n([^`]*)```/g)].map(([, yaml = ""]) => yaml);
 

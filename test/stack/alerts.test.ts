@@ -37,7 +37,7 @@ describe("alerts", () => {
 
   it("have every runbook, and every name that Alertmanager matches", () => {
     const names = [...new Set(alerts.map(({ alert }) => alert))];
-    expect(read("docs/runbooks.md").match(/(?<=^## ).*/gm)).toEqual(names);
+    expect(read("docs/reference/runbooks.md").match(/(?<=^## ).*/gm)).toEqual(names);
     expect(names).toEqual(
       expect.arrayContaining(read("deploy/alertmanager/alertmanager.yml").match(/Weir\w+/g)),
     );
@@ -83,7 +83,7 @@ describeWith(["promtool", "amtool"], "the shipped files", ({ promtool, amtool })
 
   it("and the manual's receivers pass amtool, which pages only for what is critical", async () => {
     await succeed(amtool, ["check-config", pathOf("deploy/alertmanager/alertmanager.yml")]);
-    const [, example] = /```yaml\n(# deploy\/alertmanager.*?)```/s.exec(read("docs/observability.md"));
+    const [, example] = /```yaml\n(# deploy\/alertmanager.*?)```/s.exec(read("docs/reference/alerts.md"));
     const file = join(scratch({ "alertmanager.yml": example }), "alertmanager.yml");
     await succeed(amtool, ["check-config", file]);
     for (const [severity, receiver] of Object.entries({ critical: "pagerduty", warning: "slack" })) {

@@ -136,9 +136,12 @@ describe("docker-compose.yml", () => {
     const published = Object.values(services).flatMap(({ ports = [] }) =>
       ports.map((port) => port.split(":")[1]),
     );
-    const texts = ["deploy/prometheus/rules.yml", "gateway/demo/around.ts", "docs/observability.md"].map(
-      read,
-    );
+    const texts = [
+      "deploy/prometheus/rules.yml",
+      "gateway/demo/around.ts",
+      "docs/reference/stack.md",
+      "docs/reference/alerts.md",
+    ].map(read);
     const linked = [...texts, JSON.stringify([compose, dashboards])].join().match(/(?<=localhost:)\d+/g);
     expect(published).toEqual(expect.arrayContaining(linked));
     expect(new Set(published).size).toBe(published.length);

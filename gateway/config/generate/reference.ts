@@ -1,4 +1,4 @@
-/** The key reference in docs/config.md: one table for each section of the schema. */
+/** The key reference in docs/reference/config.md: one table for each section of the schema. */
 import type { Field, Fields, Shape } from "../shape.ts";
 
 const TOP_LEVEL = "Top level";

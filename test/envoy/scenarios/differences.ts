@@ -9,7 +9,7 @@ import { INNER, upgrade, WEBSOCKETS } from "./protocols.ts";
 const having = (...names: string[]) => ({ names: expect.arrayContaining(names) });
 const lacking = (name: string) => ({ names: expect.not.arrayContaining([name]) });
 
-/** All that weir does otherwise than Envoy with the same file. docs/envoy.md lists the same rows. */
+/** All that weir does otherwise than Envoy with the same file. docs/reference/envoy.md lists the same rows. */
 export const differences: Difference[] = [
   {
     name: "an ejected host returns through one probe, where Envoy readmits it fully",

@@ -10,7 +10,7 @@ describe("weir convert", () => {
   it("prints the example as the manual shows it, with its notes apart", async () => {
     const { status, stdout, stderr } = await weir(["convert", EXAMPLE]).ended;
     expect(status).toBe(0);
-    expect(readFileSync(new URL("../../../docs/envoy.md", import.meta.url), "utf8")).toContain(
+    expect(readFileSync(new URL("../../../docs/reference/envoy.md", import.meta.url), "utf8")).toContain(
       `\`\`\`yaml\n${stdout}\`\`\``,
     );
     expect(stderr).toMatch(/envoy\.yaml:\d+:\d+: note: .*max_ejection_percent: .*Envoy would panic/);

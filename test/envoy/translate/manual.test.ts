@@ -6,7 +6,7 @@ import type { Message, Treatment } from "../../../gateway/config/envoy/reader/me
 import { translate } from "../../../gateway/config/envoy/translate.ts";
 import { env, everything } from "./files.ts";
 
-const MANUAL = fileURLToPath(new URL("../../../docs/envoy.md", import.meta.url));
+const MANUAL = fileURLToPath(new URL("../../../docs/reference/envoy.md", import.meta.url));
 const HEAD = "| Message | Honoured | Noted |\n|---|---|---|\n";
 const BEST_FIRST: Treatment[] = ["honoured", "noted", "refused"];
 
