@@ -52,3 +52,13 @@ it("lists every cause", () => {
   const [, table = ""] = read("docs/reference/causes.md").split("| Cause | Status |");
   expect([...table.matchAll(/^\| `(\w+)`/gm)].map(([, cause]) => cause)).toEqual(Object.keys(CAUSES));
 });
+
+it("lists the keys that only Envoy files need after all others, and only there", () => {
+  const [common, envoy] = read("docs/reference/config.md").split("\n## Keys for Envoy files\n");
+  for (const text of ["attempt_count` |", "### `listeners[].envoy`", "| `stat_prefix` |"]) {
+    expect(envoy).toContain(text);
+    expect(common).not.toContain(text);
+  }
+  expect(common).toContain("| `hedge_after` |");
+  expect(envoy).not.toContain("hedge_after");
+});

@@ -11,6 +11,7 @@ export interface Field {
   shape: Shape;
   required: boolean;
   description: string;
+  envoyOnly: boolean;
   /** The default, as a user would write it. */
   preset?: unknown;
 }
@@ -108,10 +109,11 @@ function shortForms(expand: (value: unknown) => unknown): ShortForms {
 }
 
 function fieldOf(schema: z.core.$ZodType): Field {
-  const field: Field = { shape: shapeOf(schema), required: true, description: "" };
+  const field: Field = { shape: shapeOf(schema), required: true, description: "", envoyOnly: false };
   for (let layer = schema; ; ) {
     const definition = definitionOf(layer);
     field.description ||= (layer as z.ZodType).description ?? "";
+    field.envoyOnly ||= (layer as z.ZodType).meta()?.envoyOnly === true;
     if ("defaultValue" in definition) field.preset = definition.defaultValue;
     if ("defaultValue" in definition || definition.type === "optional") field.required = false;
     if (!("innerType" in definition)) return field;

@@ -2,6 +2,9 @@
 import type { Field, Fields, Shape } from "../shape.ts";
 
 const TOP_LEVEL = "Top level";
+const ENVOY_INTRO = `## Keys for Envoy files
+
+\`weir convert\` writes these to keep what an Envoy file does. A config that you write yourself needs none of them.`;
 const GENERATED = /(<!-- reference:start[^>]*-->\n)[\s\S]*(<!-- reference:end -->)/;
 
 export function withReference(page: string, root: Shape): string {
@@ -11,6 +14,7 @@ export function withReference(page: string, root: Shape): string {
 
 function toReference(root: Shape): string {
   const paths = new Map<Fields, string>();
+  const envoyKeys = new Map<string, Field>();
 
   // A section that several keys share is listed once, under the first of them.
   function collect(shape: Shape, path: string): void {
@@ -19,7 +23,11 @@ function toReference(root: Shape): string {
     if (shape.kind === "union") for (const option of shape.options) collect(option, path);
     if (shape.kind !== "section" || paths.has(shape.fields)) return;
     paths.set(shape.fields, path);
-    for (const [key, field] of shape.fields) collect(field.shape, path === "" ? key : `${path}.${key}`);
+    for (const [key, field] of shape.fields) {
+      const keyPath = path === "" ? key : `${path}.${key}`;
+      if (field.envoyOnly) envoyKeys.set(keyPath, field);
+      else collect(field.shape, keyPath);
+    }
   }
 
   function describe(shape: Shape): string {
@@ -53,16 +61,28 @@ function toReference(root: Shape): string {
     }
   }
 
-  collect(root, "");
-  const tables = [...paths].map(([fields, path]) => [
-    `### ${path === "" ? TOP_LEVEL : `\`${path}\``}\n`,
-    "| Key | Value | Default | Meaning |",
-    "|---|---|---|---|",
-    ...[...fields].map(([key, field]) =>
+  function table(fields: [string, Field][]): string {
+    const rows = fields.map(([key, field]) =>
       row(`\`${key}\``, describe(field.shape), preset(field), field.description),
-    ),
-  ]);
-  return tables.map((lines) => lines.join("\n")).join("\n\n");
+    );
+    return ["| Key | Value | Default | Meaning |", "|---|---|---|---|", ...rows].join("\n");
+  }
+
+  collect(root, "");
+  // A section is Envoy's if only Envoy's keys lead to it, so those keys are followed last.
+  const commonSections = paths.size;
+  for (const [path, field] of envoyKeys) collect(field.shape, path);
+
+  const sections = [...paths].map(([fields, path]) => {
+    const title = path === "" ? TOP_LEVEL : `\`${path}\``;
+    return `### ${title}\n\n${table([...fields].filter(([, field]) => !field.envoyOnly))}`;
+  });
+  return [
+    ...sections.slice(0, commonSections),
+    ENVOY_INTRO,
+    table([...envoyKeys]),
+    ...sections.slice(commonSections),
+  ].join("\n\n");
 }
 
 function preset({ required, preset }: Field): string {

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { headerValue } from "./http.ts";
 import { headerTest } from "./match.ts";
-import { flag, integer, list, percent } from "./values.ts";
+import { ENVOY_ONLY, flag, integer, list, percent } from "./values.ts";
 
 export const cors = z.strictObject({
   origins: list(headerTest).describe(
@@ -14,7 +14,7 @@ export const cors = z.strictObject({
   credentials: flag.prefault(false).describe("Allow requests with cookies."),
   private_network: flag.prefault(false).describe("Allow requests from a more public network."),
   forward_preflights: flag.prefault(true).describe("Send the preflights of other origins upstream."),
-  percent: percent.prefault(100).describe("The share of requests that this applies to."),
+  percent: percent.prefault(100).meta(ENVOY_ONLY).describe("The share of requests that this applies to."),
 });
 
 export type CorsConfig = z.output<typeof cors>;

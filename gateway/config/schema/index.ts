@@ -9,7 +9,7 @@ import { type RouteConfig, route } from "./route.ts";
 import { type ListenerConfig, serverKeys } from "./server.ts";
 import { telemetryKeys } from "./telemetry.ts";
 import { upstream } from "./upstream.ts";
-import { choice, list, name } from "./values.ts";
+import { choice, ENVOY_ONLY, list, name } from "./values.ts";
 
 /** The `route` label of requests that matched none. */
 export const NO_ROUTE = "(none)";
@@ -18,7 +18,8 @@ const file = z
   .strictObject({
     rules: choice(["weir", "envoy"])
       .prefault("weir")
-      .describe("Whose defaults, headers and own replies apply; see [Coming from Envoy](envoy.md)."),
+      .meta(ENVOY_ONLY)
+      .describe("Whose defaults, headers and own replies apply; see [Envoy files](envoy.md)."),
     ...serverKeys,
     upstreams: z.record(name, upstream).prefault({}).describe("Groups of hosts, by name."),
     routes: list(route, 1).describe("What to do with a request; the first match wins."),

@@ -3,7 +3,7 @@ import { z } from "zod";
 import { network } from "./addresses.ts";
 import { format, formats, headerValue } from "./http.ts";
 import { atMostOne } from "./match.ts";
-import { choice, flag, integer, list, name, shorthand, text } from "./values.ts";
+import { choice, ENVOY_ONLY, flag, integer, list, name, shorthand, text } from "./values.ts";
 
 const paths = z.strictObject({
   normalize: flag.prefault(false).describe("Resolve `.` and `..` before routing and forwarding."),
@@ -63,6 +63,7 @@ export const listenerHttpKeys = {
     .describe("Logs in a format of your own, besides `access_log`."),
   envoy: envoyListener
     .optional()
+    .meta(ENVOY_ONLY)
     .describe("Envoy's connection manager settings; they act under `rules: envoy`."),
 };
 

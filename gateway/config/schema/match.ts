@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { network } from "./addresses.ts";
 import { headerName, headerValue, method, path, regex } from "./http.ts";
-import { flag, list, name, percent, scalar, shorthand, text } from "./values.ts";
+import { ENVOY_ONLY, flag, list, name, percent, scalar, shorthand, text } from "./values.ts";
 
 /** Fails a section that gives more than one of `keys`. */
 export function atMostOne(...keys: string[]) {
@@ -35,7 +35,7 @@ function valueTest(value: z.ZodType<string, string | number | boolean>) {
       present: flag.optional().describe("Whether it is there at all."),
       from: wholeNumber.optional().describe("A whole number, at least this."),
       below: wholeNumber.optional().describe("A whole number, less than this."),
-      missing_as_empty: flag.optional().describe("Test an absent value as empty text."),
+      missing_as_empty: flag.optional().meta(ENVOY_ONLY).describe("Test an absent value as empty text."),
       ignore_case: flag.optional().describe("Compare without letter case."),
       invert: flag.optional().describe("Match a value that fails the test."),
     })
@@ -78,6 +78,7 @@ export const match = z
       .describe("Host names; `*` may start or end one. Any port, unless one is given."),
     authority: list(authorityPattern, 1)
       .optional()
+      .meta(ENVOY_ONLY)
       .describe("As `host`, but for all of `Host`: `a.com` does not match `a.com:8080`."),
     server_name: list(authorityPattern, 1)
       .optional()

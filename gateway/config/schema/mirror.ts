@@ -2,7 +2,17 @@ import { z } from "zod";
 import { parsePath } from "../../policies/mirror/json/path.ts";
 import { headerEdits, headerName, headerValue, method } from "./http.ts";
 import { atMostOne } from "./match.ts";
-import { integer, list, name, percent, positiveDuration, scalar, size, switchable } from "./values.ts";
+import {
+  ENVOY_ONLY,
+  integer,
+  list,
+  name,
+  percent,
+  positiveDuration,
+  scalar,
+  size,
+  switchable,
+} from "./values.ts";
 
 const fieldPath = scalar("a field's path", (path) => {
   parsePath(path);
@@ -49,11 +59,15 @@ export const mirror = z
     upstream: name.optional().describe("The upstream that gets the copies."),
     upstream_header: headerName
       .optional()
+      .meta(ENVOY_ONLY)
       .describe("In place of `upstream`: a request header that names it. No such upstream, no copy."),
     percent: percent.prefault(100).describe("The share of requests to copy."),
     methods: list(method, 1).optional().describe("Copy only these methods. A copied write is a real write."),
     host: headerValue.optional().describe("The `Host` of copies."),
-    host_suffix: hostSuffix.optional().describe("Added to the `Host` of copies, before the port."),
+    host_suffix: hostSuffix
+      .optional()
+      .meta(ENVOY_ONLY)
+      .describe("Added to the `Host` of copies, before the port."),
     headers: headerEdits.optional().describe("Edits to the headers of copies."),
     max_in_flight: integer(1).prefault(100).describe("Copies at once; more are dropped and counted."),
     timeout: positiveDuration.prefault("15s").describe("Time for a copy's whole reply."),

@@ -1,5 +1,14 @@
 import { z } from "zod";
-import { decimal, duration, flag, integer, percent, positiveDuration, switchable } from "./values.ts";
+import {
+  decimal,
+  duration,
+  ENVOY_ONLY,
+  flag,
+  integer,
+  percent,
+  positiveDuration,
+  switchable,
+} from "./values.ts";
 
 const successRate = z.strictObject({
   minimum_hosts: integer(1).prefault(5).describe("Hosts with enough requests that the comparison needs."),
@@ -48,6 +57,7 @@ export const outlier = z
     enforcing: z
       .partialRecord(z.enum(DETECTORS), percent)
       .prefault({})
+      .meta(ENVOY_ONLY)
       .describe("Per detector, the chance that a detection ejects; 100 unless given."),
     interval: positiveDuration.prefault("10s").describe("How often rates are judged and penalties wear off."),
     base_ejection_time: positiveDuration

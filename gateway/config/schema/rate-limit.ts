@@ -1,7 +1,18 @@
 import { z } from "zod";
 import { headerEdits, headerName } from "./http.ts";
 import { match } from "./match.ts";
-import { choice, flag, integer, name, percent, positiveDuration, scalar, shorthand, text } from "./values.ts";
+import {
+  choice,
+  ENVOY_ONLY,
+  flag,
+  integer,
+  name,
+  percent,
+  positiveDuration,
+  scalar,
+  shorthand,
+  text,
+} from "./values.ts";
 
 export type LimitKey = "route" | "ip" | "connection" | `header:${string}`;
 
@@ -33,18 +44,26 @@ export const rateLimit = z
       .optional()
       .describe("Equal limits of one group draw from the same buckets, whatever their route."),
     when: match.optional().describe("Only requests that match this."),
-    otherwise: flag.prefault(false).describe("Only requests that no earlier limit of the route applies to."),
-    percent: percent.prefault(100).describe("The share of requests that the limit applies to."),
+    otherwise: flag
+      .prefault(false)
+      .meta(ENVOY_ONLY)
+      .describe("Only requests that no earlier limit of the route applies to."),
+    percent: percent
+      .prefault(100)
+      .meta(ENVOY_ONLY)
+      .describe("The share of requests that the limit applies to."),
     enforced_percent: percent
       .prefault(100)
+      .meta(ENVOY_ONLY)
       .describe("The share of requests over the limit that are refused."),
     status: integer(400, 599).prefault(429).describe("The status of a refusal."),
     advice: choice(["ratelimit", "x_ratelimit", "none"])
       .optional()
       .describe("The headers that tell clients their quota; `ratelimit`, or `none` under Envoy's rules."),
-    refusal_headers: headerEdits.optional().describe("Edits to the headers of a refusal."),
+    refusal_headers: headerEdits.optional().meta(ENVOY_ONLY).describe("Edits to the headers of a refusal."),
     unenforced_headers: headerEdits
       .optional()
+      .meta(ENVOY_ONLY)
       .describe("Edits to a request that is over the limit and passes anyway."),
   })
   .refine((limit) => !(limit.shared && limit.by === "connection"), {

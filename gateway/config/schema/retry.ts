@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { headerName, method } from "./http.ts";
 import { headerTests } from "./match.ts";
-import { choice, duration, flag, integer, list, positiveDuration, scalar } from "./values.ts";
+import { choice, duration, ENVOY_ONLY, flag, integer, list, positiveDuration, scalar } from "./values.ts";
 
 const CONDITIONS = [
   "5xx",
@@ -42,13 +42,17 @@ export const retry = z.strictObject({
     ),
   methods: list(method).prefault([]).describe("Methods to retry besides the idempotent ones; `*` for all."),
   on_headers: headerTests.optional().describe("Also retry a reply that passes any of these tests."),
-  if_headers: headerTests.optional().describe("Retry only a request that passes any of these tests."),
+  if_headers: headerTests
+    .optional()
+    .meta(ENVOY_ONLY)
+    .describe("Retry only a request that passes any of these tests."),
   another_host: flag.prefault(true).describe("Prefer a host that the request has not tried."),
   per_try_timeout: duration.prefault(0).describe("Time for one attempt's response headers; 0 is off."),
   backoff: backoff.prefault({}).describe("The random wait before a retry."),
   wait_headers: z
     .record(headerName, choice(["seconds", "unix_timestamp"]))
     .optional()
+    .meta(ENVOY_ONLY)
     .describe(
       "Reply headers that set the wait, in place of `Retry-After`; one over `max_retry_after` is passed over.",
     ),

@@ -10,7 +10,19 @@ import { rateLimit } from "./rate-limit.ts";
 import { respond } from "./respond.ts";
 import { retry } from "./retry.ts";
 import { hashBy } from "./upstream.ts";
-import { choice, duration, flag, integer, list, name, shorthand, size, switchable, text } from "./values.ts";
+import {
+  choice,
+  duration,
+  ENVOY_ONLY,
+  flag,
+  integer,
+  list,
+  name,
+  shorthand,
+  size,
+  switchable,
+  text,
+} from "./values.ts";
 
 const rewrite = z
   .strictObject({
@@ -71,9 +83,11 @@ export const route = z
       .describe("Several upstreams that answer, by weight."),
     upstream_header: headerName
       .optional()
+      .meta(ENVOY_ONLY)
       .describe("A request header that names the upstream. Clients can then reach every upstream."),
     refuse: choice(["no_route", "unknown_upstream"])
       .optional()
+      .meta(ENVOY_ONLY)
       .describe("Answer as if no route had matched, or as if its upstream were missing."),
     redirect: shorthand("to", redirect).optional().describe("Answer with a redirect."),
     respond: respond.optional().describe("Answer with a fixed reply."),
@@ -110,10 +124,12 @@ export const route = z
     fault: fault.optional().describe("Delay or fail requests on purpose, to test their senders."),
     guard_order: list(choice(GUARDS))
       .prefault([])
+      .meta(ENVOY_ONLY)
       .describe("Guards to run first; the rest follow as `cors`, `rate_limit`, `fault`."),
     websocket: flag.optional().describe("Allow WebSockets; as the listener says unless given."),
     attempt_count: list(choice(["request", "response"]))
       .optional()
+      .meta(ENVOY_ONLY)
       .describe("Where `x-envoy-attempt-count` is sent, under Envoy's rules."),
     mirror: list(shorthand("upstream", mirror))
       .prefault([])

@@ -8,6 +8,7 @@ import { upstreamTls } from "./upstream-tls.ts";
 import {
   choice,
   decimal,
+  ENVOY_ONLY,
   flag,
   integer,
   list,
@@ -110,6 +111,7 @@ export const upstream = z
     retry_budget: retryBudget.prefault({}).describe("The most that retries may add to this upstream's load."),
     concurrent_retries: shorthand("floor", concurrentRetries)
       .optional()
+      .meta(ENVOY_ONLY)
       .describe("A cap on retries under way at once, in place of `retry_budget`."),
   })
   .refine(({ tls, hosts }) => tls === undefined || hosts.every(({ address }) => address.tls), {

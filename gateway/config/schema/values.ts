@@ -4,6 +4,9 @@
  */
 import { z } from "zod";
 
+/** For a key's `meta`: it exists so that Envoy files translate, and the reference lists it apart. */
+export const ENVOY_ONLY = { envoyOnly: true };
+
 /** A value written as text or as a bare YAML scalar. `parse` throws a message for the user. */
 export function scalar<T>(kind: string, parse: (text: string) => T) {
   return z
