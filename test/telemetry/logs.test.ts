@@ -1,5 +1,7 @@
 import { Writable } from "node:stream";
+import fc from "fast-check";
 import { expect, it, vi } from "vitest";
+import { inert, inertBytes, inertJson } from "../../gateway/telemetry/logs/escape.ts";
 import { LineSink, MAX_BACKLOG_BYTES } from "../../gateway/telemetry/logs/sink.ts";
 import { painter, requestLine } from "../../gateway/telemetry/logs/terminal.ts";
 import { redactHeader, redactTarget } from "../../gateway/telemetry/redact.ts";
@@ -159,4 +161,54 @@ it("keeps a request's control characters off the terminal", async () => {
   await weir.send();
   const line = requestLine(0, { ...summarize(await weir.ended()), path: "/\x1b[2J\n\x9b" }, painter(false));
   expect(line).toContain("200 GET /\\u001b[2J\\u000a\\u009b 0ms main > 127.0.0.1:");
+});
+
+async function withRawLog() {
+  let text = "";
+  const logs = new Writable({
+    write(chunk, _, done) {
+      text += chunk;
+      done();
+    },
+  });
+  const weir = await proxyTo(await backend(), {}, { logs });
+  const lineWith = async (part: string) => {
+    await expect.poll(() => text).toContain(part);
+    return text.split("\n").find((line) => line.includes(part));
+  };
+  return { ...weir, lineWith };
+}
+
+it("escapes U+009B in a User-Agent, in the log and in the admin API's copy of the line", async () => {
+  const weir = await withRawLog();
+  const { headers } = await weir.send("/", { headers: { "user-agent": "curl\x9b2J" } });
+  const line = await weir.lineWith('"msg":"request"');
+  expect(line).toContain('"user_agent":"curl\\u009b2J"');
+  expect(line.match(/"route":"[^"]*"/g)).toEqual(['"route":"main"']);
+  const { text } = await send(weir.adminUrl, `/api/requests/${headers["x-request-id"]}`);
+  expect(JSON.parse(text).requests[0].log_line).toBe(line);
+});
+
+const CONTROLS = "\x1b\x7f\x80\x85\x9f\u061c\u200e\u200f\u2028\u2029\u202a\u202e\u2066\u2069\u{e0041}";
+
+it("escapes every kind of control in an event, and takes no % in it for a format", async () => {
+  const weir = await withRawLog();
+  const error = `${CONTROLS} %s %d %%`;
+  weir.running.services.records.events.emit({ type: "config_rejected", error });
+  const line = await weir.lineWith("config_rejected");
+  expect(line).toMatch(/^[ -~]+$/);
+  expect(JSON.parse(line)).toMatchObject({ level: "error", error, msg: expect.stringContaining(error) });
+});
+
+it("leaves no control in any text, and JSON's value as it was", () => {
+  const unit = fc.oneof(fc.constantFrom(...CONTROLS, "\\", '"'), fc.string({ unit: "binary", maxLength: 1 }));
+  fc.assert(
+    fc.property(fc.string({ unit }), (text) => {
+      const json = String(inertBytes(JSON.stringify(text)));
+      expect(JSON.parse(json)).toBe(text);
+      expect(json + inert(text)).not.toMatch(/[\p{Cc}\p{Bidi_Control}\u2028\u2029]/u);
+    }),
+    { seed: 1 },
+  );
+  expect(inertJson('"é日本"')).toBe('"é日本"');
 });

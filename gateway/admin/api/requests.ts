@@ -1,6 +1,7 @@
 /** Requests in flight, and those that lately ended. */
 import type { Clock } from "../../clock.ts";
 import type { Exchange } from "../../proxy/exchange.ts";
+import { accessLogLine } from "../../telemetry/logs/json.ts";
 import { redactHeaders } from "../../telemetry/redact.ts";
 import { summarize } from "../../telemetry/summary.ts";
 import { type AdminApp, type AdminContext, adminApp, refuse, trustedOnly } from "../app.ts";
@@ -36,14 +37,11 @@ export function requestsApi(gateway: Control, history: History): AdminApp {
 
   function detail(exchange: Exchange): RequestDetail {
     const isLogged = gateway.config.access_log && exchange.endedAt !== undefined;
-    const time = new Date(exchange.time).toISOString();
     return {
       ...requestView(exchange, clock),
       request_headers: redactHeaders(exchange.headers),
       response_headers: redactHeaders(exchange.replyHeaders ?? []),
-      log_line: isLogged
-        ? JSON.stringify({ level: "info", time, ...summarize(exchange), msg: "request" })
-        : undefined,
+      log_line: isLogged ? accessLogLine(exchange) : undefined,
     };
   }
 

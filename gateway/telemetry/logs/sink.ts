@@ -1,4 +1,5 @@
 import { setTimeout as delay } from "node:timers/promises";
+import { inertBytes } from "./escape.ts";
 import type { Output } from "./output.ts";
 
 export { standardStream } from "./output.ts";
@@ -9,7 +10,7 @@ const BATCH_BYTES = 32 * 1024;
 const BATCH_MS = 20;
 const FLUSH_MS = 2000;
 
-/** Gathers lines into few writes, and never waits for its reader. */
+/** Gathers lines into few writes, escapes the controls that JSON lets through, and never waits for its reader. */
 export class LineSink {
   dropped = 0;
   readonly #stream: Output;
@@ -52,7 +53,7 @@ export class LineSink {
     clearTimeout(this.#timer);
     this.#timer = undefined;
     if (this.#batchLines === 0) return;
-    const bytes = Buffer.from(this.#batch);
+    const bytes = inertBytes(this.#batch);
     const lines = this.#batchLines;
     this.#batch = "";
     this.#batchLines = 0;

@@ -2,19 +2,14 @@
 import { styleText } from "node:util";
 import { formatDuration, type Severity } from "../narrate.ts";
 import type { Summary } from "../summary.ts";
+import { inert } from "./escape.ts";
+
+export { inert };
 
 export type Paint = (style: Parameters<typeof styleText>[0], text: string) => string;
 
 export function painter(colour: boolean): Paint {
   return colour ? (style, text) => styleText(style, text, { validateStream: false }) : (_, text) => text;
-}
-
-/** Control characters from a request must not drive the reader's terminal. */
-export function inert(text: string): string {
-  return text.replace(
-    /[\p{Cc}\p{Cf}]/gu,
-    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`,
-  );
 }
 
 function timeOfDay(time: number): string {
