@@ -1,6 +1,9 @@
+import { createServer } from "node:net";
 import { describe, expect, it } from "vitest";
+import { serve } from "../support/backend.ts";
 import { runChaos } from "./chaos.ts";
 import { misdelivery } from "./clients.ts";
+import { openDescriptors } from "./descriptors.ts";
 import { digest, writeEcho } from "./echo.ts";
 import { Ledger } from "./ledger.ts";
 
@@ -43,6 +46,15 @@ describe("the run's own checks", () => {
     expect(ledger.violations).toEqual(
       ["repeated", "502", "twice", "cut"].map((word) => expect.stringContaining(word)),
     );
+  });
+
+  it.runIf(process.platform === "linux")("notice a socket that took the place of another", async () => {
+    const first = await serve(createServer());
+    const before = openDescriptors();
+    await first.close();
+    await serve(createServer());
+    const opened = openDescriptors().filter((descriptor) => !before.includes(descriptor));
+    expect(opened).toContainEqual(expect.stringContaining("socket:"));
   });
 
   it("notice another user's reply, another request's, and a damaged one", () => {

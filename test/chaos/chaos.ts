@@ -102,8 +102,8 @@ class Run {
       reloads: metric("config_reloads_total", 'result="applied"'),
       "heap after warm-up, MiB": mebibytes(warm),
       "heap at the end, MiB": mebibytes(last),
-      "descriptors at the start": idle.descriptors,
-      "descriptors at the end": last.descriptors,
+      "descriptors at the start": idle.descriptors.length,
+      "descriptors at the end": last.descriptors.length,
     };
     return { figures, violations: ledger.violations };
   }
@@ -131,7 +131,7 @@ class Run {
   }
 
   /** Heals every server, and waits for the gateway to let go of all that it held. */
-  async #rest(descriptors: number) {
+  async #rest(descriptors: string[]) {
     const subject = this.#subject;
     const { unsettled } = this.#ledger;
     for (const server of this.#world.servers) await server.become("well");
@@ -156,7 +156,8 @@ class Run {
     let vitals = await subject.vitals();
     await this.#until(async () => {
       vitals = await subject.vitals();
-      return vitals.descriptors > descriptors && `${vitals.descriptors - descriptors} sockets stay open`;
+      const leaked = vitals.descriptors.filter((descriptor) => !descriptors.includes(descriptor));
+      return leaked.length > 0 && `descriptors stay open: ${leaked.join(", ")}`;
     });
     await this.#world.collector.become("well");
     return vitals;

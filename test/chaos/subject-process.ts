@@ -1,8 +1,8 @@
 /** The gateway under test. It has a process to itself, so that its heap and sockets are its own. */
-import { readdirSync } from "node:fs";
 import { parseConfig } from "../../gateway/config/parse.ts";
 import type { Attempt } from "../../gateway/proxy/exchange.ts";
 import { type Gateway, launch } from "../../gateway/server/gateway.ts";
+import { openDescriptors } from "./descriptors.ts";
 
 let gateway: Gateway | undefined;
 const faults: string[] = [];
@@ -23,7 +23,7 @@ process.on("message", async ({ config }: { config?: unknown }) => {
     const { heapUsed, arrayBuffers } = process.memoryUsage();
     process.send?.({
       heapBytes: heapUsed + arrayBuffers,
-      descriptors: readdirSync("/dev/fd").length,
+      descriptors: openDescriptors(),
       faults: faults.splice(0),
     });
     return;

@@ -10,6 +10,9 @@ import type { Ledger } from "./ledger.ts";
 export async function startSubject(config: object, ledger: Ledger) {
   const child = fork(new URL("subject-process.ts", import.meta.url), {
     execArgv: ["--import", "tsx", "--expose-gc"],
+    // tsx starts its compiler, and two sockets to it, at the first file that is not in its cache. With no
+    // cache that is before the gateway starts, and never at a lazy import, where it would look like a leak.
+    env: { ...process.env, TSX_DISABLE_CACHE: "1" },
     stdio: ["ignore", "pipe", "inherit", "ipc"],
   });
   const exited = once(child, "exit");
@@ -31,7 +34,7 @@ export async function startSubject(config: object, ledger: Ledger) {
     url,
     reload: (next: object) => ask({ config: next }),
     async vitals() {
-      const { faults, ...vitals } = await ask<{ heapBytes: number; descriptors: number; faults: string[] }>(
+      const { faults, ...vitals } = await ask<{ heapBytes: number; descriptors: string[]; faults: string[] }>(
         {},
       );
       for (const fault of faults) ledger.violation(fault);
