@@ -116,7 +116,8 @@ describeWith(["redis-server"], "limits shared through Redis", ({ "redis-server":
     expect((await waiting).status).toBe(200);
     expect(await flood(weir, 8)).toEqual({ admitted: 5, refused: 3 });
     child.kill("SIGCONT");
-    await weir.clock.advance(1000);
+    // Up to the probe and no further: its own 50 ms must not pass before the store has had its turn.
+    await weir.clock.advance(950);
     await storeIs(weir, 1);
   });
 });
