@@ -1,29 +1,7 @@
-import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { Agent } from "node:http";
-import { createServer } from "node:net";
-import { tmpdir } from "node:os";
-import { Redis } from "iovalkey";
-import { expect, it, onTestFinished } from "vitest";
-import { deadAddress, serve } from "../support/backend.ts";
-import { gateway } from "../support/gateway.ts";
-import { describeWith } from "../support/needs.ts";
-
-type Weir = Awaited<ReturnType<typeof gateway>>;
-
-const replica = (address: string, rate_limit: unknown) =>
-  gateway({ limit_store: `redis://${address}`, routes: { name: "main", respond: {}, rate_limit } });
-const storeIs = (weir: Weir, up: number) => expect.poll(() => weir.metric("weir_limit_store_up")).toBe(up);
-
-async function flood(weir: Weir, requests: number, options = {}) {
-  const agent = new Agent({ keepAlive: true, maxSockets: 10 });
-  onTestFinished(() => agent.destroy());
-  const replies = await Promise.all(
-    Array.from({ length: requests }, () => weir.send("/", { agent, ...options })),
-  );
-  const count = (wanted: number) => replies.filter(({ status }) => status === wanted).length;
-  return { admitted: count(200), refused: count(429) };
-}
+import { expect, it } from "vitest";
+import { deadAddress } from "../support/backend.ts";
+import { describeStores, flood, pair, replica, storeIs, type Weir } from "./limit-stores.ts";
 
 it("starts without its store, counts locally, and says so", async () => {
   const weir = await replica(await deadAddress(), { requests: 5, per: "1d", shared: true });
@@ -32,34 +10,9 @@ it("starts without its store, counts locally, and says so", async () => {
   await storeIs(weir, 0);
 });
 
-describeWith(["redis-server"], "limits shared through Redis", ({ "redis-server": program }) => {
-  async function redis(port?: number) {
-    if (port === undefined) {
-      const free = await serve(createServer());
-      await free.close();
-      return redis(free.port);
-    }
-    // An address of its own, where no other test can take the port in between.
-    const child = spawn(program, ["--bind", "127.0.0.63", "--port", String(port), "--save", ""], {
-      cwd: tmpdir(),
-    });
-    onTestFinished(() => void child.kill("SIGKILL"));
-    let output = "";
-    child.stdout.on("data", (text) => {
-      output += text;
-    });
-    await expect.poll(() => output).toContain("Ready to accept connections");
-    return { child, port, address: `127.0.0.63:${port}` };
-  }
-
-  async function pair(address: string, limit: unknown) {
-    const both = [await replica(address, limit), await replica(address, limit)] as const;
-    for (const weir of both) await storeIs(weir, 1);
-    return both;
-  }
-
+describeStores("shared limits", (startStore) => {
   it("lets two gateways admit the configured number between them", async () => {
-    const [a, b] = await pair((await redis()).address, { requests: 500, per: "20d", shared: true });
+    const [a, b] = await pair((await startStore()).address, { requests: 500, per: "20d", shared: true });
     const [first, second] = await Promise.all([flood(a, 600), flood(b, 600)]);
     expect(first.admitted + second.admitted).toBe(500);
     expect(first.refused + second.refused).toBe(700);
@@ -67,7 +20,7 @@ describeWith(["redis-server"], "limits shared through Redis", ({ "redis-server":
   });
 
   it("takes from all shared buckets or none, and stores only expiring hashes", async () => {
-    const { address } = await redis();
+    const { address, call } = await startStore();
     const [a, b] = await pair(address, [
       { requests: 2, per: "1d", shared: true },
       { requests: 1, per: "1d", by: "header:x-api-key", shared: true },
@@ -82,18 +35,16 @@ describeWith(["redis-server"], "limits shared through Redis", ({ "redis-server":
       await as(a, "gamma"),
     ]).toEqual([200, 429, 429, 200, 429]);
 
-    const store = new Redis(`redis://${address}`);
-    onTestFinished(() => store.disconnect());
-    const keys = await store.keys("*");
+    const keys = (await call("KEYS", "*")) as string[];
     expect(keys.length).toBeGreaterThanOrEqual(3);
     for (const key of keys) {
       expect(key).toMatch(/^weir:[\w-]{22}$/);
-      expect(await store.pttl(key)).not.toBe(-1);
+      expect(await call("PTTL", key)).not.toBe(-1);
     }
   });
 
   it("fails no request when the store is killed under load, and shares again when it is back", async () => {
-    const { child, port, address } = await redis();
+    const { child, port, address } = await startStore();
     const [a, b] = await pair(address, { requests: 100_000, per: "1d", shared: true });
     const floods = Promise.all([flood(a, 500), flood(b, 500)]);
     const gone = once(child, "exit");
@@ -101,12 +52,12 @@ describeWith(["redis-server"], "limits shared through Redis", ({ "redis-server":
     expect(await floods).toEqual(Array(2).fill({ admitted: 500, refused: 0 }));
     await gone;
     await storeIs(a, 0);
-    await redis(port);
+    await startStore({ port });
     await storeIs(a, 1);
   });
 
   it("waits for a frozen store once, and from then on counts locally from where it stood", async () => {
-    const { child, address } = await redis();
+    const { child, address } = await startStore();
     const [weir] = await pair(address, { requests: 10, per: "1d", shared: true });
     await flood(weir, 4);
     child.kill("SIGSTOP");

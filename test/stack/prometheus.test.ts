@@ -33,7 +33,7 @@ async function emptyQueries({ prometheus }, range) {
   return empty;
 }
 
-describeWith(["prometheus", "prometheus-alertmanager", "redis-server"], "the stack", (programs) => {
+describeWith(["prometheus", "prometheus-alertmanager", "valkey-server"], "the stack", (programs) => {
   it("leads from an ejection's alert to its trace and log line, resolves it, and fills every panel", async () => {
     const start = Date.now() / 1000;
     const stack = await startStack(programs);

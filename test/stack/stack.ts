@@ -106,7 +106,7 @@ export async function startStack(programs: Record<string, string>) {
   vi.stubEnv("OTEL_EXPORTER_OTLP_ENDPOINT", `http://${collector.address}`);
   onTestFinished(() => void vi.unstubAllEnvs());
 
-  const store = await startStore(programs["redis-server"]);
+  const store = await startStore(programs["valkey-server"]);
   const addresses = (text: string) =>
     text.replace(/demo:808(\d)/g, (_, nth) => demo.backends.all[nth].address).replace("valkey:6379", store);
   const { gateway, logs } = await startGateway(addresses);
