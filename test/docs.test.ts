@@ -62,3 +62,21 @@ it("lists the keys that only Envoy files need after all others, and only there",
   expect(common).toContain("| `hedge_after` |");
   expect(envoy).not.toContain("hedge_after");
 });
+
+it("links every page from the README", () => {
+  const readme = read("README.md");
+  expect(PAGES.filter((page) => page.startsWith("docs/") && !readme.includes(`](${page})`))).toEqual([]);
+});
+
+const GUIDES = PAGES.filter((page) => page.startsWith("docs/guides/"));
+const words = (text: string) => text.trim().split(/\s+/).length;
+
+it.each(GUIDES)("keeps %s to a page that shows a result and ends at the reference", (page) => {
+  expect(words(read(page))).toBeLessThan(500);
+  expect(read(page)).toMatch(/^## What you (will|should) see$/m);
+  expect(read(page)).toMatch(/\nReference: .*\]\(\.\.\/reference\/.*\n$/);
+});
+
+it("keeps the README and the guides short enough to read whole", () => {
+  expect(words(["README.md", ...GUIDES].map(read).join("\n"))).toBeLessThan(10_000);
+});
