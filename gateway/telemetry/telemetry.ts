@@ -10,7 +10,7 @@ import { observeAttempts } from "./metrics/attempts.ts";
 import type { Format } from "./metrics/exposition.ts";
 import { observeLimits } from "./metrics/limits.ts";
 import { observeMirrors } from "./metrics/mirror.ts";
-import { observeEventLoop, scrapeProcess } from "./metrics/process.ts";
+import { observeProcess, scrapeProcess } from "./metrics/process.ts";
 import { observeRecovery } from "./metrics/recovery.ts";
 import { Metrics } from "./metrics/registry.ts";
 import { observeRequests } from "./metrics/requests.ts";
@@ -58,7 +58,7 @@ export class Telemetry {
         this.#webhook.notify(event);
       }),
     );
-    this.#timers = [observeEventLoop(metrics), every(clock, PRUNE_MS, () => void metrics.prune())];
+    this.#timers = [observeProcess(metrics), every(clock, PRUNE_MS, () => void metrics.prune())];
   }
 
   /** Does what is slow or may fail; the returned function then switches over in one step. */

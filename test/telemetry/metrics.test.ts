@@ -1,11 +1,12 @@
 import { spawnSync } from "node:child_process";
-import { Agent } from "node:http";
+import { Agent, type ServerResponse } from "node:http";
 import { setImmediate } from "node:timers/promises";
 import { expect, it, onTestFinished } from "vitest";
 import { parseConfig } from "../../gateway/config/parse.ts";
 import { backend, deadAddress } from "../support/backend.ts";
 import { send } from "../support/client.ts";
 import { seeded } from "../support/clock.ts";
+import { collector } from "../support/collector.ts";
 import { gateway, proxyTo, sumOf } from "../support/gateway.ts";
 import { describeWith } from "../support/needs.ts";
 
@@ -153,6 +154,70 @@ it("agrees with the client and the log, to the request, under mixed faults", asy
     ({ "200": { code: 200, cause: "none" }, cut: { code: 200, cause: "reset" } })[kind] ?? { code: kind };
   expect(kinds.map((kind) => sumOf(text, "weir_requests_total", labels(kind)))).toEqual(tally(statuses));
   expect(sumOf(text, "weir_requests_total")).toBe(400);
+});
+
+it("answers a scrape that fails with a 500, and the next one in full", async () => {
+  const weir = await proxyTo("127.0.0.1:1");
+  const failures = [new Error("EMFILE")];
+  weir.running.telemetry.metrics.collect(() => {
+    if (failures.length > 0) throw failures.pop();
+  });
+  expect((await send(weir.adminUrl, "/metrics")).status).toBe(500);
+  expect(weir.events.pop()).toMatchObject({ type: "fault", error: expect.stringContaining("EMFILE") });
+  expect(await weir.scrape()).toMatch(/^weir_requests_total.*^process_cpu_seconds_total/ms);
+});
+
+it("breaks the connection when a long scrape fails after its status", async () => {
+  const weir = await proxyTo(Array.from({ length: 1000 }, (_, index) => `127.0.0.1:${index + 1}`));
+  weir.running.telemetry.metrics.counter("last_total", "Cannot be written.").of().value = -1;
+  await expect(weir.scrape()).rejects.toThrow();
+  expect(weir.events.pop()).toMatchObject({ type: "fault", error: expect.stringContaining("counter") });
+});
+
+it("writes a histogram's HELP and TYPE once, and each series under its own labels", async () => {
+  const weir = await proxyTo("127.0.0.1:1");
+  const sizes = weir.running.telemetry.metrics.histogram("sizes", "Sizes.", ["kind"], [1]);
+  for (let kind = 0; kind < 40; kind++) sizes.of(`"${kind}`).observe(kind);
+  const { text } = await send(weir.adminUrl, "/metrics", OPEN_METRICS);
+  expect(text.match(/^.*weir_sizes.*$/gm)).toEqual([
+    "# HELP weir_sizes Sizes.",
+    "# TYPE weir_sizes histogram",
+    ...Array.from({ length: 40 }, (_, kind) => [
+      `weir_sizes_bucket{le="1",kind="\\"${kind}"} ${Number(kind <= 1)}`,
+      `weir_sizes_bucket{le="+Inf",kind="\\"${kind}"} 1`,
+      `weir_sizes_sum{kind="\\"${kind}"} ${kind}`,
+      `weir_sizes_count{kind="\\"${kind}"} 1`,
+    ]).flat(),
+  ]);
+  expect(text.match(/^(# EOF|# TYPE \w+_total .*|)\n/gm)).toEqual(["# EOF\n"]);
+});
+
+it("dates the exemplar of a long stream no earlier than one that a scrape has already shown", async () => {
+  const streams: ServerResponse[] = [];
+  const app = await backend((reply, { url }) => {
+    if (url !== "/stream") return void reply.end();
+    reply.write("first");
+    streams.push(reply);
+  });
+  const weir = await proxyTo(app, {
+    tracing: { endpoint: (await collector()).endpoint, sample_percent: 100 },
+  });
+  const exemplar = async () => {
+    const { text } = await send(weir.adminUrl, "/metrics", OPEN_METRICS);
+    const [, id, time] = /^weir_request_duration_seconds_bucket.* # \{trace_id="(\w+)".* (\S+)$/m.exec(text);
+    return { id, time: Number(time) };
+  };
+  const stream = await weir.open("/stream");
+  await weir.clock.advance(5000);
+  await weir.send();
+  await weir.ended();
+  const short = await exemplar();
+  streams[0].end();
+  await stream.toArray();
+  const { trace } = await weir.ended(2);
+  const long = await exemplar();
+  expect(long.id).toBe(trace.traceId);
+  expect(long.time).toBeGreaterThanOrEqual(short.time);
 });
 
 describeWith(["promtool"], "promtool", ({ promtool }) => {

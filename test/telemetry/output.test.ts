@@ -2,6 +2,8 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { mkdtempSync, readFileSync, rmSync, truncateSync, writeFileSync } from "node:fs";
+import { Agent } from "node:http";
+import { connect } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { expect, it, onTestFinished } from "vitest";
@@ -23,7 +25,7 @@ async function addressesIn(log: () => string) {
   const { listeners, admin } = JSON.parse(log().split("\n")[0]);
   const dropped = async () =>
     sumOf((await send(admin, "/metrics")).text, "weir_telemetry_dropped_total", { signal: "logs" });
-  return { url: listeners[0], dropped };
+  return { url: listeners[0], admin, dropped };
 }
 
 it("serves and stops in good order with a stalled pipe and a hung collector", async () => {
@@ -68,6 +70,32 @@ it("logs again once a full file has room", async () => {
   truncateSync(file);
   await expect.poll(() => send(url, "/again").then(log)).toContain("/again");
 });
+
+it.runIf(process.platform === "linux")(
+  "has all its metrics after a first scrape that met a shortage of descriptors",
+  async () => {
+    const child = spawn("sh", ["-c", 'ulimit -n 256; exec "$@"', "sh", ...PROGRAM, ...(await sidecar())]);
+    onTestFinished(() => void child.kill("SIGKILL"));
+    let log = "";
+    child.stdout.on("data", (chunk) => {
+      log += chunk;
+    });
+    const { url, admin } = await addressesIn(() => log);
+    const agent = new Agent({ keepAlive: true });
+    onTestFinished(() => agent.destroy());
+    await send(admin, "/healthz", { agent });
+
+    // With no descriptor left, Node accepts a connection only to close it.
+    const sockets = Array.from({ length: 300 }, () => connect(Number(new URL(url).port), "127.0.0.1"));
+    await Promise.race(sockets.map((socket) => once(socket.resume(), "close").catch(() => {})));
+    expect((await send(admin, "/metrics", { agent })).text).toContain("weir_requests_total");
+    for (const socket of sockets) socket.destroy();
+
+    const scrape = async () => (await send(admin, "/metrics", { agent })).text;
+    await expect.poll(async () => sumOf(await scrape(), "process_open_fds")).toBeGreaterThan(0);
+    expect(sumOf(await scrape(), "process_max_fds")).toBe(256);
+  },
+);
 
 /** Becomes its arguments, on a terminal of which only the first line is ever read. */
 const ON_A_PAUSED_TERMINAL = `

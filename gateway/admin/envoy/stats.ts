@@ -1,8 +1,9 @@
 /** /stats in its three formats. */
 import { setImmediate as yieldToRequests } from "node:timers/promises";
+import { AggregatorRegistry } from "prom-client";
 import { compileRegex } from "../../regex.ts";
 import type { Stat } from "../../telemetry/envoy/stats.ts";
-import { CONTENT_TYPES, linesOf, render } from "../../telemetry/metrics/exposition.ts";
+import { CONTENT_TYPES } from "../../telemetry/metrics/exposition.ts";
 import { type AdminContext, refuse } from "../app.ts";
 
 const MAX_FILTER_LENGTH = 500;
@@ -42,16 +43,37 @@ function numbers(stats: readonly Stat[]): { name: string; value: number }[] {
     .sort((a, b) => (a.name < b.name ? -1 : 1));
 }
 
+/** In the form of prom-client's `getMetricsAsJSON`. */
+function samplesOf({ family, labels, value }: Stat): object[] {
+  if (typeof value === "number") return [{ labels, value }];
+  let total = 0;
+  const buckets = value.counts.map((count, index) => {
+    total += count;
+    const le = value.bounds[index] ?? "+Inf";
+    return { metricName: `${family}_bucket`, labels: { le, ...labels }, value: total };
+  });
+  return [
+    ...buckets,
+    { metricName: `${family}_sum`, labels, value: value.sum },
+    { metricName: `${family}_count`, labels, value: total },
+  ];
+}
+
 async function prometheus(stats: readonly Stat[]): Promise<string> {
   const families = new Map<string, Stat[]>();
   for (const stat of stats) families.get(stat.family)?.push(stat) ?? families.set(stat.family, [stat]);
   let text = "";
   for (const [name, members] of families) {
-    const description = { type: (members[0] as Stat).type, name, help: "As in Envoy.", labelNames: [] };
-    const lines = members.flatMap(({ labels, value }) =>
-      linesOf(description, labels, typeof value === "number" ? { value } : value),
-    );
-    text += await render("text", description, lines);
+    const { type } = members[0] as Stat;
+    const metric = {
+      type,
+      name,
+      help: "As in Envoy.",
+      aggregator: "sum",
+      values: members.flatMap(samplesOf),
+    };
+    // The one way to give prom-client a histogram whose buckets are already counted.
+    text += await AggregatorRegistry.aggregate([[metric]]).metrics();
     await yieldToRequests();
   }
   return text;

@@ -30,7 +30,7 @@ export function observeAttempts(metrics: Metrics, records: Records): void {
     const { upstream, host, startedAt, cause, retry } = attempt;
     attempts.of(upstream, host, attempt.kind, cause ?? "ok").value++;
     const seconds = ((attempt.answeredAt ?? attempt.endedAt ?? startedAt) - startedAt) / 1000;
-    duration.of(upstream, host).observe(seconds, exemplarOf(exchange, seconds, attempt.spanId));
+    duration.of(upstream, host).observe(seconds, exemplarOf(exchange, attempt.spanId));
     if (retry !== undefined && exchange.route !== undefined)
       retries.of(exchange.route, upstream, retry).value++;
   }

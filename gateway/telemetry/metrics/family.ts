@@ -7,18 +7,11 @@ export interface Sample {
   value: number;
 }
 
-export interface Exemplar {
-  readonly labelSet: { trace_id: string; span_id: string };
-  readonly value: number;
-  /** Seconds since 1970. */
-  readonly timestamp: number;
-}
-
+/** Bucket counts that can be read back, for views other than a scrape. */
 export class Distribution {
   readonly bounds: readonly number[];
   /** Per bucket, not cumulative; the last is for values above every bound. */
   readonly counts: number[];
-  exemplars: (Exemplar | undefined)[] | undefined;
   sum = 0;
 
   constructor(bounds: readonly number[]) {
@@ -26,22 +19,24 @@ export class Distribution {
     this.counts = new Array(bounds.length + 1).fill(0);
   }
 
-  observe(value: number, exemplar?: Exemplar): void {
+  observe(value: number): void {
     let bucket = 0;
     while (bucket < this.bounds.length && value > (this.bounds[bucket] as number)) bucket++;
     (this.counts[bucket] as number)++;
     this.sum += value;
-    if (exemplar === undefined) return;
-    this.exemplars ??= [];
-    this.exemplars[bucket] = exemplar;
   }
 }
 
 export type Labels = Readonly<Record<string, string>>;
 
+export interface Entry<Series> {
+  readonly labels: Labels;
+  readonly series: Series;
+}
+
 interface Node<Series> {
   children?: Map<string | number, Node<Series>>;
-  entry?: { readonly labels: Labels; readonly series: Series };
+  entry?: Entry<Series>;
 }
 
 export interface Description {
@@ -94,10 +89,7 @@ export class Family<Series> {
   }
 
   /** Yields the series that `keep` accepts, and forgets the others. */
-  *sweep(
-    keep: (labels: Labels) => boolean,
-    node = this.#root,
-  ): Generator<{ labels: Labels; series: Series }> {
+  *sweep(keep: (labels: Labels) => boolean, node = this.#root): Generator<Entry<Series>> {
     if (node.entry !== undefined && !keep(node.entry.labels)) node.entry = undefined;
     if (node.entry !== undefined) yield node.entry;
     for (const [value, child] of node.children ?? []) {

@@ -1,15 +1,14 @@
 /** The process itself: CPU, memory, descriptors and event-loop delay. */
-import type { Registry } from "prom-client";
+import { collectDefaultMetrics, Registry } from "prom-client";
 import type { Timer } from "../../clock.ts";
-import { type Format, render } from "./exposition.ts";
+import type { Format } from "./exposition.ts";
 import type { Metrics } from "./registry.ts";
 
 const BEAT_MS = 100;
-let standard: Promise<Registry> | undefined;
+let standard: Registry | undefined;
 
 /** prom-client's standard set. It has no way to stop, so all gateways in a process share one. */
-async function standardMetrics(): Promise<Registry> {
-  const { collectDefaultMetrics, Registry } = await import("prom-client");
+function standardMetrics(): Registry {
   const register = new Registry();
   collectDefaultMetrics({ register, eventLoopMonitoringPrecision: BEAT_MS });
   for (const { name } of register.getMetricsAsArray()) {
@@ -20,14 +19,16 @@ async function standardMetrics(): Promise<Registry> {
 }
 
 export async function* scrapeProcess(format: Format): AsyncGenerator<string> {
-  standard ??= standardMetrics();
-  for (const { name, help, type, values } of await (await standard).getMetricsAsJSON()) {
-    yield await render(format, { name, help, type: String(type) }, values);
-  }
+  const text = (await standard?.metrics())?.replaceAll("\n\n", "\n") ?? "";
+  // A registry can serve only one format. Here they differ in one thing:
+  // OpenMetrics names a counter's family without `_total`.
+  yield format === "text" ? text : text.replace(/^(# (?:HELP|TYPE) \w+)_total /gm, "$1 ");
 }
 
 /** Runs on the system's clock, since it measures the real event loop. */
-export function observeEventLoop(metrics: Metrics): Timer {
+export function observeProcess(metrics: Metrics): Timer {
+  // Not at the first scrape: the limit on descriptors is read only once, and reading it takes one.
+  standard ??= standardMetrics();
   const delay = metrics
     .histogram("event_loop_delay_seconds", "How late a timer ran; every request waits this long too.")
     .of();

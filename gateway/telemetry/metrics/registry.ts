@@ -1,13 +1,16 @@
 import { setImmediate as yieldToRequests } from "node:timers/promises";
 import { type Config, NO_ROUTE } from "../../config/schema/index.ts";
 import type { Upstreams } from "../../upstream/upstreams.ts";
-import { type Format, type Line, linesOf, render } from "./exposition.ts";
-import { type Description, Distribution, Family, type Labels, type Sample } from "./family.ts";
+import { type Format, render } from "./exposition.ts";
+import { type Description, type Entry, Family, type Labels, type Sample } from "./family.ts";
+import { HistogramSeries } from "./histogram.ts";
 
 /** Seconds. */
 const LATENCY_BOUNDS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30];
 /** A scrape hands the event loop back after this many lines. A request waits for a slice at each step. */
 const LINES_PER_SLICE = 200;
+/** The buckets with `+Inf`, the sum and the count. */
+const LINES_PER_HISTOGRAM = LATENCY_BOUNDS.length + 3;
 
 export interface Topology {
   config(): Config;
@@ -20,7 +23,7 @@ export interface Topology {
  */
 export class Metrics {
   readonly #topology: Topology;
-  readonly #families: (Family<Sample> | Family<Distribution>)[] = [];
+  readonly #families: Family<Sample | HistogramSeries>[] = [];
   readonly #collectors: ((config: Config) => void)[] = [];
 
   constructor(topology: Topology) {
@@ -40,8 +43,11 @@ export class Metrics {
     help: string,
     labelNames: string[] = [],
     bounds = LATENCY_BOUNDS,
-  ): Family<Distribution> {
-    return this.#add({ type: "histogram", name, help, labelNames }, () => new Distribution(bounds));
+  ): Family<HistogramSeries> {
+    return this.#add(
+      { type: "histogram", name, help, labelNames },
+      ({ name }) => new HistogramSeries(name, help, bounds),
+    );
   }
 
   /** Runs before each scrape: to read gauges, and to create at zero the series that alerts read. */
@@ -61,21 +67,22 @@ export class Metrics {
       await yieldToRequests();
     }
     const exists = this.#existence();
-    let sinceYield = 0;
+    let lines = 0;
     for (const family of this.#families) {
-      let lines: Line[] = [];
+      const { description } = family;
+      let slice: Entry<Sample | HistogramSeries>[] = [];
       let first = true;
-      for (const { labels, series } of family.sweep(exists)) {
-        lines.push(...linesOf(family.description, labels, series));
-        if (sinceYield + lines.length < LINES_PER_SLICE) continue;
-        yield await render(format, family.description, lines, first);
+      for (const entry of family.sweep(exists)) {
+        slice.push(entry);
+        lines += description.type === "histogram" ? LINES_PER_HISTOGRAM : 1;
+        if (lines < LINES_PER_SLICE) continue;
+        yield await render(format, description, slice, first);
         await yieldToRequests();
-        sinceYield = 0;
-        lines = [];
+        lines = 0;
+        slice = [];
         first = false;
       }
-      sinceYield += lines.length;
-      if (lines.length > 0) yield await render(format, family.description, lines, first);
+      if (slice.length > 0) yield await render(format, description, slice, first);
     }
   }
 
@@ -88,9 +95,13 @@ export class Metrics {
     }
   }
 
-  #add<Series extends Sample | Distribution>(description: Description, create: () => Series): Family<Series> {
-    const family = new Family({ ...description, name: `weir_${description.name}` }, create);
-    this.#families.push(family as Family<Sample> | Family<Distribution>);
+  #add<Series extends Sample | HistogramSeries>(
+    unprefixed: Description,
+    create: (description: Description) => Series,
+  ): Family<Series> {
+    const description = { ...unprefixed, name: `weir_${unprefixed.name}` };
+    const family = new Family(description, () => create(description));
+    this.#families.push(family);
     return family;
   }
 

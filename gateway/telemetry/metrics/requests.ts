@@ -2,21 +2,12 @@
 import { NO_ROUTE } from "../../config/schema/index.ts";
 import { type Exchange, hasFailed } from "../../proxy/exchange.ts";
 import type { Records } from "../records.ts";
-import type { Exemplar } from "./family.ts";
+import type { Exemplar } from "./histogram.ts";
 import type { Metrics } from "./registry.ts";
 
 /** Only a trace that was exported can be opened, so only those become exemplars. */
-export function exemplarOf(
-  { trace, time }: Exchange,
-  value: number,
-  spanId = trace?.spanId,
-): Exemplar | undefined {
-  if (!trace?.exported || spanId === undefined) return undefined;
-  return {
-    labelSet: { trace_id: trace.traceId, span_id: spanId },
-    value,
-    timestamp: (time + value * 1000) / 1000,
-  };
+export function exemplarOf({ trace }: Exchange, spanId = trace?.spanId): Exemplar | undefined {
+  return trace?.exported && spanId !== undefined ? { trace_id: trace.traceId, span_id: spanId } : undefined;
 }
 
 export function observeRequests(metrics: Metrics, records: Records): void {
@@ -48,7 +39,7 @@ export function observeRequests(metrics: Metrics, records: Records): void {
     // To the headers, or every long download and WebSocket would count as a slow request.
     const seconds =
       ((exchange.answeredAt ?? exchange.endedAt ?? exchange.startedAt) - exchange.startedAt) / 1000;
-    duration.of(route).observe(seconds, exemplarOf(exchange, seconds));
+    duration.of(route).observe(seconds, exemplarOf(exchange));
     if (exchange.bytesIn > 0) bytesIn.of(route).value += exchange.bytesIn;
     bytesOut.of(route).value += exchange.bytesOut;
   });
