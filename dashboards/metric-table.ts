@@ -1,11 +1,13 @@
 /** The table of metrics in docs/reference/metrics.md, read from a real gateway's registry. */
+import { launch } from "../gateway/app/gateway.ts";
 import { parseConfig } from "../gateway/config/parse.ts";
-import { launch } from "../gateway/server/gateway.ts";
+import { envoyExtension } from "../gateway/envoy/extension.ts";
 import type { Description } from "../gateway/telemetry/metrics/family.ts";
 
 export async function describeMetrics(): Promise<readonly Description[]> {
   const gateway = await launch(
     parseConfig({ listen: "127.0.0.1:0", admin: false, log_level: "off", routes: [{ respond: {} }] }),
+    { extension: envoyExtension },
   );
   await gateway.close(0);
   return gateway.telemetry.metrics.descriptions().toSorted((a, b) => (a.name < b.name ? -1 : 1));

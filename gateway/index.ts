@@ -1,7 +1,10 @@
 /** For programs that embed the gateway. */
+
+import { launch } from "./app/gateway.ts";
 import { parseConfig } from "./config/parse.ts";
 import type { ConfigInput } from "./config/schema/index.ts";
-import { launch } from "./server/gateway.ts";
+import { envoyExtension } from "./envoy/extension.ts";
+import { checkFormats } from "./envoy/formats/check.ts";
 
 export type { ConfigInput as GatewayConfig };
 
@@ -15,6 +18,6 @@ export interface RunningGateway {
 
 /** Takes what a config file holds. Rejects with every problem in the error's message. */
 export async function startGateway(config: ConfigInput): Promise<RunningGateway> {
-  const gateway = await launch(parseConfig(config));
+  const gateway = await launch(parseConfig(config, [checkFormats]), { extension: envoyExtension });
   return { url: gateway.url, adminUrl: gateway.adminUrl, close: () => gateway.close() };
 }

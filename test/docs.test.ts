@@ -2,8 +2,8 @@ import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { expect, it } from "vitest";
-import { loadConfig } from "../gateway/config/load.ts";
-import { CAUSES } from "../gateway/proxy/causes.ts";
+import { loadConfig } from "../gateway/cli/load.ts";
+import { CAUSES } from "../gateway/core/causes.ts";
 import { saveConfig } from "./config/files.ts";
 
 const ROOT = fileURLToPath(new URL("..", import.meta.url));

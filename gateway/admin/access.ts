@@ -3,8 +3,8 @@ import { createHash, timingSafeEqual } from "node:crypto";
 import type { IncomingHttpHeaders, IncomingMessage } from "node:http";
 import { isIP } from "node:net";
 import type { MiddlewareHandler } from "hono";
-import type { Call } from "../proxy/call.ts";
-import { plainAddress } from "../proxy/forwarded.ts";
+import type { Call } from "../core/call.ts";
+import { plainAddress } from "../core/networks.ts";
 import { type AdminEnv, refuse, trustedOnly } from "./app.ts";
 
 const PROXY_HEADER = /^(x-forwarded-|x-envoy-|x-weir-|(forwarded|via|x-real-ip|x-request-id)$)/;

@@ -15,10 +15,10 @@ import { statusApi } from "./api/status.ts";
 import { tapApi } from "./api/tap.ts";
 import { trialApi } from "./api/trial.ts";
 import { upstreamsApi } from "./api/upstreams.ts";
+import type { AdminApp } from "./app.ts";
 import { type AdminContext, adminApp } from "./app.ts";
 import { cacheApi } from "./cache.ts";
 import type { Control } from "./control.ts";
-import { envoyApi } from "./envoy/api.ts";
 import { History } from "./history/history.ts";
 import { mirrorsApi } from "./mirrors.ts";
 import { consolePage } from "./page.ts";
@@ -34,7 +34,7 @@ export class Admin {
   readonly #givenToken = process.env.WEIR_ADMIN_TOKEN?.trim() || undefined;
   readonly #token = this.#givenToken ?? randomBytes(24).toString("base64url");
 
-  constructor(gateway: Control) {
+  constructor(gateway: Control, extraRoutes: AdminApp) {
     const { records } = gateway.services;
     const history = new History(gateway.services);
     const app = adminApp();
@@ -59,7 +59,7 @@ export class Admin {
       configApi(gateway),
       mirrorsApi(gateway),
       cacheApi(gateway),
-      envoyApi(gateway),
+      extraRoutes,
     ];
     for (const part of parts) app.route("/", part);
 

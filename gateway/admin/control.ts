@@ -1,6 +1,6 @@
 import type { Config } from "../config/schema/index.ts";
 import type { Substitution } from "../config/source/value.ts";
-import type { Services } from "../proxy/services.ts";
+import type { Sources } from "../telemetry/sources.ts";
 import type { Telemetry } from "../telemetry/telemetry.ts";
 
 /** What the admin port may see of, and do to, the running gateway. Times are milliseconds since 1970. */
@@ -8,7 +8,7 @@ export interface Control {
   readonly config: Config;
   /** The parts of the config that came from the environment, and so may be secrets. */
   readonly substitutions: readonly Substitution[];
-  readonly services: Services;
+  readonly services: Sources;
   readonly telemetry: Telemetry;
   readonly listeners: readonly {
     readonly name: string;

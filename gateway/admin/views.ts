@@ -1,16 +1,16 @@
 /** The JSON that the API gives, and the console and commands read. Times are milliseconds since 1970. */
-import type { GatewayEvent } from "../telemetry/events.ts";
+import type { GatewayEvent } from "../core/events.ts";
+import type { Evidence } from "../core/evidence.ts";
 import type { Severity } from "../telemetry/narrate.ts";
 import type { Summary } from "../telemetry/summary.ts";
-import type { Evidence } from "../upstream/outlier/standing.ts";
 import type { Outcome } from "./history/outcome.ts";
-import type { Beat, Latency } from "./history/pulse.ts";
 import type { RouteTally } from "./history/tallies.ts";
+import type { Latency, TrafficPoint } from "./history/traffic.ts";
 
-export type { Beat };
+export type { TrafficPoint };
 
 export interface TrafficView {
-  seconds: Beat[];
+  seconds: TrafficPoint[];
   last_minute: Latency;
 }
 

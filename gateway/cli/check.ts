@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import { formatProblems } from "../config/problems.ts";
 import { concealingReplacer } from "../config/source/secrets.ts";
-import { REDACTED } from "../telemetry/redact.ts";
+import { REDACTED } from "../core/redact.ts";
 
 export function registerCheck(program: Command): void {
   program
@@ -15,10 +15,10 @@ export function registerCheck(program: Command): void {
 }
 
 async function check(file: string, options: { json?: boolean; files: boolean }): Promise<void> {
-  const { loadConfig } = await import("../config/load.ts");
+  const { loadConfig } = await import("./load.ts");
   const { config, warnings, source } = await loadConfig(file, { files: options.files });
   if (options.files) {
-    const { checkFiles } = await import("../server/origin.ts");
+    const { checkFiles } = await import("../app/config-file.ts");
     await checkFiles({ config, source }, file);
   }
   if (warnings.length > 0) console.error(formatProblems(warnings, "warning"));

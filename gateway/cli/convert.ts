@@ -10,7 +10,7 @@ export function registerConvert(program: Command): void {
 }
 
 async function convert(file: string): Promise<void> {
-  const { loadConfig } = await import("../config/load.ts");
+  const { loadConfig } = await import("./load.ts");
   const { printConfig } = await import("../config/print.ts");
   const { source, warnings, isEnvoy } = await loadConfig(file);
   if (!isEnvoy) throw new ConfigError([{ file, key: [], message: "this is a weir file already" }]);

@@ -1,8 +1,8 @@
 import { relative } from "node:path";
 import { type Command, Option } from "commander";
 import type { ZodType } from "zod";
-import { systemClock } from "../clock.ts";
 import { ConfigError, type Problem } from "../config/problems.ts";
+import { systemClock } from "../core/clock.ts";
 import type { Output } from "../demo/screen.ts";
 import { closeOnSignal } from "./signals.ts";
 

@@ -63,7 +63,8 @@ async function diff(client: AdminClient, options: DiffOptions): Promise<void> {
     return;
   }
   const { reportText } = await import("../policies/mirror/report/text.ts");
-  const { inert, painter } = await import("../telemetry/logs/terminal.ts");
+  const { inert } = await import("../core/escape.ts");
+  const { painter } = await import("../core/text.ts");
   const paint = painter(process.stdout.hasColors?.() ?? false);
   const verdict = passed
     ? `${paint("green", "PASS")} at most ${options.maxMismatch}% differ, over at least ${options.minSamples} samples`

@@ -2,12 +2,12 @@
 import { createRequire } from "node:module";
 import { Command } from "commander";
 import { ConfigError } from "../config/problems.ts";
+import { isEnvoyFlag } from "../envoy/flags.ts";
 import { registerCheck } from "./check.ts";
 /** Commands import what they need only when they run, so `weir --help` never loads the gateway. */
 import { registerConvert } from "./convert.ts";
 import { registerDemo } from "./demo.ts";
 import { registerDiff } from "./diff.ts";
-import { isEnvoyFlag } from "./envoy-flags.ts";
 import { registerRun } from "./run.ts";
 import { registerStatus } from "./status.ts";
 import { registerTap } from "./tap.ts";

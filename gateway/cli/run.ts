@@ -1,11 +1,11 @@
 import { type Command, Option } from "commander";
+import type { ConfigFile } from "../app/config-file.ts";
+import type { Gateway } from "../app/gateway.ts";
 import type { LoadedConfig } from "../config/load.ts";
 import { ConfigError, formatProblems } from "../config/problems.ts";
 import type { Config } from "../config/schema/index.ts";
 import type { SidecarOptions } from "../config/sidecar.ts";
-import type { Gateway } from "../server/gateway.ts";
-import type { ConfigFile } from "../server/origin.ts";
-import { addEnvoyFlags, type EnvoyFlags, loadWithFlags } from "./envoy-flags.ts";
+import { addEnvoyFlags, applyEnvoyFlags, type EnvoyFlags } from "../envoy/flags.ts";
 import { tuneHeap } from "./heap.ts";
 import { closeOnSignal, endOnSignal, surviveFaults } from "./signals.ts";
 
@@ -46,7 +46,7 @@ async function serve(start: () => Promise<Gateway>, hasFile: boolean): Promise<v
   // From the very start: unhandled, SIGHUP ends the process and SIGUSR1 opens Node's debugger.
   // With no file, a hang-up means that the terminal has gone.
   if (hasFile) process.on("SIGHUP", () => void running?.reload());
-  process.on("SIGUSR1", () => running?.telemetry.formattedLogs.reopen());
+  process.on("SIGUSR1", () => running?.telemetry.customLogs.reopen());
   const release = endOnSignal();
   const gateway = await start();
   running = gateway;
@@ -57,19 +57,21 @@ async function serve(start: () => Promise<Gateway>, hasFile: boolean): Promise<v
 }
 
 async function load(path: string | undefined, flags: EnvoyFlags): Promise<LoadedConfig> {
-  const loaded = await loadWithFlags(path, flags);
+  const { loadConfig } = await import("./load.ts");
+  const loaded = await loadConfig(path, { overlay: flags.configYaml });
+  applyEnvoyFlags(loaded.config, flags);
   if (loaded.warnings.length > 0) console.error(formatProblems(loaded.warnings, "warning"));
   return loaded;
 }
 
 async function validate(path: string | undefined, flags: EnvoyFlags): Promise<void> {
-  const { checkFiles } = await import("../server/origin.ts");
+  const { checkFiles } = await import("../app/config-file.ts");
   await checkFiles(await load(path, flags), path);
   console.log(`configuration '${path ?? ""}' OK`);
 }
 
 async function launchConfig(path: string | undefined, flags: EnvoyFlags): Promise<Gateway> {
-  const { ConfigFile, placed } = await import("../server/origin.ts");
+  const { ConfigFile, placed } = await import("../app/config-file.ts");
   if (path !== undefined) {
     const file = new ConfigFile(path, () => load(path, flags));
     return launch((await file.read()).config, file);
@@ -92,5 +94,6 @@ async function launchSidecar(options: SidecarOptions): Promise<Gateway> {
 }
 
 async function launch(config: Config, file?: ConfigFile): Promise<Gateway> {
-  return (await import("../server/gateway.ts")).launch(config, { file });
+  const { envoyExtension } = await import("../envoy/extension.ts");
+  return (await import("../app/gateway.ts")).launch(config, { extension: envoyExtension, file });
 }

@@ -1,4 +1,4 @@
-import { systemClock } from "../clock.ts";
+import { systemClock } from "../core/clock.ts";
 
 /** A Ctrl-C reaches both weir and a wrapper such as npm, which then passes on its own copy. */
 const ECHO_MS = 500;

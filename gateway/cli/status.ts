@@ -1,8 +1,10 @@
 import type { Command } from "commander";
 import type { EventView, HostView, StatusView, UpstreamView } from "../admin/views.ts";
 import { describeHost, formatSpan, STATE_WORDS } from "../admin/words.ts";
-import { eventLine, inert, type Paint, painter } from "../telemetry/logs/terminal.ts";
-import { formatDuration } from "../telemetry/narrate.ts";
+import { inert } from "../core/escape.ts";
+import type { Paint } from "../core/text.ts";
+import { formatDuration, painter } from "../core/text.ts";
+import { eventLine } from "../telemetry/logs/terminal.ts";
 import { type AdminClient, type AdminOptions, adminCommand } from "./admin-client.ts";
 
 const EVENTS_SHOWN = 8;

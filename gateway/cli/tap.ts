@@ -1,6 +1,7 @@
 import type { Command } from "commander";
 import { type TapMessage, tapParser } from "../admin/tap-stream.ts";
-import { painter, requestLine } from "../telemetry/logs/terminal.ts";
+import { painter } from "../core/text.ts";
+import { requestLine } from "../telemetry/logs/terminal.ts";
 import { type AdminClient, AdminError, type AdminOptions, adminCommand } from "./admin-client.ts";
 
 const FILTERS = {

@@ -13,7 +13,7 @@ export interface Problem extends Partial<Position> {
   message: string;
   /** The word that was probably meant. */
   suggestion?: string;
-  /** Marks a warning that asks for no change: a field of an Envoy file that weir passes over or does its own way. */
+  /** Marks a warning that asks for no change: a field of a translated file that weir passes over or does its own way. */
   isNote?: boolean;
 }
 

@@ -1,6 +1,7 @@
 /** The demo without its gateway: backends, traffic and an alert receiver, around a weir that runs elsewhere. */
-import type { Clock } from "../clock.ts";
+
 import type { Address } from "../config/schema/addresses.ts";
+import type { Clock } from "../core/clock.ts";
 import { type Backends, startBackends } from "./backends.ts";
 import { inboxPages } from "./inbox.ts";
 import { operatorOf } from "./operator.ts";
@@ -16,7 +17,7 @@ export const BACKEND_PORTS = 7;
 const POLL_MS = 500;
 const DIFF_COMMAND = "docker compose exec weir weir diff";
 
-export interface Surroundings {
+export interface Runtime {
   readonly backends: Backends;
   /** Starts the traffic and the script, once the gateway is ready. */
   play(gateway: { url: string; adminUrl: string; token: string | undefined }): Promise<void>;
@@ -32,7 +33,7 @@ function welcome(screen: Screen): void {
   });
 }
 
-export async function startSurroundings(first: Address, output: Output, clock: Clock): Promise<Surroundings> {
+export async function startSurroundings(first: Address, output: Output, clock: Clock): Promise<Runtime> {
   const screen = createScreen(output, clock);
   const backends = await startBackends(clock, first);
   await backends.add("inbox", inboxPages(screen));

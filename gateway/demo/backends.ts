@@ -1,6 +1,7 @@
 /** The servers behind the demo's gateway. */
-import type { Clock } from "../clock.ts";
+
 import type { Address } from "../config/schema/addresses.ts";
+import type { Clock } from "../core/clock.ts";
 import { accountPages, productionPages, stagingPages, type Troubles, weatherPages } from "./pages.ts";
 import { type Handler, type Server, startServer } from "./server.ts";
 

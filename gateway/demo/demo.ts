@@ -1,9 +1,10 @@
 /** The whole demo in one process: backends, gateway, traffic and the script that troubles them. */
 
 import { Writable } from "node:stream";
-import type { Clock } from "../clock.ts";
+import { type Gateway, type LaunchOptions, launch } from "../app/gateway.ts";
 import { parseConfig } from "../config/parse.ts";
-import { type Gateway, type LaunchOptions, launch } from "../server/gateway.ts";
+import type { Clock } from "../core/clock.ts";
+import { envoyExtension } from "../envoy/extension.ts";
 import { startBackends } from "./backends.ts";
 import { demoConfig } from "./config.ts";
 import { narrateTo } from "./narration.ts";
@@ -31,7 +32,7 @@ export interface Demo {
 
 export async function startDemo(
   { listen, admin, command, output }: DemoOptions,
-  surroundings: LaunchOptions & { clock: Clock },
+  surroundings: Omit<LaunchOptions, "extension"> & { clock: Clock },
 ): Promise<Demo> {
   const { clock } = surroundings;
   const backends = await startBackends(clock);
@@ -40,6 +41,7 @@ export async function startDemo(
     // The narration stands in for the log, which stays on so that the console shows each request's line.
     const logs = new Writable({ write: (_chunk, _encoding, done) => done() });
     gateway = await launch(parseConfig({ ...demoConfig(backends), listen, admin }), {
+      extension: envoyExtension,
       ...surroundings,
       logs,
     });

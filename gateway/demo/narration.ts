@@ -1,11 +1,12 @@
 /** What weir did, told as it happens. It reads the same records as metrics and logs do. */
-import type { Timer } from "../clock.ts";
+
+import type { Services } from "../app/services.ts";
+import type { Timer } from "../core/clock.ts";
+import type { GatewayEvent } from "../core/events.ts";
+import { type Exchange, hasFailed } from "../core/exchange.ts";
+import { redactTarget } from "../core/redact.ts";
 import type { MirrorReport } from "../policies/mirror/report/types.ts";
-import { type Exchange, hasFailed } from "../proxy/exchange.ts";
-import type { Services } from "../proxy/services.ts";
-import type { GatewayEvent } from "../telemetry/events.ts";
 import { narrate } from "../telemetry/narrate.ts";
-import { redactTarget } from "../telemetry/redact.ts";
 import type { Line, Screen } from "./screen.ts";
 import type { Topic } from "./script.ts";
 

@@ -1,5 +1,5 @@
 /** What the demo's backends answer. They know nothing of weir. */
-import type { Clock } from "../clock.ts";
+import type { Clock } from "../core/clock.ts";
 import type { Handler, Visit } from "./server.ts";
 
 export const PATHS = {

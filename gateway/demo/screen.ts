@@ -1,6 +1,6 @@
 /** How the demo's lines look. */
-import type { Clock } from "../clock.ts";
-import { inert } from "../telemetry/logs/terminal.ts";
+import type { Clock } from "../core/clock.ts";
+import { inert } from "../core/escape.ts";
 
 const STYLES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, magenta: 35, cyan: 36 } as const;
 const LABEL_WIDTH = 9;

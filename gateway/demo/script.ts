@@ -1,5 +1,5 @@
 /** What goes wrong, and when. The script only causes trouble: what weir does about it is observed. */
-import { type Clock, every, type Timer } from "../clock.ts";
+import { type Clock, every, type Timer } from "../core/clock.ts";
 import type { Backends } from "./backends.ts";
 import { LIMIT_PER_SECOND } from "./config.ts";
 import type { Operator } from "./operator.ts";

@@ -1,6 +1,6 @@
 /** The demo's clients. They know only the gateway's URL. */
 import { Pool } from "undici";
-import { type Clock, every } from "../clock.ts";
+import { type Clock, every } from "../core/clock.ts";
 import { PATHS } from "./pages.ts";
 
 const BEAT_MS = 100;

@@ -1,12 +1,17 @@
 import type { CorsConfig } from "../config/schema/cors.ts";
-import type { Call, Policy } from "../proxy/call.ts";
-import { getHeader, type HeaderList, setHeader } from "../proxy/headers.ts";
-import { fixedReply } from "../proxy/reply.ts";
-import type { Services } from "../proxy/services.ts";
+import type { Policy } from "../core/call.ts";
+import type { Random } from "../core/clock.ts";
+import { getHeader, type HeaderList, setHeader } from "../core/headers.ts";
+import { fixedReply } from "../core/reply.ts";
 import { valueMatcher } from "../routing/matcher.ts";
 
+export interface CorsOptions {
+  readonly random: Random;
+  readonly addsVary: boolean;
+}
+
 /** Answers the preflights of allowed origins, and marks their replies as readable. */
-export function cors(config: CorsConfig, { random, rules }: Services): Policy<Call> {
+export function cors(config: CorsConfig, { random, addsVary }: CorsOptions): Policy {
   const tests = config.origins.map(valueMatcher);
   const allowsAll = tests.some((passes) => passes("*"));
 
@@ -44,7 +49,7 @@ export function cors(config: CorsConfig, { random, rules }: Services): Policy<Ca
     const reply = await next(call);
     if (allowed) grant(reply.headers, origin);
     // Or a cache in front would show one origin's grant, or its absence, to the next.
-    if (!rules.envoyHeaders) reply.headers.push("vary", "origin");
+    if (addsVary) reply.headers.push("vary", "origin");
     return reply;
   };
 }

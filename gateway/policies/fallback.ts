@@ -1,19 +1,13 @@
 /** What answers when the upstream has failed: a stale cached reply, then the route's `fallback` in order. */
 import { type FallbackCondition, type FallbackConfig, UPSTREAM_FAILURES } from "../config/schema/fallback.ts";
 import type { RespondConfig } from "../config/schema/respond.ts";
-import {
-  type Handler,
-  isRepeatable,
-  type Policy,
-  type ProxyRequest,
-  READS,
-  type UpstreamCall,
-} from "../proxy/call.ts";
-import { CAUSES } from "../proxy/causes.ts";
-import type { Attempt, Substitution } from "../proxy/exchange.ts";
-import { setHeader } from "../proxy/headers.ts";
-import { discard, type Reply } from "../proxy/reply.ts";
+import { isRepeatable, type Policy, type ProxyRequest, READS } from "../core/call.ts";
+import { CAUSES } from "../core/causes.ts";
+import type { Attempt, Substitution } from "../core/exchange.ts";
+import { setHeader } from "../core/headers.ts";
+import { discard, type Reply } from "../core/reply.ts";
 import { respond } from "../routing/respond.ts";
+import type { UpstreamCall, UpstreamHandler } from "../upstream/call.ts";
 import type { Upstream } from "../upstream/upstream.ts";
 import type { Upstreams } from "../upstream/upstreams.ts";
 
@@ -54,7 +48,7 @@ export function fallback(standIn: StandIn): Policy<RecoverableCall> {
 export function fallbackChain(
   configs: readonly FallbackConfig[],
   upstreams: Upstreams,
-  send: Handler,
+  send: UpstreamHandler,
 ): StandIn {
   const steps = [
     STALE,
@@ -96,7 +90,7 @@ export function neverSent({ cause }: Attempt): boolean {
   return cause !== undefined && CAUSES[cause].repeat === "always";
 }
 
-function upstreamStep({ on, methods }: FallbackConfig, upstream: Upstream, send: Handler): Step {
+function upstreamStep({ on, methods }: FallbackConfig, upstream: Upstream, send: UpstreamHandler): Step {
   return {
     source: "upstream",
     on,

@@ -1,14 +1,19 @@
 import type { FaultConfig } from "../config/schema/fault.ts";
-import type { Call, Policy } from "../proxy/call.ts";
-import { wait } from "../proxy/cancellation.ts";
-import { failure } from "../proxy/reply.ts";
-import type { Services } from "../proxy/services.ts";
+import type { Policy } from "../core/call.ts";
+import { wait } from "../core/cancellation.ts";
+import type { Clock } from "../core/clock.ts";
+import { failure } from "../core/reply.ts";
+import type { MatchOptions } from "../routing/subject.ts";
 import { requestTest } from "../routing/subject.ts";
 
+export interface FaultOptions extends MatchOptions {
+  readonly clock: Clock;
+}
+
 /** Delays or fails a share of requests on purpose. No upstream hears of an abort, or is blamed for it. */
-export function fault(config: FaultConfig, services: Services): Policy<Call> {
-  const { clock, random } = services;
-  const applies = requestTest(config.when, services);
+export function fault(config: FaultConfig, options: FaultOptions): Policy {
+  const { clock, random } = options;
+  const applies = requestTest(config.when, options);
   let active = 0;
 
   return (next) => async (call) => {

@@ -1,31 +1,35 @@
-import type { Clock, Timer } from "../clock.ts";
-import { type Handler, isRepeatable, type Policy, type UpstreamCall } from "../proxy/call.ts";
-import type { Cancellation } from "../proxy/cancellation.ts";
-import { discard, type Reply } from "../proxy/reply.ts";
-import { RequestBody } from "../proxy/request-body.ts";
-import type { Services } from "../proxy/services.ts";
+import { isRepeatable } from "../core/call.ts";
+import type { Cancellation } from "../core/cancellation.ts";
+import type { Clock, Timer } from "../core/clock.ts";
+import { discard, type Reply } from "../core/reply.ts";
+import { RequestBody } from "../core/request-body.ts";
+import type { UpstreamCall, UpstreamHandler, UpstreamPolicy } from "../upstream/call.ts";
 
 /** A refusal comes fast, and must not beat a host that is doing the work. */
 export function winsRace(status: number | undefined): boolean {
   return status !== undefined && status < 500 && status !== 429;
 }
 
+export interface HedgeOptions {
+  readonly clock: Clock;
+  /** Any method is hedged, and to the same host if there is no other. */
+  readonly unconditional: boolean;
+}
+
 /** When a host is slow to answer, asks a second one as well. The first good reply wins. */
-export function hedge(afterMs: number, { clock, rules }: Services): Policy {
-  // Envoy's hedge is a retry: any method, and the same host if there is no other.
-  const literal = rules.literalRetries;
+export function hedge(afterMs: number, { clock, unconditional }: HedgeOptions): UpstreamPolicy {
   return (next) => (call) => {
     const { method, upgrade } = call.request;
-    if (upgrade !== undefined || !(literal || isRepeatable(method))) return next(call);
+    if (upgrade !== undefined || !(unconditional || isRepeatable(method))) return next(call);
     return new Promise((resolve, reject) =>
-      new Race(call, next, resolve, reject).start(afterMs, clock, literal),
+      new Race(call, next, resolve, reject).start(afterMs, clock, unconditional),
     );
   };
 }
 
 class Race {
   readonly #call: UpstreamCall;
-  readonly #send: Handler;
+  readonly #send: UpstreamHandler;
   readonly #resolve: (reply: Reply) => void;
   readonly #reject: (error: unknown) => void;
   readonly #running = new Set<Cancellation>();
@@ -36,7 +40,7 @@ class Race {
 
   constructor(
     call: UpstreamCall,
-    send: Handler,
+    send: UpstreamHandler,
     resolve: (reply: Reply) => void,
     reject: (error: unknown) => void,
   ) {

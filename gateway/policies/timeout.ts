@@ -1,13 +1,18 @@
-import type { Timer } from "../clock.ts";
-import type { Policy } from "../proxy/call.ts";
-import { ReplyBody } from "../proxy/reply-body.ts";
-import type { Services } from "../proxy/services.ts";
+import type { Clock, Timer } from "../core/clock.ts";
+import { ReplyBody } from "../core/reply-body.ts";
+import type { UpstreamPolicy } from "../upstream/call.ts";
+
+export interface TimeoutOptions {
+  readonly clock: Clock;
+  /** It runs on until the end of the reply's body. */
+  readonly coversBody: boolean;
+}
 
 /**
  * The route's timeout: from the end of the request to the response headers, over all attempts.
  * So neither a slow upload nor a long stream runs into it.
  */
-export function timeout(ms: number, { clock, rules }: Services): Policy {
+export function timeout(ms: number, { clock, coversBody }: TimeoutOptions): UpstreamPolicy {
   return (next) => async (call) => {
     const cancellation = call.cancellation.child();
     const deadline = { at: Infinity };
@@ -26,7 +31,7 @@ export function timeout(ms: number, { clock, rules }: Services): Policy {
     else call.request.body.whenSettled(start);
 
     const reply = await next({ ...call, cancellation, deadline });
-    if (rules.timeoutCoversBody && reply.body instanceof ReplyBody)
+    if (coversBody && reply.body instanceof ReplyBody)
       reply.body.watch({ write: () => true, end: stop, fail: stop });
     else stop();
     return reply;

@@ -1,8 +1,8 @@
 import type { MatchConfig, ValueTest } from "../config/schema/match.ts";
-import type { Exchange } from "../proxy/exchange.ts";
-import { getHeader, type HeaderList, headerLines } from "../proxy/headers.ts";
-import { within } from "../proxy/networks.ts";
-import { compileRegex } from "../regex.ts";
+import type { Exchange } from "../core/exchange.ts";
+import { getHeader, type HeaderList, headerLines } from "../core/headers.ts";
+import { within } from "../core/networks.ts";
+import { compileRegex } from "../core/regex.ts";
 import { canonical } from "./paths.ts";
 
 /** What a route can be chosen by. */

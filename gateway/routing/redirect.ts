@@ -1,18 +1,27 @@
 import type { MatchConfig } from "../config/schema/match.ts";
 import type { RedirectConfig } from "../config/schema/route.ts";
-import type { Call, Handler } from "../proxy/call.ts";
-import { getHeader } from "../proxy/headers.ts";
-import { fixedReply } from "../proxy/reply.ts";
-import type { Rules } from "../proxy/rules.ts";
+import type { Call, Handler } from "../core/call.ts";
+import { getHeader } from "../core/headers.ts";
+import { fixedReply } from "../core/reply.ts";
 import { splitAuthority } from "./matcher.ts";
 import { splitTarget } from "./paths.ts";
 import { pathRewriter } from "./rewrite.ts";
 
-export function redirect(config: RedirectConfig, match: MatchConfig, rules: Rules): Handler<Call> {
+export interface RedirectOptions {
+  readonly literalPaths: boolean;
+  /** A change of scheme gives up only a default port. */
+  readonly keepsCustomPort: boolean;
+}
+
+export function redirect(
+  config: RedirectConfig,
+  match: MatchConfig,
+  { literalPaths, keepsCustomPort }: RedirectOptions,
+): Handler {
   const rewritePath = pathRewriter(
     { path: config.path, prefix: config.prefix, regex: config.regex, to: config.replacement },
     match,
-    rules,
+    literalPaths,
   );
 
   /** Always absolute, so that a path starting with `//` cannot name another site. */
@@ -21,8 +30,8 @@ export function redirect(config: RedirectConfig, match: MatchConfig, rules: Rule
       getHeader(request.headers, "x-forwarded-proto") === "https" ? "https" : exchange.scheme;
     const scheme = config.scheme ?? currentScheme;
     let authority = config.host ?? exchange.authority;
-    // A port that served one scheme will not serve the other; Envoy gives up only a default one.
-    const portGoes = !rules.envoyHeaders || authority.endsWith(currentScheme === "https" ? ":443" : ":80");
+    // A port that served one scheme will not serve the other.
+    const portGoes = !keepsCustomPort || authority.endsWith(currentScheme === "https" ? ":443" : ":80");
     if (config.port !== undefined || (scheme !== currentScheme && config.host === undefined && portGoes)) {
       authority = splitAuthority(authority).hostname + (config.port === undefined ? "" : `:${config.port}`);
     }

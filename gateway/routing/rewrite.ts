@@ -1,27 +1,25 @@
 import type { HeaderEdits } from "../config/schema/http.ts";
 import type { MatchConfig } from "../config/schema/match.ts";
 import type { RewriteConfig, RouteConfig } from "../config/schema/route.ts";
-import type { Call, Policy } from "../proxy/call.ts";
-import { envoyStatus } from "../proxy/dialects/envoy-replies.ts";
-import type { Exchange } from "../proxy/exchange.ts";
-import { headerEditor } from "../proxy/header-edits.ts";
-import { getHeader, setHeader } from "../proxy/headers.ts";
-import { failure, type Reply } from "../proxy/reply.ts";
-import type { Rules } from "../proxy/rules.ts";
-import { compileRegex } from "../regex.ts";
+import type { Call, Policy } from "../core/call.ts";
+import type { Exchange } from "../core/exchange.ts";
+import { getHeader, setHeader } from "../core/headers.ts";
+import { compileRegex } from "../core/regex.ts";
+import { failure, type Reply } from "../core/reply.ts";
+import type { EditOptions } from "./header-edits.ts";
+import { headerEditor } from "./header-edits.ts";
 import { canonical, climbs, splitTarget } from "./paths.ts";
 
-/** Envoy keeps each of these on one line, so what is added to one follows a comma. */
-const ONE_LINE = {
-  request:
-    "accept accept-encoding authorization cache-control content-type origin referer user-agent via x-forwarded-for x-forwarded-host x-forwarded-port x-forwarded-proto x-request-id".split(
-      " ",
-    ),
-  response:
-    "access-control-allow-headers access-control-allow-methods access-control-allow-origin access-control-expose-headers cache-control content-type etag location vary via".split(
-      " ",
-    ),
-};
+export interface RewriteOptions extends EditOptions {
+  readonly literalPaths: boolean;
+  /** What `own_host` sends as `Host`. */
+  readonly ownHost: "own" | "dns_name";
+}
+
+export interface ResponseEditOptions extends EditOptions {
+  /** The status that the client will get for a reply, which formats can read. */
+  statusOf(reply: Reply): number;
+}
 
 /** Changes a request's path and headers on its way upstream. */
 export function rewrite<In extends Call>(
@@ -30,19 +28,13 @@ export function rewrite<In extends Call>(
     request_headers: edits,
     match,
   }: Pick<RouteConfig, "rewrite" | "request_headers" | "match">,
-  rules: Rules,
+  options: RewriteOptions,
 ): Policy<In> {
-  const rewritePath = pathRewriter(config, match, rules);
-  const edit = edits && headerEditor(edits, rules.envoyHeaders ? ONE_LINE.request : []);
+  const rewritePath = pathRewriter(config, match, options.literalPaths);
+  const edit = edits && headerEditor(edits, options);
   const pinsHost =
     (config.host ?? config.host_from ?? edits?.set?.host) !== undefined || config.own_host === false;
-  const hostHeader = config.own_host
-    ? rules.envoyHeaders
-      ? "dns_name"
-      : "own"
-    : pinsHost
-      ? "keep"
-      : undefined;
+  const hostHeader = config.own_host ? options.ownHost : pinsHost ? "keep" : undefined;
 
   return (next) => (call) => {
     const { request, exchange } = call;
@@ -51,7 +43,7 @@ export function rewrite<In extends Call>(
       const { path, query } = splitTarget(target);
       const rewritten = rewritePath(path);
       // The router judged the old path; `..` in the new one could climb out of its new prefix.
-      if (!rules.literalPaths && climbs(canonical(rewritten)))
+      if (!options.literalPaths && climbs(canonical(rewritten)))
         return Promise.resolve(failure("ambiguous_path"));
       target = rewritten + query;
     }
@@ -67,13 +59,13 @@ export function rewrite<In extends Call>(
   };
 }
 
-export function editResponse<In extends Call>(edits: HeaderEdits, rules: Rules): Policy<In> {
-  const edit = headerEditor(edits, rules.envoyHeaders ? ONE_LINE.response : []);
+export function editResponse<In extends Call>(edits: HeaderEdits, options: ResponseEditOptions): Policy<In> {
+  const edit = headerEditor(edits, options);
 
   /** The exchange as it will stand once the reply has gone out, for formats to read. */
   function answered(exchange: Exchange, reply: Reply): Exchange {
     const { cause, attempt: answeredBy, headers: replyHeaders } = reply;
-    const status = rules.envoyHeaders ? envoyStatus(reply) : reply.status;
+    const status = options.statusOf(reply);
     return {
       ...exchange,
       status,
@@ -94,7 +86,7 @@ export function editResponse<In extends Call>(edits: HeaderEdits, rules: Rules):
 export function pathRewriter(
   { path: whole, prefix, regex, to = "" }: RewriteConfig,
   match: MatchConfig,
-  { literalPaths }: Rules,
+  literalPaths: boolean,
 ): ((path: string) => string) | undefined {
   if (whole !== undefined) return () => whole;
   if (regex !== undefined) {

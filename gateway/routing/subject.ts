@@ -1,6 +1,6 @@
 import type { MatchConfig } from "../config/schema/match.ts";
-import type { Call } from "../proxy/call.ts";
-import type { Services } from "../proxy/services.ts";
+import type { Call } from "../core/call.ts";
+import type { Random } from "../core/clock.ts";
 import { matcher, type Subject, splitAuthority } from "./matcher.ts";
 import { canonical, splitTarget } from "./paths.ts";
 
@@ -18,12 +18,18 @@ export function subjectOf({ exchange, request }: Call, literal: boolean, draw: n
   };
 }
 
+export interface MatchOptions {
+  /** Paths and queries are matched as text, whatever a server may make of them. */
+  readonly literalPaths: boolean;
+  readonly random: Random;
+}
+
 /** A `when` as a test of calls; with none, every call passes. */
 export function requestTest(
   when: MatchConfig | undefined,
-  { rules, random }: Services,
+  { literalPaths, random }: MatchOptions,
 ): (call: Call) => boolean {
   if (when === undefined) return () => true;
-  const matches = matcher(when, rules.literalPaths);
-  return (call) => matches(subjectOf(call, rules.literalPaths, random()));
+  const matches = matcher(when, literalPaths);
+  return (call) => matches(subjectOf(call, literalPaths, random()));
 }

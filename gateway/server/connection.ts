@@ -1,13 +1,12 @@
 /**
- * One client connection, and the limits on its patience. It has no timer: its listener's patrol
+ * One client connection, and the time limits on it. It has no timer: its listener's sweep
  * calls `inspect`, so neither an idle connection nor a quick request pays for one.
  */
 import type { Socket } from "node:net";
-import type { Clock } from "../clock.ts";
 import type { ClientLimits } from "../config/schema/server.ts";
-import type { Serve } from "../proxy/app.ts";
-import type { Cause } from "../proxy/causes.ts";
-import type { Entrance, Wire } from "../proxy/client/wire.ts";
+import type { Cause } from "../core/causes.ts";
+import type { Clock } from "../core/clock.ts";
+import type { ClientStream, Ingress, Serve } from "./stream.ts";
 
 /** How long a client's bytes are still read and dropped after weir has said its last. */
 export const LINGER_MS = 30_000;
@@ -26,7 +25,7 @@ export const REFUSALS = [
 export type Refusal = (typeof REFUSALS)[number];
 
 /** What a connection needs of its listener. */
-export interface Porter {
+export interface ListenerView {
   readonly name: string;
   readonly limits: ClientLimits;
   readonly draining: boolean;
@@ -48,7 +47,7 @@ export interface Protocol {
   dismiss(): void;
 }
 
-export interface WatchedWire extends Wire {
+export interface WatchedStream extends ClientStream {
   readonly uploading: boolean;
   /** While its reply waits for the client, how far it has got; a protocol with one reply at a time has no need. */
   readonly stuckAt?: number | undefined;
@@ -56,7 +55,7 @@ export interface WatchedWire extends Wire {
 }
 
 /** Tells how long a reading has stayed the same. `undefined` is no reading. */
-class Standstill {
+class StallTimer {
   #reading: unknown;
   #since = 0;
 
@@ -67,51 +66,51 @@ class Standstill {
   }
 }
 
-/** Only a request that lasts until a patrol gets these. */
-const WATCHES = new WeakMap<WatchedWire, { upload: Standstill; reply: Standstill }>();
+/** Only a request that lasts until a sweep gets these. */
+const WATCHES = new WeakMap<WatchedStream, { upload: StallTimer; reply: StallTimer }>();
 
-export class ClientConnection implements Entrance {
+export class ClientConnection implements Ingress {
   readonly scheme: "http" | "https";
-  readonly porter: Porter;
+  readonly listener: ListenerView;
   /** Unset until the handshake, or the first bytes, tell which. */
   protocol: Protocol | undefined;
   dismissed = false;
   readonly #tcp: Socket;
-  /** An array, for the reason that `Roster` gives; it holds one wire, or the few streams of HTTP/2. */
-  readonly #wires: WatchedWire[] = [];
-  readonly #sending = new Standstill();
+  /** An array, for the reason that `LinkedList` gives; it holds one stream, or the few streams of HTTP/2. */
+  readonly #streams: WatchedStream[] = [];
+  readonly #sending = new StallTimer();
   /** Unset until the first request. */
   #wait: Wait | undefined;
   #waitingSince: number;
   #answeredSinceDismissal = false;
 
-  constructor(tcp: Socket, scheme: "http" | "https", porter: Porter) {
+  constructor(tcp: Socket, scheme: "http" | "https", listener: ListenerView) {
     this.#tcp = tcp;
     this.scheme = scheme;
-    this.porter = porter;
-    this.#waitingSince = porter.clock.now();
+    this.listener = listener;
+    this.#waitingSince = listener.clock.now();
   }
 
   get name(): string {
-    return this.porter.name;
+    return this.listener.name;
   }
 
   get draining(): boolean {
-    return this.dismissed || this.porter.draining;
+    return this.dismissed || this.listener.draining;
   }
 
-  begin(wire: WatchedWire): void {
-    this.#wires.push(wire);
-    this.porter.serve(wire, this);
+  begin(stream: WatchedStream): void {
+    this.#streams.push(stream);
+    this.listener.serve(stream, this);
   }
 
-  end(wire: WatchedWire): void {
-    const index = this.#wires.indexOf(wire);
-    if (index !== -1) this.#wires.splice(index, 1);
-    if (this.#wires.length > 0) return;
+  end(stream: WatchedStream): void {
+    const index = this.#streams.indexOf(stream);
+    if (index !== -1) this.#streams.splice(index, 1);
+    if (this.#streams.length > 0) return;
     this.#answeredSinceDismissal = this.dismissed;
     this.#wait = "request";
-    this.#waitingSince = this.porter.clock.now();
+    this.#waitingSince = this.listener.clock.now();
     this.protocol?.rest();
   }
 
@@ -122,7 +121,7 @@ export class ClientConnection implements Entrance {
   }
 
   refuse(reason: Refusal): void {
-    this.porter.count(reason);
+    this.listener.count(reason);
     this.destroy();
   }
 
@@ -131,12 +130,12 @@ export class ClientConnection implements Entrance {
   }
 
   inspect(now: number): void {
-    const { send_timeout } = this.porter.limits;
+    const { send_timeout } = this.listener.limits;
     const stuck = stuckAt(this.#tcp);
     if (this.#sending.exceeds(send_timeout, stuck, now)) {
-      for (const wire of [...this.#wires]) wire.abort("client_timeout");
+      for (const stream of [...this.#streams]) stream.abort("client_timeout");
       this.destroy();
-    } else if (this.#wires.length > 0) {
+    } else if (this.#streams.length > 0) {
       this.#inspectRequests(now);
     } else if (stuck === undefined) {
       this.#inspectWait(now);
@@ -144,15 +143,15 @@ export class ClientConnection implements Entrance {
   }
 
   #inspectRequests(now: number): void {
-    const { request_timeout, send_timeout } = this.porter.limits;
-    for (const wire of [...this.#wires]) {
-      const watches = WATCHES.get(wire) ?? { upload: new Standstill(), reply: new Standstill() };
-      WATCHES.set(wire, watches);
-      if (watches.reply.exceeds(send_timeout, wire.stuckAt, now)) {
-        wire.abort("client_timeout");
-        wire.cut();
-      } else if (watches.upload.exceeds(request_timeout, wire.uploading || undefined, now)) {
-        wire.abort("client_timeout");
+    const { request_timeout, send_timeout } = this.listener.limits;
+    for (const stream of [...this.#streams]) {
+      const watches = WATCHES.get(stream) ?? { upload: new StallTimer(), reply: new StallTimer() };
+      WATCHES.set(stream, watches);
+      if (watches.reply.exceeds(send_timeout, stream.stuckAt, now)) {
+        stream.abort("client_timeout");
+        stream.cut();
+      } else if (watches.upload.exceeds(request_timeout, stream.uploading || undefined, now)) {
+        stream.abort("client_timeout");
       }
     }
   }
@@ -164,15 +163,15 @@ export class ClientConnection implements Entrance {
       this.#wait = wait;
       this.#waitingSince = now;
     }
-    const limit = this.#patience(wait);
+    const limit = this.#limitFor(wait);
     if (limit === 0 || now - this.#waitingSince < limit) return;
     if (this.protocol !== undefined && wait !== "end") this.protocol.giveUp();
     else if (wait === "head") this.refuse("handshake_timeout");
     else this.destroy();
   }
 
-  #patience(wait: Wait): number {
-    const { header_timeout, keep_alive } = this.porter.limits;
+  #limitFor(wait: Wait): number {
+    const { header_timeout, keep_alive } = this.listener.limits;
     if (wait === "head") return header_timeout;
     // A reset would take with it the end of a last reply that the client is still reading.
     if (wait === "end" && (!this.dismissed || this.#answeredSinceDismissal)) return LINGER_MS;

@@ -1,22 +1,22 @@
 /** One port that clients connect to. It outlives every reload that keeps its address. */
 import { createServer, type Server, type Socket } from "node:net";
 import { isDeepStrictEqual } from "node:util";
-import { type Clock, every, type Timer } from "../clock.ts";
 import type { KeyPath } from "../config/problems.ts";
 import type { Address } from "../config/schema/addresses.ts";
 import type { ClientLimits, ListenerConfig } from "../config/schema/server.ts";
-import type { Serve } from "../proxy/app.ts";
-import { ClientConnection, LINGER_MS, type Porter, QUIET_MS, type Refusal } from "./connection.ts";
+import { type Clock, every, type Timer } from "../core/clock.ts";
+import { ClientConnection, LINGER_MS, type ListenerView, QUIET_MS, type Refusal } from "./connection.ts";
 import { listen, urlOf } from "./listen.ts";
 import { Protocols } from "./protocols.ts";
+import type { Serve } from "./stream.ts";
 import { TlsTerminator } from "./tls/terminator.ts";
 
-/** Patrols in the shortest time limit. A limit acts at most two patrols late. */
-const PATROLS = 8;
-const MIN_PATROL_MS = 10;
+/** Sweeps in the shortest time limit. A limit acts at most two sweeps late. */
+const SWEEPS = 8;
+const MIN_SWEEP_MS = 10;
 
 /** What a gateway's listeners share. */
-export interface Premises {
+export interface ListenerGroup {
   readonly clock: Clock;
   /** While set, replies tell kept-alive clients to leave. */
   readonly draining: boolean;
@@ -45,24 +45,24 @@ export function settingsFor(
   return { config, limits, protocols: new Protocols(config, limits, tls) };
 }
 
-export class Listener implements Porter {
+export class Listener implements ListenerView {
   readonly clock: Clock;
   settings: ListenerSettings;
   serve: Serve = unconfigured;
   accepted = 0;
   /** For want of room. */
   refused = 0;
-  readonly #premises: Premises;
+  readonly #group: ListenerGroup;
   readonly #server: Server;
   readonly #clients = new Set<ClientConnection>();
   #bound: Address;
-  #patrol: Timer | undefined;
+  #sweep: Timer | undefined;
   #stopped = false;
 
-  constructor(settings: ListenerSettings, premises: Premises) {
-    this.clock = premises.clock;
+  constructor(settings: ListenerSettings, group: ListenerGroup) {
+    this.clock = group.clock;
     this.settings = settings;
-    this.#premises = premises;
+    this.#group = group;
     this.#bound = settings.config.address;
     this.#server = createServer({ noDelay: true, highWaterMark: 64 * 1024 }, (tcp) => this.#accept(tcp));
     // Such as having no file descriptor left to accept with.
@@ -90,7 +90,7 @@ export class Listener implements Porter {
   }
 
   get draining(): boolean {
-    return this.#premises.draining;
+    return this.#group.draining;
   }
 
   get #scheme(): "http" | "https" {
@@ -98,7 +98,7 @@ export class Listener implements Porter {
   }
 
   count(refusal: Refusal): void {
-    this.#premises.refused(this.name, refusal);
+    this.#group.refused(this.name, refusal);
   }
 
   /** `key` is where the config names the address. */
@@ -113,13 +113,13 @@ export class Listener implements Porter {
 
   configure(settings: ListenerSettings, serve: Serve): void {
     const [before, after] = [this.settings.config.tls, settings.config.tls];
-    const period = this.#patrolMs;
+    const period = this.#sweepMs;
     this.settings = settings;
     this.serve = serve;
     // Clients that got in on terms which no longer hold must come in again.
     if ((before === undefined) !== (after === undefined) || before?.client_ca !== after?.client_ca)
       for (const client of this.#clients) client.dismiss();
-    if (period !== this.#patrolMs) this.#schedulePatrol();
+    if (period !== this.#sweepMs) this.#scheduleSweep();
   }
 
   /** Takes no new connections, and closes each open one once it has no request. */
@@ -130,7 +130,7 @@ export class Listener implements Porter {
     for (const client of this.#clients) client.dismiss();
     this.#inspect();
     this.#onFewerClients();
-    this.#schedulePatrol();
+    this.#scheduleSweep();
   }
 
   destroy(): void {
@@ -145,14 +145,14 @@ export class Listener implements Porter {
       return;
     }
     const client = new ClientConnection(tcp, this.#scheme, this);
-    if (this.#premises.full || this.#clients.size >= this.limits.max_connections) {
+    if (this.#group.full || this.#clients.size >= this.limits.max_connections) {
       this.refused++;
       client.refuse("max_connections");
       return;
     }
     this.accepted++;
     this.#clients.add(client);
-    if (this.#patrol === undefined) this.#schedulePatrol();
+    if (this.#sweep === undefined) this.#scheduleSweep();
     tcp.on("close", () => {
       this.#clients.delete(client);
       this.#onFewerClients();
@@ -162,11 +162,11 @@ export class Listener implements Porter {
 
   #onFewerClients(): void {
     if (this.#clients.size > 0) return;
-    this.#schedulePatrol();
-    if (this.#stopped) this.#premises.emptied(this);
+    this.#scheduleSweep();
+    if (this.#stopped) this.#group.emptied(this);
   }
 
-  get #patrolMs(): number {
+  get #sweepMs(): number {
     const { header_timeout, request_timeout, send_timeout, keep_alive } = this.limits;
     const limits = [
       header_timeout,
@@ -175,13 +175,13 @@ export class Listener implements Porter {
       keep_alive,
       this.#stopped ? QUIET_MS : LINGER_MS,
     ];
-    return Math.max(MIN_PATROL_MS, Math.min(...limits.filter((ms) => ms > 0)) / PATROLS);
+    return Math.max(MIN_SWEEP_MS, Math.min(...limits.filter((ms) => ms > 0)) / SWEEPS);
   }
 
-  #schedulePatrol(): void {
-    this.#patrol?.cancel();
-    this.#patrol =
-      this.#clients.size === 0 ? undefined : every(this.clock, this.#patrolMs, () => this.#inspect());
+  #scheduleSweep(): void {
+    this.#sweep?.cancel();
+    this.#sweep =
+      this.#clients.size === 0 ? undefined : every(this.clock, this.#sweepMs, () => this.#inspect());
   }
 
   #inspect(): void {

@@ -1,11 +1,12 @@
 /** A gateway's listeners, from one config to the next. */
-import type { Clock } from "../clock.ts";
+
 import type { KeyPath } from "../config/problems.ts";
 import { formatAddress } from "../config/schema/addresses.ts";
 import type { Config } from "../config/schema/index.ts";
 import type { ListenerConfig } from "../config/schema/server.ts";
-import type { Serve } from "../proxy/app.ts";
-import { Listener, type Premises, settingsFor } from "./listener.ts";
+import type { Clock } from "../core/clock.ts";
+import { Listener, type ListenerGroup, settingsFor } from "./listener.ts";
+import type { Serve } from "./stream.ts";
 
 export interface ListenerChange {
   commit(serve: Serve): void;
@@ -13,9 +14,9 @@ export interface ListenerChange {
   abandon(): Promise<void>;
 }
 
-export class Listeners implements Premises {
+export class Listeners implements ListenerGroup {
   readonly clock: Clock;
-  readonly refused: Premises["refused"];
+  readonly refused: ListenerGroup["refused"];
   /** In the config's order. */
   current: readonly Listener[] = [];
   draining = false;
@@ -24,7 +25,7 @@ export class Listeners implements Premises {
   #maxConnections = 0;
   #onEmpty: (() => void)[] = [];
 
-  constructor(clock: Clock, refused: Premises["refused"]) {
+  constructor(clock: Clock, refused: ListenerGroup["refused"]) {
     this.clock = clock;
     this.refused = refused;
   }

@@ -1,4 +1,4 @@
-import type { Cause } from "../proxy/causes.ts";
+import type { Cause } from "../core/causes.ts";
 
 /** Why a well-formed request is not served, in any version of HTTP. */
 export function unservable(method: string, expect: string | undefined): Cause | undefined {

@@ -1,6 +1,8 @@
 /** Events in words, shared by the log, the webhook, the console and the demo. */
-import type { Evidence } from "../upstream/outlier/standing.ts";
-import type { Change } from "./events.ts";
+
+import type { Change } from "../core/events.ts";
+import type { Evidence } from "../core/evidence.ts";
+import { formatDuration } from "../core/text.ts";
 
 export type Severity = "info" | "warn" | "error";
 
@@ -18,10 +20,6 @@ const SEVERITY: Partial<Record<Change["type"], Severity>> = {
 
 export function severityOf({ type }: Change): Severity {
   return SEVERITY[type] ?? "info";
-}
-
-export function formatDuration(ms: number): string {
-  return ms < 1000 ? `${Number(ms.toFixed(ms < 10 ? 1 : 0))}ms` : `${Number((ms / 1000).toFixed(1))}s`;
 }
 
 export function explainEvidence(

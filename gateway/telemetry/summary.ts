@@ -1,8 +1,8 @@
 /** An exchange as plain JSON with no secrets in it: the access log's line, and the tap's. */
-import type { Cause } from "../proxy/causes.ts";
-import type { Attempt, Exchange } from "../proxy/exchange.ts";
-import { getHeader } from "../proxy/headers.ts";
-import { redactTarget } from "./redact.ts";
+import type { Cause } from "../core/causes.ts";
+import type { Attempt, Exchange } from "../core/exchange.ts";
+import { getHeader } from "../core/headers.ts";
+import { redactTarget } from "../core/redact.ts";
 
 /** Milliseconds. `start_ms` counts from the start of the request, the others from the attempt's. */
 export interface AttemptSummary

@@ -1,11 +1,11 @@
 /** Every view of the records, in the order in which they see each one. */
 
 import type { Writable } from "node:stream";
-import { every, type Timer } from "../clock.ts";
 import type { Config } from "../config/schema/index.ts";
-import type { Services } from "../proxy/services.ts";
-import { FormattedLogs } from "./envoy/access-logs.ts";
+import { every, type Timer } from "../core/clock.ts";
+import type { CustomLogs } from "./logs/custom.ts";
 import { Log } from "./logs/log.ts";
+import type { LineSink } from "./logs/sink.ts";
 import { observeAttempts } from "./metrics/attempts.ts";
 import type { Format } from "./metrics/exposition.ts";
 import { observeLimits } from "./metrics/limits.ts";
@@ -15,6 +15,7 @@ import { observeRecovery } from "./metrics/recovery.ts";
 import { Metrics } from "./metrics/registry.ts";
 import { observeRequests } from "./metrics/requests.ts";
 import { observeUpstreams } from "./metrics/upstreams.ts";
+import type { Sources } from "./sources.ts";
 import { withoutRepeats } from "./throttle.ts";
 import { Tracing } from "./traces/tracing.ts";
 import { Webhook } from "./webhook.ts";
@@ -25,32 +26,37 @@ export class Telemetry {
   readonly metrics: Metrics;
   readonly tracing: Tracing;
   readonly log: Log;
-  readonly formattedLogs: FormattedLogs;
+  readonly customLogs: CustomLogs;
   readonly #webhook: Webhook;
   readonly #timers: Timer[];
   #config: Config;
 
-  constructor(config: Config, services: Services, logStream?: Writable) {
-    const { clock, records, upstreams } = services;
+  constructor(
+    config: Config,
+    sources: Sources,
+    customLogs: (stdout: LineSink) => CustomLogs,
+    logStream?: Writable,
+  ) {
+    const { clock, records, upstreams } = sources;
     const metrics = new Metrics({ config: () => this.#config, upstreams });
     this.#config = config;
     this.metrics = metrics;
     // Tracing goes first: exemplars and log lines say whether the trace was exported.
-    this.tracing = new Tracing(services);
+    this.tracing = new Tracing(sources);
     this.log = new Log(config, logStream);
-    this.formattedLogs = new FormattedLogs(this.log.sink);
+    this.customLogs = customLogs(this.log.sink);
     this.#webhook = new Webhook(clock, records.events);
 
     observeRequests(metrics, records);
     observeAttempts(metrics, records);
     observeUpstreams(metrics, records.events, upstreams);
-    observeLimits(metrics, records, services.limiters);
+    observeLimits(metrics, records, sources.limiters);
     observeMirrors(metrics, records);
-    observeRecovery(metrics, services);
-    this.#observeItself(services);
+    observeRecovery(metrics, sources);
+    this.#observeItself(sources);
     records.exchanges.subscribe((exchange) => {
       this.log.request(exchange);
-      this.formattedLogs.write(exchange);
+      this.customLogs.write(exchange);
     });
     records.events.subscribe(
       withoutRepeats((event) => {
@@ -64,7 +70,7 @@ export class Telemetry {
   /** Does what is slow or may fail; the returned function then switches over in one step. */
   async prepare(config: Config): Promise<() => void> {
     const commitTracing = await this.tracing.prepare(config.tracing);
-    const commitLogs = await this.formattedLogs.prepare(config);
+    const commitLogs = await this.customLogs.prepare(config);
     return () => {
       commitLogs();
       this.#config = config;
@@ -86,11 +92,11 @@ export class Telemetry {
     await Promise.all([
       this.tracing.close(),
       this.#webhook.close(),
-      this.formattedLogs.close().then(() => this.log.sink.close()),
+      this.customLogs.close().then(() => this.log.sink.close()),
     ]);
   }
 
-  #observeItself({ records, allowance }: Services): void {
+  #observeItself({ records, heldBytes }: Sources): void {
     const { metrics } = this;
     const dropped = metrics.counter(
       "telemetry_dropped_total",
@@ -110,12 +116,12 @@ export class Telemetry {
       if (type === "fault") faults.value++;
     });
     metrics.collect(() => {
-      dropped.of("logs").value = this.log.sink.dropped + this.formattedLogs.dropped;
+      dropped.of("logs").value = this.log.sink.dropped + this.customLogs.dropped;
       dropped.of("spans").value = this.tracing.losses.spans;
       dropped.of("webhook").value = this.#webhook.dropped;
       for (const [decision, count] of Object.entries(this.tracing.decisions))
         traces.of(decision).value = count;
-      held.value = allowance.used;
+      held.value = heldBytes.used;
     });
   }
 }

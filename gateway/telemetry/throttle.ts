@@ -1,5 +1,5 @@
 import { LRUCache } from "lru-cache";
-import type { GatewayEvent } from "./events.ts";
+import type { GatewayEvent } from "../core/events.ts";
 
 /** These can fire with every few requests for as long as the trouble lasts. */
 const REPETITIVE = new Set<GatewayEvent["type"]>([

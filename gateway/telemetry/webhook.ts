@@ -1,8 +1,8 @@
 import { Agent, request } from "undici";
-import type { Clock, Timer } from "../clock.ts";
 import type { NotifyConfig } from "../config/schema/telemetry.ts";
+import type { Clock, Timer } from "../core/clock.ts";
+import type { Events, GatewayEvent } from "../core/events.ts";
 import { loginOf, reasonOf } from "./destination.ts";
-import type { Events, GatewayEvent } from "./events.ts";
 import { narrate } from "./narrate.ts";
 
 const NOTEWORTHY = new Set<GatewayEvent["type"]>([

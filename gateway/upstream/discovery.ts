@@ -1,7 +1,7 @@
 import { lookup } from "node:dns/promises";
 import { isIP } from "node:net";
-import type { Clock, Timer } from "../clock.ts";
 import type { DnsConfig } from "../config/schema/upstream.ts";
+import type { Clock, Timer } from "../core/clock.ts";
 
 export type Resolver = (name: string) => Promise<readonly string[]>;
 

@@ -1,6 +1,6 @@
 import { formatAddress } from "../config/schema/addresses.ts";
 import type { Health } from "./health/health.ts";
-import { Standing } from "./outlier/standing.ts";
+import { OutlierState } from "./outlier/state.ts";
 import { ConnectionCounts } from "./transport/counts.ts";
 import type { ConnectionSettings, Dialing, Endpoint } from "./transport/dial.ts";
 import { transportFor } from "./transport/protocols.ts";
@@ -13,7 +13,7 @@ export class Host {
   readonly endpoint: Endpoint;
   /** Its own name, as a `Host` header. */
   readonly authority: string;
-  readonly standing = new Standing();
+  readonly outlier = new OutlierState();
   readonly health: Health;
   readonly connections: ConnectionCounts;
   dialing: Dialing;
@@ -38,7 +38,7 @@ export class Host {
 
   /** Neither ejected nor kept out by health checks. */
   get available(): boolean {
-    return this.standing.ejection === undefined && this.health.state === "healthy";
+    return this.outlier.ejection === undefined && this.health.state === "healthy";
   }
 
   /** Running requests finish on the connections that they have. */

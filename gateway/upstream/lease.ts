@@ -1,12 +1,12 @@
-import type { Clock, Timer } from "../clock.ts";
+import type { Clock, Timer } from "../core/clock.ts";
+import type { Outcome } from "../core/evidence.ts";
 import type { Host } from "./host.ts";
 import type { OutlierDetector } from "./outlier/detector.ts";
-import type { Outcome } from "./outlier/standing.ts";
 
 /** An upload or a long poll may take for ever, and must not keep a host out that would serve others. */
 const PROBE_HOLD_MS = 30_000;
 
-export interface Lessor {
+export interface LeaseOwner {
   readonly detector: OutlierDetector<Host>;
   onRelease(lease: Lease): void;
 }
@@ -17,18 +17,18 @@ export class Lease {
   readonly probe: boolean;
   /** Whether it has a connection to itself. */
   readonly exclusive: boolean;
-  readonly #lessor: Lessor;
+  readonly #owner: LeaseOwner;
   readonly #epoch: number;
   #judged = false;
   /** Runs while this is the host's one probe. Its verdict counts after that too, if it is the first. */
   #hold: Timer | undefined;
 
-  constructor(lessor: Lessor, host: Host, probe: boolean, clock: Clock) {
+  constructor(owner: LeaseOwner, host: Host, probe: boolean, clock: Clock) {
     this.host = host;
     this.probe = probe;
     this.exclusive = !host.transport.multiplexes;
-    this.#lessor = lessor;
-    this.#epoch = host.standing.epoch;
+    this.#owner = owner;
+    this.#epoch = host.outlier.epoch;
     host.inFlight++;
     if (probe) this.#hold = clock.after(PROBE_HOLD_MS, () => this.#endHold());
   }
@@ -38,24 +38,24 @@ export class Lease {
     if (this.#judged) return false;
     this.#judged = true;
     this.host.answering = outcome !== "local_failure" && outcome < 500;
-    return this.#isCurrent() && this.#lessor.detector.judge(this.host, outcome, this.probe);
+    return this.#isCurrent() && this.#owner.detector.judge(this.host, outcome, this.probe);
   }
 
   release(): void {
     this.host.inFlight--;
     this.#endHold();
-    this.#lessor.onRelease(this);
+    this.#owner.onRelease(this);
   }
 
   #endHold(): void {
     if (this.#hold === undefined) return;
     this.#hold.cancel();
     this.#hold = undefined;
-    if (!this.#judged && this.#isCurrent()) this.#lessor.detector.abandonProbe(this.host);
+    if (!this.#judged && this.#isCurrent()) this.#owner.detector.abandonProbe(this.host);
   }
 
   /** A request sent before the host last left or returned says nothing of it now. */
   #isCurrent(): boolean {
-    return this.#epoch === this.host.standing.epoch;
+    return this.#epoch === this.host.outlier.epoch;
   }
 }

@@ -1,6 +1,6 @@
-import type { Clock } from "../clock.ts";
 import { formatAddress } from "../config/schema/addresses.ts";
 import type { UpstreamConfig } from "../config/schema/upstream.ts";
+import type { Clock } from "../core/clock.ts";
 import { NameWatch, needsLookup, type Resolver } from "./discovery.ts";
 import { Health } from "./health/health.ts";
 import { Host } from "./host.ts";
@@ -15,7 +15,7 @@ export interface MembershipOptions {
   readonly onLookupFailed: (name: string, error: string) => void;
 }
 
-/** Which hosts an upstream has: those in its config, with each name standing for its addresses. */
+/** Which hosts an upstream has: those in its config, with each name outlier for its addresses. */
 export class Membership {
   hosts: readonly Host[] = [];
   readonly lookups = { ok: 0, failed: 0 };

@@ -1,9 +1,9 @@
-import type { Clock } from "../clock.ts";
-import type { UpstreamCall } from "../proxy/call.ts";
-import type { Cause } from "../proxy/causes.ts";
+import type { Cause } from "../core/causes.ts";
+import type { Clock } from "../core/clock.ts";
+import type { HostRequest } from "./host-request.ts";
 
 interface Waiter<T> {
-  readonly call: UpstreamCall;
+  readonly call: HostRequest;
   leave(result: T | Cause): void;
 }
 
@@ -21,7 +21,7 @@ export class Queue<T> {
   }
 
   /** `maxMs` is needed because a route's timeout does not run while a request's body is unread. */
-  join(call: UpstreamCall, maxMs: number): Promise<T | Cause> {
+  join(call: HostRequest, maxMs: number): Promise<T | Cause> {
     return new Promise((resolve) => {
       const waiter: Waiter<T> = {
         call,
@@ -38,7 +38,7 @@ export class Queue<T> {
   }
 
   /** Serves from the front until `serve` has no answer. */
-  advance(serve: (call: UpstreamCall) => T | Cause | undefined): void {
+  advance(serve: (call: HostRequest) => T | Cause | undefined): void {
     for (const waiter of this.#waiters) {
       const result = serve(waiter.call);
       if (result === undefined) return;

@@ -1,5 +1,5 @@
-import type { Clock } from "../clock.ts";
 import type { UpstreamConfig } from "../config/schema/upstream.ts";
+import type { Clock } from "../core/clock.ts";
 
 const SLOTS = 10;
 const NOTHING_TO_RELEASE = (): void => {};

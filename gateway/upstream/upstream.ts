@@ -1,16 +1,16 @@
-import { type Clock, every, type Random, type Timer } from "../clock.ts";
 import type { UpstreamConfig } from "../config/schema/upstream.ts";
-import type { UpstreamCall } from "../proxy/call.ts";
-import type { Cause } from "../proxy/causes.ts";
-import type { Attempt } from "../proxy/exchange.ts";
-import type { Events, HostChange } from "../telemetry/events.ts";
+import type { Cause } from "../core/causes.ts";
+import { type Clock, every, type Random, type Timer } from "../core/clock.ts";
+import type { Events, HostChange } from "../core/events.ts";
+import type { Attempt } from "../core/exchange.ts";
 import { keyHash } from "./balancing/hash-key.ts";
 import { Picker } from "./balancing/picker.ts";
 import type { HostTest } from "./balancing/tier.ts";
 import type { Resolver } from "./discovery.ts";
 import { HealthMonitor } from "./health/monitor.ts";
 import type { Host } from "./host.ts";
-import { Lease, type Lessor } from "./lease.ts";
+import type { HostRequest } from "./host-request.ts";
+import { Lease, type LeaseOwner } from "./lease.ts";
 import { Membership } from "./membership.ts";
 import { OutlierDetector } from "./outlier/detector.ts";
 import { Queue } from "./queue.ts";
@@ -27,7 +27,7 @@ export interface UpstreamOptions {
 export type Refusal = "overloaded" | "dns_failure" | "no_healthy_upstream";
 
 /** A group of hosts that answer alike. It decides whether a request may go, and to whom. */
-export class Upstream implements Lessor {
+export class Upstream implements LeaseOwner {
   readonly name: string;
   readonly membership: Membership;
   readonly detector: OutlierDetector<Host>;
@@ -124,7 +124,7 @@ export class Upstream implements Lessor {
   }
 
   /** A promise only if the request has to wait. */
-  admit(call: UpstreamCall): Lease | Cause | Promise<Lease | Cause> {
+  admit(call: HostRequest): Lease | Cause | Promise<Lease | Cause> {
     if (!this.#mustWait() && this.pending === 0) return this.#lease(call);
     if (!this.#starting) this.counts.queued++;
     if (this.pending < this.config.max_pending) return this.#queue.join(call, this.config.pending_timeout);
@@ -162,7 +162,7 @@ export class Upstream implements Lessor {
     return Math.max(0, this.#nextProbe.at - this.#options.clock.now());
   }
 
-  #lease(call: UpstreamCall): Lease | Refusal {
+  #lease(call: HostRequest): Lease | Refusal {
     const refusal = this.refusal();
     if (refusal === "overloaded") this.counts.overActive++;
     else if (refusal !== undefined && this.panicking) this.counts.panicPicks++;

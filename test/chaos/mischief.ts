@@ -10,7 +10,7 @@ const TURNS_ILL = 2;
 export function mischief(world: World, subject: Subject, random: () => number) {
   const illUntil = new Map<Server, number>();
   let turn = 0;
-  let edition = 0;
+  let version = 0;
 
   async function afflict(servers: Server[], condition: Condition) {
     for (const server of servers) {
@@ -28,8 +28,8 @@ export function mischief(world: World, subject: Subject, random: () => number) {
     () => afflict(world.hosts, pick(random, AILMENTS)),
     () => afflict([...world.hosts, world.backup], "killed"),
     () => world.revokeTokens(),
-    () => subject.reload(world.config(++edition)),
-    () => subject.reload(world.config(++edition)),
+    () => subject.reload(world.config(++version)),
+    () => subject.reload(world.config(++version)),
   ];
   let deck: typeof harms = [];
 

@@ -1,7 +1,9 @@
 /** The gateway under test. It has a process to itself, so that its heap and sockets are its own. */
+
+import type { Gateway } from "../../gateway/app/gateway.ts";
 import { parseConfig } from "../../gateway/config/parse.ts";
-import type { Attempt } from "../../gateway/proxy/exchange.ts";
-import { type Gateway, launch } from "../../gateway/server/gateway.ts";
+import type { Attempt } from "../../gateway/core/exchange.ts";
+import { launch } from "../support/launch.ts";
 import { openDescriptors } from "./descriptors.ts";
 
 let gateway: Gateway | undefined;
@@ -30,8 +32,8 @@ process.on("message", async ({ config }: { config?: unknown }) => {
   }
   await gateway?.apply(parseConfig(config));
   gateway ??= await launch(parseConfig(config), {
-    observer({ exchanges, copies, errands, events }) {
-      for (const records of [exchanges, copies, errands]) records.subscribe(audit);
+    observer({ exchanges, copies, backgroundFetches, events }) {
+      for (const records of [exchanges, copies, backgroundFetches]) records.subscribe(audit);
       events.subscribe((event) => event.type === "fault" && faults.push(event.error));
     },
   });

@@ -55,7 +55,7 @@ export async function startWorld(ledger: Ledger) {
   };
 
   /** Editions differ in what a reload keeps and what it drops: limits, tokens, cached replies. */
-  function config(edition: number) {
+  function config(version: number) {
     const common = {
       upstream: "app",
       timeout: "600ms",
@@ -67,7 +67,7 @@ export async function startWorld(ledger: Ledger) {
     const oauth2 = {
       token_url: `http://${others.issuer.address}/token`,
       client_id: "weir",
-      client_secret: `secret-${edition >> 2}`,
+      client_secret: `secret-${version >> 2}`,
       timeout: "500ms",
     };
     const pool = { keep_alive: "500ms" };
@@ -80,7 +80,7 @@ export async function startWorld(ledger: Ledger) {
         app: {
           ...pool,
           hosts: hosts.map(({ address }) => address),
-          balance: edition % 2 ? "least_request" : "round_robin",
+          balance: version % 2 ? "least_request" : "round_robin",
           outlier: { base_ejection_time: "200ms", max_ejection_time: "500ms", max_ejection_percent: 100 },
           credentials: { oauth2 },
         },
@@ -93,7 +93,7 @@ export async function startWorld(ledger: Ledger) {
           name: "cached",
           match: { prefix: "/cached" },
           cache: {
-            ttl: `${300 + (edition % 3 ? 0 : 1)}ms`,
+            ttl: `${300 + (version % 3 ? 0 : 1)}ms`,
             stale_while_revalidate: "300ms",
             stale_if_error: "1m",
             per_user: true,
@@ -105,7 +105,7 @@ export async function startWorld(ledger: Ledger) {
           ...common,
           name: "limited",
           match: { prefix: "/limited" },
-          rate_limit: { requests: 1 + (edition % 2), per: "1s", by: "header:x-api-key" },
+          rate_limit: { requests: 1 + (version % 2), per: "1s", by: "header:x-api-key" },
         },
         { ...common, name: "plain", fallback: "backup" },
       ],

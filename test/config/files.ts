@@ -2,7 +2,8 @@ import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { onTestFinished } from "vitest";
-import { type LoadedConfig, loadConfig } from "../../gateway/config/load.ts";
+import { loadConfig } from "../../gateway/cli/load.ts";
+import type { LoadedConfig } from "../../gateway/config/load.ts";
 import { ConfigError, formatProblems, type Problem } from "../../gateway/config/problems.ts";
 import type { Environment } from "../../gateway/config/source/variables.ts";
 

@@ -1,7 +1,7 @@
 import { dirname } from "node:path";
 import { expect, it } from "vitest";
 import { parse } from "yaml";
-import { loadConfig } from "../../gateway/config/load.ts";
+import { loadConfig } from "../../gateway/cli/load.ts";
 import { MAX_FILE_BYTES } from "../../gateway/config/source/read.ts";
 import { errorsOf, load, saveConfig, UPSTREAMS } from "./files.ts";
 

@@ -1,8 +1,8 @@
 import { mkdirSync, readFileSync, renameSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { describe, expect, it } from "vitest";
-import { compileFormat } from "../../gateway/telemetry/envoy/format.ts";
-import { compileTime } from "../../gateway/telemetry/envoy/time.ts";
+import { compileFormat } from "../../gateway/envoy/formats/format.ts";
+import { compileTime } from "../../gateway/envoy/formats/time.ts";
 import { backend } from "../support/backend.ts";
 import { saveFiles } from "../support/certificates.ts";
 import { proxyTo } from "../support/gateway.ts";
@@ -74,7 +74,7 @@ describe("a listener's access_logs", () => {
     await weir.send("/before");
     await written().toBe("/before\n");
     renameSync(to, `${to}.1`);
-    weir.running.telemetry.formattedLogs.reopen();
+    weir.running.telemetry.customLogs.reopen();
     await weir.send("/after");
     await weir.ended(2);
     await weir.running.close(0);

@@ -148,7 +148,7 @@ describe("a pair is skipped, never matched", () => {
     expect((await stream.toArray()).join("")).toBe("ticktock");
   });
 
-  it("when holding it would take production's half of the allowance", async () => {
+  it("when holding it would take production's half of the heldBytes", async () => {
     const weir = await mirrored(
       { production: big, staging: big },
       { compare: true },

@@ -2,7 +2,7 @@ import { createHash, randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { Agent, request } from "node:http";
 import { describe, expect, it, onTestFinished } from "vitest";
-import { ownAddress } from "../../gateway/proxy/dialects/envoy.ts";
+import { ownAddress } from "../../gateway/envoy/engine/dialect.ts";
 import { backend, deadAddress, rawBackend } from "../support/backend.ts";
 import { dial } from "../support/client.ts";
 import { seeded } from "../support/clock.ts";

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
+import { parsePath } from "../../gateway/core/json-path.ts";
 import { parseJson } from "../../gateway/policies/mirror/json/parse.ts";
-import { parsePath } from "../../gateway/policies/mirror/json/path.ts";
 import { JsonNumber } from "../../gateway/policies/mirror/json/value.ts";
 import { inSlices, MAX_QUEUED, WorkQueue } from "../../gateway/policies/mirror/work.ts";
 import { bench, differences } from "./support.ts";

@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import { expect, it, onTestFinished } from "vitest";
 import { WebSocket, WebSocketServer } from "ws";
-import { LINGER_MS } from "../../gateway/proxy/tunnel.ts";
+import { LINGER_MS } from "../../gateway/core/tunnel.ts";
 import { backend, deadAddress, rawBackend, serve } from "../support/backend.ts";
 import { dial } from "../support/client.ts";
 import { proxyTo } from "../support/gateway.ts";

@@ -3,7 +3,7 @@ import { text } from "node:stream/consumers";
 import { describe, expect, it } from "vitest";
 import { MAX_BODY_WAIT_MS } from "../../gateway/policies/cache/fill.ts";
 import { proxyTo } from "../support/gateway.ts";
-import { errandsOf, heldBackend, inFlight, leaver, times } from "./support.ts";
+import { backgroundFetchesOf, heldBackend, inFlight, leaver, times } from "./support.ts";
 
 async function setUp(route: object = {}) {
   const app = await heldBackend();
@@ -11,7 +11,7 @@ async function setUp(route: object = {}) {
     route: { cache: { ttl: "10s" }, ...route },
     upstream: { outlier: false },
   });
-  return { app, weir, errands: errandsOf(weir) };
+  return { app, weir, backgroundFetches: backgroundFetchesOf(weir) };
 }
 
 describe("simultaneous misses", () => {
@@ -30,7 +30,7 @@ describe("simultaneous misses", () => {
   });
 
   it.each(["before the headers", "during the body"])("survive the first client leaving %s", async (when) => {
-    const { app, weir, errands } = await setUp();
+    const { app, weir, backgroundFetches } = await setUp();
     const leave = leaver(weir);
     const reply = await app.reply();
     const waiter = weir.send();
@@ -46,7 +46,7 @@ describe("simultaneous misses", () => {
     reply.end("shared");
 
     expect((await waiter).text).toBe("shared");
-    expect(errands).toMatchObject([{ attempts: [{ status: 200, cause: undefined }] }]);
+    expect(backgroundFetches).toMatchObject([{ attempts: [{ status: 200, cause: undefined }] }]);
     expect(await weir.metric("weir_attempts_total")).toBe(1);
   });
 

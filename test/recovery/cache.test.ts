@@ -1,7 +1,7 @@
 import { describe, expect, it } from "vitest";
 import { backend } from "../support/backend.ts";
 import { proxyTo } from "../support/gateway.ts";
-import { cached, errandsOf, heldBackend, times } from "./support.ts";
+import { backgroundFetchesOf, cached, heldBackend, times } from "./support.ts";
 
 describe("freshness", () => {
   it("answers from memory until the ttl runs out, and says so", async () => {
@@ -106,8 +106,8 @@ describe("revalidation", () => {
   async function tagged(onNotModified: object = {}) {
     const app = await backend((reply, { headers }, nth) =>
       headers["if-none-match"] === '"v1"'
-        ? reply.writeHead(304, { "x-edition": nth, ...onNotModified }).end()
-        : reply.writeHead(200, { etag: '"v1"', "x-edition": nth }).end("body"),
+        ? reply.writeHead(304, { "x-version": nth, ...onNotModified }).end()
+        : reply.writeHead(200, { etag: '"v1"', "x-version": nth }).end("body"),
     );
     const weir = await proxyTo(app, { route: { cache: { ttl: "10s" } } });
     await weir.send();
@@ -120,9 +120,9 @@ describe("revalidation", () => {
     expect(await weir.send("/", { headers: { "if-none-match": '"other"' } })).toMatchObject({
       status: 200,
       text: "body",
-      headers: { "x-edition": "2", "cache-status": "weir; fwd=stale; fwd-status=304" },
+      headers: { "x-version": "2", "cache-status": "weir; fwd=stale; fwd-status=304" },
     });
-    expect(await weir.send()).toMatchObject({ text: "body", headers: { "x-edition": "2", age: "0" } });
+    expect(await weir.send()).toMatchObject({ text: "body", headers: { "x-version": "2", age: "0" } });
     expect(app.seen).toHaveLength(2);
     expect((await weir.ended(2)).cache).toBe("revalidated");
   });
@@ -146,7 +146,7 @@ describe("revalidation", () => {
   it("serves a stale reply while one refresh runs, and counts that attempt once", async () => {
     const app = await heldBackend();
     const weir = await proxyTo(app, { route: { cache: { ttl: "1s", stale_while_revalidate: "5s" } } });
-    const errands = errandsOf(weir);
+    const backgroundFetches = backgroundFetchesOf(weir);
     const first = weir.send();
     (await app.reply(1)).end("old");
     await first;
@@ -156,7 +156,7 @@ describe("revalidation", () => {
     );
 
     (await app.reply(2)).end("new");
-    await expect.poll(() => errands.length).toBe(1);
+    await expect.poll(() => backgroundFetches.length).toBe(1);
     expect((await weir.send()).text).toBe("new");
     expect(app.seen).toHaveLength(2);
     expect(await weir.metric("weir_attempts_total", { result: "ok" })).toBe(2);

@@ -75,9 +75,9 @@ it("gives a hedge, its repeat after a 401 and the mirror the whole body, and hol
   const bodies = [slow, other, staging].flatMap(({ seen }) => seen.map(({ body }) => String(body)));
   expect(bodies).toEqual(["order", "order", "order", "order"]);
   await inFlight(weir, 0);
-  const { upstreams, allowance } = weir.running.services;
+  const { upstreams, heldBytes } = weir.running.services;
   expect(upstreams.get("app").inFlight).toBe(0);
-  await expect.poll(() => allowance.used).toBe(0);
+  await expect.poll(() => heldBytes.used).toBe(0);
 });
 
 it("answers an HTTP/2 client's GET, HEAD and validator from the cache", async () => {

@@ -1,6 +1,6 @@
 import type { ServerResponse } from "node:http";
 import { expect } from "vitest";
-import type { Errand } from "../../gateway/proxy/exchange.ts";
+import type { BackgroundFetch } from "../../gateway/core/exchange.ts";
 import { backend, type Seen } from "../support/backend.ts";
 import { send } from "../support/client.ts";
 import { type gateway, proxyTo } from "../support/gateway.ts";
@@ -43,10 +43,10 @@ export async function cached(
 export const inFlight = (weir: Weir, count: number) =>
   expect.poll(() => weir.running.services.records.inFlight.size).toBe(count);
 
-export function errandsOf(weir: Weir) {
-  const errands: Errand[] = [];
-  weir.running.services.records.errands.subscribe((errand) => errands.push(errand));
-  return errands;
+export function backgroundFetchesOf(weir: Weir) {
+  const backgroundFetches: BackgroundFetch[] = [];
+  weir.running.services.records.backgroundFetches.subscribe((fetch) => backgroundFetches.push(fetch));
+  return backgroundFetches;
 }
 
 /** A request whose client can be made to leave. */

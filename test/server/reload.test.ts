@@ -6,15 +6,15 @@ import { PassThrough } from "node:stream";
 import { text } from "node:stream/consumers";
 import { expect, it, onTestFinished } from "vitest";
 import WebSocket, { WebSocketServer } from "ws";
-import { loadConfig } from "../../gateway/config/load.ts";
-import { launch } from "../../gateway/server/gateway.ts";
-import { ConfigFile } from "../../gateway/server/origin.ts";
-import { POLL_MS } from "../../gateway/server/watch.ts";
+import { ConfigFile } from "../../gateway/app/config-file.ts";
+import { POLL_MS } from "../../gateway/app/watch.ts";
+import { loadConfig } from "../../gateway/cli/load.ts";
 import { backend } from "../support/backend.ts";
 import { authority, saveFiles } from "../support/certificates.ts";
 import { open, send } from "../support/client.ts";
 import { ManualClock } from "../support/clock.ts";
 import { gateway, proxyTo } from "../support/gateway.ts";
+import { launch } from "../support/launch.ts";
 import {
   advanceUntil,
   configOf,
@@ -319,14 +319,14 @@ it("loses no request through 100 reloads under load", async () => {
   const echo = (reply, { body }) => setImmediate(() => reply.end(body));
   const apps = [await backend(echo), await backend(echo)];
   const main = { name: "main", address: 0, http2: { prior_knowledge: true } };
-  const edition = (round: number) => {
+  const version = (round: number) => {
     const listeners = [
       { ...main, limits: { max_headers: 100 + round } },
       { name: `extra-${round}`, address: 0 },
     ];
     return to(apps[round % 2], { listeners, access_log: false }, `app-${round % 3}`);
   };
-  const weir = await gateway(edition(0));
+  const weir = await gateway(version(0));
   const agent = new Agent({ keepAlive: true });
   onTestFinished(() => agent.destroy());
   const session = await http2(weir.url);
@@ -347,7 +347,7 @@ it("loses no request through 100 reloads under load", async () => {
   const reloads = async () => {
     for (let round = 1; round <= 100; round++) {
       await weir.ended(weir.exchanges.length + 3);
-      await weir.running.apply(configOf(edition(round)));
+      await weir.running.apply(configOf(version(round)));
     }
     running = false;
   };

@@ -2,7 +2,7 @@ import { existsSync, readFileSync } from "node:fs";
 import { join, posix } from "node:path";
 import { Ajv } from "ajv";
 import { describe, expect, it } from "vitest";
-import { loadConfig } from "../../gateway/config/load.ts";
+import { loadConfig } from "../../gateway/cli/load.ts";
 import { parseConfig } from "../../gateway/config/parse.ts";
 import { demoConfig } from "../../gateway/demo/config.ts";
 import { describeWith } from "../support/needs.ts";

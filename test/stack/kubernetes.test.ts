@@ -1,7 +1,7 @@
 import { basename, join } from "node:path";
 import { expect, it } from "vitest";
 import { parseAllDocuments } from "yaml";
-import { loadConfig } from "../../gateway/config/load.ts";
+import { loadConfig } from "../../gateway/cli/load.ts";
 import { pathOf, read, yaml } from "./shipped.ts";
 
 const ROOT = "deploy/kubernetes";

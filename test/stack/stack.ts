@@ -7,12 +7,12 @@ import { join } from "node:path";
 import { Writable } from "node:stream";
 import { expect, onTestFinished, vi } from "vitest";
 import { stringify } from "yaml";
-import { type Clock, systemClock } from "../../gateway/clock.ts";
-import { loadConfig } from "../../gateway/config/load.ts";
+import { loadConfig } from "../../gateway/cli/load.ts";
+import { type Clock, systemClock } from "../../gateway/core/clock.ts";
 import { startSurroundings } from "../../gateway/demo/around.ts";
-import { launch } from "../../gateway/server/gateway.ts";
 import { backend, serve } from "../support/backend.ts";
 import { send } from "../support/client.ts";
+import { launch } from "../support/launch.ts";
 import { start } from "./programs.ts";
 import { compose, read, scratch, withSharedLimit, yaml } from "./shipped.ts";
 

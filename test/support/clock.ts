@@ -1,5 +1,5 @@
 import { setImmediate } from "node:timers/promises";
-import type { Clock } from "../../gateway/clock.ts";
+import type { Clock } from "../../gateway/core/clock.ts";
 
 /** Time that moves only when a test moves it. */
 export class ManualClock implements Clock {

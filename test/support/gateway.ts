@@ -1,11 +1,12 @@
 import { Writable } from "node:stream";
 import { expect, onTestFinished } from "vitest";
 import { parseConfig } from "../../gateway/config/parse.ts";
-import type { Copy, Exchange } from "../../gateway/proxy/exchange.ts";
-import { type LaunchOptions, launch } from "../../gateway/server/gateway.ts";
-import type { GatewayEvent } from "../../gateway/telemetry/events.ts";
+import type { GatewayEvent } from "../../gateway/core/events.ts";
+import type { Copy, Exchange } from "../../gateway/core/exchange.ts";
 import { type Options, open, send } from "./client.ts";
 import { ManualClock } from "./clock.ts";
+import type { LaunchOptions } from "./launch.ts";
+import { launch } from "./launch.ts";
 
 type Section = Record<string, unknown>;
 

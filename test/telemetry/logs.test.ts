@@ -1,10 +1,11 @@
 import { Writable } from "node:stream";
 import fc from "fast-check";
 import { expect, it, vi } from "vitest";
-import { inert, inertBytes, inertJson } from "../../gateway/telemetry/logs/escape.ts";
+import { inert, inertBytes, inertJson } from "../../gateway/core/escape.ts";
+import { redactHeader, redactTarget } from "../../gateway/core/redact.ts";
+import { painter } from "../../gateway/core/text.ts";
 import { LineSink, MAX_BACKLOG_BYTES } from "../../gateway/telemetry/logs/sink.ts";
-import { painter, requestLine } from "../../gateway/telemetry/logs/terminal.ts";
-import { redactHeader, redactTarget } from "../../gateway/telemetry/redact.ts";
+import { requestLine } from "../../gateway/telemetry/logs/terminal.ts";
 import { summarize } from "../../gateway/telemetry/summary.ts";
 import { backend, deadAddress } from "../support/backend.ts";
 import { send } from "../support/client.ts";

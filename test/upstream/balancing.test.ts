@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import { balancer } from "../../gateway/upstream/balancers.ts";
+import { balancer } from "../../gateway/upstream/balancing/balancers.ts";
 import { shares } from "../../gateway/upstream/balancing/priorities.ts";
 import { hash, Ring } from "../../gateway/upstream/balancing/ring.ts";
 import { seeded } from "../support/clock.ts";
@@ -90,7 +90,7 @@ describe("turns", () => {
       admit("first");
       const looked = new Set();
       for (const each of upstream.hosts) {
-        for (const key of ["label", "weight", "standing"]) {
+        for (const key of ["label", "weight", "outlier"]) {
           const value = each[key];
           Object.defineProperty(each, key, { get: () => looked.add(each) && value });
         }

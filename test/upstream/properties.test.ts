@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, it } from "vitest";
-import { Events } from "../../gateway/telemetry/events.ts";
+import { Events } from "../../gateway/core/events.ts";
 import type { Lease } from "../../gateway/upstream/lease.ts";
 import { RetryBudget } from "../../gateway/upstream/retry-budget.ts";
 import { Upstream } from "../../gateway/upstream/upstream.ts";
@@ -122,7 +122,7 @@ it("keeps the ejection state machine lawful under any order of events", async ()
       }
 
       for (const lease of leases) lease.release();
-      expect(upstream.hosts.filter(({ standing }) => standing.ejection?.probing)).toEqual([]);
+      expect(upstream.hosts.filter(({ outlier }) => outlier.ejection?.probing)).toEqual([]);
     },
   );
   await fc.assert(lawful, { seed: 7, numRuns: 60 });

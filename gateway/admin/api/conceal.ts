@@ -3,7 +3,7 @@ import type { KeyPath } from "../../config/problems.ts";
 import type { Config } from "../../config/schema/index.ts";
 import { concealingReplacer } from "../../config/source/secrets.ts";
 import type { Substitution } from "../../config/source/value.ts";
-import { isSecretName, REDACTED, redactTarget } from "../../telemetry/redact.ts";
+import { isSecretName, REDACTED, redactTarget } from "../../core/redact.ts";
 
 type Tree = Record<string | number, unknown>;
 

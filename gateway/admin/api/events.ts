@@ -1,4 +1,4 @@
-import type { GatewayEvent } from "../../telemetry/events.ts";
+import type { GatewayEvent } from "../../core/events.ts";
 import { narrate, severityOf } from "../../telemetry/narrate.ts";
 import { type AdminApp, adminApp } from "../app.ts";
 import type { Happening, History } from "../history/history.ts";

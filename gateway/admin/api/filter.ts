@@ -1,8 +1,8 @@
 /** Query parameters that choose requests. A misspelt one is refused, since ignoring it would choose them all. */
 import { NO_ROUTE } from "../../config/schema/index.ts";
-import { CAUSES } from "../../proxy/causes.ts";
-import type { Exchange } from "../../proxy/exchange.ts";
-import { redactTarget } from "../../telemetry/redact.ts";
+import { CAUSES } from "../../core/causes.ts";
+import type { Exchange } from "../../core/exchange.ts";
+import { redactTarget } from "../../core/redact.ts";
 import { type AdminContext, refuse } from "../app.ts";
 import { OUTCOMES, outcomeOf } from "../history/outcome.ts";
 

@@ -1,8 +1,8 @@
 /** Requests in flight, and those that lately ended. */
-import type { Clock } from "../../clock.ts";
-import type { Exchange } from "../../proxy/exchange.ts";
+import type { Clock } from "../../core/clock.ts";
+import type { Exchange } from "../../core/exchange.ts";
+import { redactHeaders } from "../../core/redact.ts";
 import { accessLogLine } from "../../telemetry/logs/json.ts";
-import { redactHeaders } from "../../telemetry/redact.ts";
 import { summarize } from "../../telemetry/summary.ts";
 import { type AdminApp, type AdminContext, adminApp, refuse, trustedOnly } from "../app.ts";
 import type { Control } from "../control.ts";

@@ -40,8 +40,8 @@ export function statusApi(gateway: Control, history: History): AdminApp {
   return adminApp()
     .get("/api/traffic", (c) =>
       c.json({
-        seconds: history.pulse.beats(),
-        last_minute: history.pulse.lastMinute(),
+        seconds: history.traffic.points(),
+        last_minute: history.traffic.lastMinute(),
       } satisfies TrafficView),
     )
     .get("/api/status", (c) => {

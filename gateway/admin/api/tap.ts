@@ -1,8 +1,8 @@
 /** Requests as they end, as server-sent events. With no subscriber it observes nothing. */
 import type { ServerResponse } from "node:http";
 import { RESPONSE_ALREADY_SENT } from "@hono/node-server/utils/response";
-import { every } from "../../clock.ts";
-import type { Services } from "../../proxy/services.ts";
+import { every } from "../../core/clock.ts";
+import type { Sources } from "../../telemetry/sources.ts";
 import { type AdminApp, adminApp, refuse, trustedOnly } from "../app.ts";
 import type { Control } from "../control.ts";
 import { countOf, type Filter, filterOf } from "./filter.ts";
@@ -39,7 +39,7 @@ export function tapApi({ services }: Control): AdminApp {
 /** Never waits for the reader: what does not fit is counted, and the count is sent in its place. */
 function feed(
   reader: ServerResponse,
-  { records, clock }: Services,
+  { records, clock }: Sources,
   filter: Filter | undefined,
   perSecond: number,
 ): () => void {

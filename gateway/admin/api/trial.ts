@@ -2,9 +2,9 @@
 import { once } from "node:events";
 import { type ClientRequest, type IncomingMessage, request as plainRequest } from "node:http";
 import { z } from "zod";
-import type { Exchange } from "../../proxy/exchange.ts";
-import type { Services } from "../../proxy/services.ts";
-import { redactHeaders } from "../../telemetry/redact.ts";
+import type { Exchange } from "../../core/exchange.ts";
+import { redactHeaders } from "../../core/redact.ts";
+import type { Sources } from "../../telemetry/sources.ts";
 import { type AdminApp, adminApp, refuse } from "../app.ts";
 import type { Control } from "../control.ts";
 import type { TrialView } from "../views.ts";
@@ -101,7 +101,7 @@ async function begin(url: string, { method, path, headers, body }: Trial): Promi
   }
 }
 
-async function follow(sent: ClientRequest, { records, clock }: Services): Promise<TrialView> {
+async function follow(sent: ClientRequest, { records, clock }: Sources): Promise<TrialView> {
   // The port tells this request's record from others, whatever a route does to request ids.
   let port: number | undefined;
   sent.once("socket", (socket) =>

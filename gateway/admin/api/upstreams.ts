@@ -6,7 +6,7 @@ import type { Control } from "../control.ts";
 import type { History } from "../history/history.ts";
 import type { HostState, HostView, UpstreamView } from "../views.ts";
 
-function stateOf({ health, standing: { ejection } }: Host): HostState {
+function stateOf({ health, outlier: { ejection } }: Host): HostState {
   if (health.state !== "healthy") return health.state;
   if (ejection === undefined) return "healthy";
   return ejection.probing ? "probing" : "ejected";
@@ -14,8 +14,8 @@ function stateOf({ health, standing: { ejection } }: Host): HostState {
 
 export function upstreamsApi({ services }: Control, { tallies }: History): AdminApp {
   function hostView(upstream: Upstream, host: Host, trusted: boolean): HostView {
-    const { label, endpoint, health, standing } = host;
-    const { ejection } = standing;
+    const { label, endpoint, health, outlier } = host;
+    const { ejection } = outlier;
     const { attempts, failures, total_ms } = tallies.ofHost(upstream.name, label);
     return {
       host: label,

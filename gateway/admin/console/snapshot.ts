@@ -1,6 +1,13 @@
 /** What the gateway says of itself at one moment. */
 import type { MirrorReport, MirrorsReply } from "../../policies/mirror/report/types.ts";
-import type { Beat, EventView, RequestList, StatusView, TrafficView, UpstreamView } from "../views.ts";
+import type {
+  EventView,
+  RequestList,
+  StatusView,
+  TrafficPoint,
+  TrafficView,
+  UpstreamView,
+} from "../views.ts";
 import { get } from "./client.ts";
 
 const SHORTEST_WINDOW_MS = 30_000;
@@ -13,7 +20,7 @@ export interface Snapshot {
   /** Newest first. */
   events: EventView[];
   /** Oldest first, within the window and the gateway's life. */
-  seconds: Beat[];
+  seconds: TrafficPoint[];
   latency: TrafficView["last_minute"];
   /** Where charts and strips begin. They end at `status.time`. */
   since: number;

@@ -1,13 +1,14 @@
 /** What lately happened. Exchanges are kept as they are, and summarized only when someone asks. */
-import type { Exchange } from "../../proxy/exchange.ts";
-import type { Services } from "../../proxy/services.ts";
-import type { GatewayEvent } from "../../telemetry/events.ts";
-import type { Records } from "../../telemetry/records.ts";
+
+import type { GatewayEvent } from "../../core/events.ts";
+import type { Exchange } from "../../core/exchange.ts";
+import type { Records } from "../../core/records.ts";
+import type { Sources } from "../../telemetry/sources.ts";
 import { withoutRepeats } from "../../telemetry/throttle.ts";
 import { hasFaltered, outcomeOf } from "./outcome.ts";
-import { Pulse } from "./pulse.ts";
 import { Ring } from "./ring.ts";
 import { Tallies } from "./tallies.ts";
+import { TrafficSeries } from "./traffic.ts";
 
 export const MAX_EVENTS = 200;
 export const MAX_ORDINARY = 200;
@@ -20,24 +21,24 @@ export interface Happening {
 }
 
 export class History {
-  readonly pulse: Pulse;
+  readonly traffic: TrafficSeries;
   readonly tallies: Tallies;
   readonly happenings = new Ring<Happening>(MAX_EVENTS);
   readonly #ordinary = new Ring<Exchange>(MAX_ORDINARY);
   readonly #troubled = new Ring<Exchange>(MAX_TROUBLED);
   readonly #records: Records;
 
-  constructor({ records, clock }: Services) {
+  constructor({ records, clock }: Sources) {
     this.#records = records;
-    this.pulse = new Pulse(clock);
+    this.traffic = new TrafficSeries(clock);
     this.tallies = new Tallies(clock);
     records.exchanges.subscribe((exchange) => {
       const outcome = outcomeOf(exchange);
       (outcome === "failed" || outcome === "saved" ? this.#troubled : this.#ordinary).add(exchange);
-      this.pulse.count(exchange, outcome);
+      this.traffic.count(exchange, outcome);
       this.tallies.count(exchange, outcome);
     });
-    for (const background of [records.copies, records.errands]) {
+    for (const background of [records.copies, records.backgroundFetches]) {
       background.subscribe(({ attempts }) => this.tallies.countAttempts(attempts, clock.now()));
     }
     records.events.subscribe(withoutRepeats((event) => this.#remember(event)));

@@ -1,5 +1,5 @@
-import { CAUSES } from "../../proxy/causes.ts";
-import { type Attempt, type Exchange, hasFailed } from "../../proxy/exchange.ts";
+import { CAUSES } from "../../core/causes.ts";
+import { type Attempt, type Exchange, hasFailed } from "../../core/exchange.ts";
 
 export const OUTCOMES = ["served", "saved", "refused", "failed"] as const;
 

@@ -1,7 +1,8 @@
 /** Counts for the last minute, per route and per host. What a reload removes ages out by itself. */
-import type { Clock } from "../../clock.ts";
+
 import { NO_ROUTE } from "../../config/schema/index.ts";
-import type { Attempt, Exchange } from "../../proxy/exchange.ts";
+import type { Clock } from "../../core/clock.ts";
+import type { Attempt, Exchange } from "../../core/exchange.ts";
 import { hasFaltered, type Outcome } from "./outcome.ts";
 
 const SLICE_MS = 5000;

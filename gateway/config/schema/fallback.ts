@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { CAUSES, type Cause } from "../../proxy/causes.ts";
+import { CAUSES, type Cause } from "../../core/causes.ts";
 import { method } from "./http.ts";
 import { atMostOne } from "./match.ts";
 import { respond } from "./respond.ts";

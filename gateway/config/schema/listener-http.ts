@@ -1,7 +1,7 @@
 /** How a listener reads requests, and what it logs of them. */
 import { z } from "zod";
 import { network } from "./addresses.ts";
-import { format, formats, headerValue } from "./http.ts";
+import { headerValue } from "./http.ts";
 import { atMostOne } from "./match.ts";
 import { choice, ENVOY_ONLY, flag, integer, list, name, shorthand, text } from "./values.ts";
 
@@ -43,10 +43,10 @@ export const envoyListener = z.strictObject({
 const accessLog = z
   .strictObject({
     to: text.describe("`stdout`, `stderr` or a file to append to."),
-    format: format
+    format: text
       .optional()
       .describe("A line with Envoy's `%COMMAND%` operators; Envoy's own line unless given."),
-    json: formats.optional().describe("An object whose texts are formats, written as one JSON line."),
+    json: z.unknown().optional().describe("An object whose texts are formats, written as one JSON line."),
     min_status: integer(0, 599).optional().describe("Log only replies with this status or a higher one."),
   })
   .superRefine(atMostOne("format", "json"));

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { parsePath } from "../../policies/mirror/json/path.ts";
+import { parsePath } from "../../core/json-path.ts";
 import { headerEdits, headerName, headerValue, method } from "./http.ts";
 import { atMostOne } from "./match.ts";
 import {

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { DETECTORS } from "../../core/evidence.ts";
 import {
   decimal,
   duration,
@@ -25,16 +26,6 @@ const failurePercentage = z.strictObject({
     .prefault(50)
     .describe("Requests that a host needs in one interval to be judged."),
 });
-
-export const DETECTORS = [
-  "consecutive_5xx",
-  "consecutive_gateway_failure",
-  "consecutive_local_origin_failure",
-  "success_rate",
-  "failure_percentage",
-  "local_origin_success_rate",
-  "local_origin_failure_percentage",
-] as const;
 
 export const outlier = z
   .strictObject({
@@ -77,5 +68,4 @@ export const outlier = z
     error: "must not be shorter than base_ejection_time",
   });
 
-export type Detector = (typeof DETECTORS)[number];
 export type OutlierConfig = z.output<typeof outlier>;

@@ -27,7 +27,7 @@ export interface YamlDocument {
   locate(key: KeyPath): Position;
 }
 
-/** Envoy's mark for a key that only holds anchors. */
+/** The mark for a key that only holds anchors. */
 export const IGNORE_TAG = "!ignore";
 
 export function isMergeKey(key: unknown): boolean {

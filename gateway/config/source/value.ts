@@ -14,8 +14,14 @@ export interface ValueOptions {
   env?: Environment;
   /** Whether a key holds free-form data, where `1.10` is a number and not text that must keep its spelling. */
   holdsData?: (key: KeyPath) => boolean;
-  /** Whether a file with these top-level keys is Envoy's, where `${` is plain text and a key may repeat. */
-  isEnvoy?: (topKeys: string[]) => boolean;
+  /** Tells by its top-level keys whether a file is another program's. */
+  foreignSyntax?: (topKeys: string[]) => ForeignSyntax | undefined;
+}
+
+/** In another program's file `${` is plain text, and a key may repeat. */
+export interface ForeignSyntax {
+  /** The note on a key that was already set on `line`. */
+  repeatedKey(line: number | undefined): string;
 }
 
 /** A value that holds something from the environment. */
@@ -35,7 +41,9 @@ export interface PlainValue {
 export function toValue(document: YamlDocument, lossy: boolean, options: ValueOptions = {}): PlainValue {
   const { env = process.env, holdsData } = options;
   const { root } = document;
-  const isEnvoy = isMap(root) && options.isEnvoy?.(root.items.map((pair) => keyText(pair.key) ?? ""));
+  const foreign = isMap(root)
+    ? options.foreignSyntax?.(root.items.map((pair) => keyText(pair.key) ?? ""))
+    : undefined;
   const substitutions: Substitution[] = [];
   const problems: Problem[] = [];
   const key: (string | number)[] = [];
@@ -81,12 +89,10 @@ export function toValue(document: YamlDocument, lossy: boolean, options: ValueOp
       } else {
         if (ownKeys.has(name)) {
           const { line } = document.positionOf(ownKeys.get(name));
-          const message = isEnvoy
-            ? `as in Envoy, this replaces the same key on line ${line}`
-            : `duplicate key; it is already set on line ${line}`;
+          const message = foreign?.repeatedKey(line) ?? `duplicate key; it is already set on line ${line}`;
           problems.push({
             ...problemAt(pair.key, message, [...key, name]),
-            ...(isEnvoy && { isNote: true }),
+            ...(foreign && { isNote: true }),
           });
         }
         checkText(pair.key, name);
@@ -131,7 +137,7 @@ export function toValue(document: YamlDocument, lossy: boolean, options: ValueOp
         problemAt(node, "these are typographic quotes, which YAML reads as text; use straight ones"),
       );
     }
-    if (isEnvoy || !template.includes("${")) return template;
+    if (foreign || !template.includes("${")) return template;
     const { text, fromEnvironment, complaints } = expandVariables(template, env);
     characters += text.length;
     for (const complaint of new Set(complaints)) problems.push(problemAt(node, complaint));

@@ -1,22 +1,24 @@
 /** A route's reads: from the store, from a request already on its way, or from the upstream. */
-import type { Handler, Policy, UpstreamCall } from "../../proxy/call.ts";
-import type { CacheResult } from "../../proxy/exchange.ts";
-import { failure, fixedReply, type Reply } from "../../proxy/reply.ts";
+import type { Handler } from "../../core/call.ts";
+import type { CacheResult } from "../../core/exchange.ts";
+import { failure, fixedReply, type Reply } from "../../core/reply.ts";
+import type { UpstreamCall, UpstreamHandler, UpstreamPolicy } from "../../upstream/call.ts";
 import type { RecoverableCall, StandIn } from "../fallback.ts";
+import type { CacheContext } from "./context.ts";
 import { type Entry, isConditional, mayStandIn, replyFrom, standing } from "./entry.ts";
-import { type Depot, Fill } from "./fill.ts";
+import { Fill } from "./fill.ts";
 import type { Setback } from "./flight.ts";
 import { type Question, questionOf, type Scope } from "./question.ts";
 
 /** The first wait may only teach what the reply varies by; the second is among the like-minded. */
 const MAX_WAITS = 2;
 
-export function cache(scope: Scope, depot: Depot, standIn: StandIn): Policy {
+export function cache(scope: Scope, context: CacheContext, standIn: StandIn): UpstreamPolicy {
   return (next) => (call) => {
     const { method } = call.request;
     if (method !== "GET" && method !== "HEAD") return next(call);
     const question = questionOf(call, scope);
-    if (question !== undefined) return new Read(call, question, depot, next, standIn).answer();
+    if (question !== undefined) return new Read(call, question, context, next, standIn).answer();
     return next(call).then((reply) => labelled(call, reply, "bypass", "fwd=bypass"));
   };
 }
@@ -24,20 +26,26 @@ export function cache(scope: Scope, depot: Depot, standIn: StandIn): Policy {
 class Read {
   readonly #call: RecoverableCall;
   readonly #question: Question;
-  readonly #depot: Depot;
+  readonly #context: CacheContext;
   readonly #next: Handler<RecoverableCall>;
   readonly #standIn: StandIn;
 
-  constructor(call: UpstreamCall, question: Question, depot: Depot, next: Handler, standIn: StandIn) {
+  constructor(
+    call: UpstreamCall,
+    question: Question,
+    context: CacheContext,
+    next: UpstreamHandler,
+    standIn: StandIn,
+  ) {
     this.#call = { ...call, stale: () => this.#staleReply() };
     this.#question = question;
-    this.#depot = depot;
+    this.#context = context;
     this.#next = next;
     this.#standIn = standIn;
   }
 
   async answer(): Promise<Reply> {
-    const { store, flights } = this.#depot;
+    const { store, flights } = this.#context;
     const { exchange, cancellation } = this.#call;
     const question = this.#question;
     for (let waits = 0; cancellation.cause === undefined; waits++) {
@@ -66,12 +74,12 @@ class Read {
   #goesAlone(): boolean {
     const { directives, key } = this.#question;
     return (
-      directives.has("no-cache") || directives.get("max-age") === "0" || this.#depot.store.loners.has(key)
+      directives.has("no-cache") || directives.get("max-age") === "0" || this.#context.store.loners.has(key)
     );
   }
 
   #fromStore(entry: Entry, waited: boolean): Reply | undefined {
-    const now = this.#depot.services.clock.now();
+    const now = this.#context.clock.now();
     const state = standing(entry, this.#question, now);
     if (state === "spent") return undefined;
     if (state === "stale") this.#refresh(entry);
@@ -82,10 +90,10 @@ class Read {
   }
 
   #refresh(entry: Entry): void {
-    const key = this.#depot.store.variantKey(this.#question);
-    if (this.#depot.flights.open.has(key)) return;
+    const key = this.#context.store.variantKey(this.#question);
+    if (this.#context.flights.open.has(key)) return;
     const call = { ...this.#call, request: { ...this.#call.request, method: "GET" }, unattended: true };
-    const fill = new Fill(call, this.#question, entry, this.#depot);
+    const fill = new Fill(call, this.#question, entry, this.#context);
     fill.flight.share(key);
     fill.refresh(this.#next);
   }
@@ -97,7 +105,7 @@ class Read {
     // A reply to HEAD has no body to store.
     if (call.request.method === "HEAD") return this.#forwarded(await this.#next(call), entry, "miss", "");
 
-    const fill = new Fill(call, this.#question, entry, this.#depot);
+    const fill = new Fill(call, this.#question, entry, this.#context);
     if (key !== undefined) fill.flight.share(key);
     const reply = await fill.lead(this.#next);
     if (fill.revalidated) return this.#forwarded(reply, entry, "revalidated", "; fwd-status=304");
@@ -126,8 +134,8 @@ class Read {
 
   /** Looked up when the failure is known, since a write or a purge may have come in between. */
   #staleReply(): Reply | undefined {
-    const now = this.#depot.services.clock.now();
-    const entry = this.#depot.store.find(this.#question);
+    const now = this.#context.clock.now();
+    const entry = this.#context.store.find(this.#question);
     return entry && mayStandIn(entry, now) ? replyFrom(entry, this.#question, now) : undefined;
   }
 }

@@ -1,8 +1,8 @@
 import type { Config } from "../../config/schema/index.ts";
-import type { Policy } from "../../proxy/call.ts";
+import type { UpstreamPolicy } from "../../upstream/call.ts";
 import type { StandIn } from "../fallback.ts";
+import type { CacheOptions } from "./context.ts";
 import type { Engine } from "./engine.ts";
-import type { Depot } from "./fill.ts";
 import type { Place } from "./question.ts";
 
 export interface CacheUsage {
@@ -13,11 +13,11 @@ export interface CacheUsage {
 
 /** What the rest of the gateway knows of the cache. With no route that uses one, it loads nothing. */
 export class Caches {
-  readonly #services: Depot["services"];
+  readonly #options: CacheOptions;
   #engine: Engine | undefined;
 
-  constructor(services: Depot["services"]) {
-    this.#services = services;
+  constructor(options: CacheOptions) {
+    this.#options = options;
   }
 
   get usage(): CacheUsage {
@@ -29,12 +29,12 @@ export class Caches {
   async prepare(config: Config): Promise<() => void> {
     if (config.routes.some((route) => route.cache)) {
       const { Engine } = await import("./engine.ts");
-      this.#engine ??= new Engine(config, this.#services);
+      this.#engine ??= new Engine(config, this.#options);
     }
     return () => this.#engine?.configure(config);
   }
 
-  policy(route: string, standIn: StandIn): Policy | undefined {
+  policy(route: string, standIn: StandIn): UpstreamPolicy | undefined {
     return this.#engine?.policy(route, standIn);
   }
 

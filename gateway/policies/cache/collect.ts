@@ -1,9 +1,9 @@
-import type { Allowance } from "../../proxy/allowance.ts";
-import type { Cause } from "../../proxy/causes.ts";
-import { ReplyBody } from "../../proxy/reply-body.ts";
-import { CHUNK_COST } from "../../proxy/request-body.ts";
+import type { ByteBudget } from "../../core/byte-budget.ts";
+import type { Cause } from "../../core/causes.ts";
+import { ReplyBody } from "../../core/reply-body.ts";
+import { CHUNK_COST } from "../../core/request-body.ts";
 
-/** `unfit`: too large for its limit or the allowance, or with trailers. A cause: it broke off. */
+/** `unfit`: too large for its limit or the heldBytes, or with trailers. A cause: it broke off. */
 export type Collected = Buffer | "unfit" | Cause;
 
 /**
@@ -13,7 +13,7 @@ export type Collected = Buffer | "unfit" | Cause;
 export function collect(
   source: ReplyBody,
   maxBytes: number,
-  allowance: Allowance,
+  heldBytes: ByteBudget,
   done: (result: Collected) => void,
 ): ReplyBody {
   let chunks: Buffer[] | undefined = [];
@@ -24,7 +24,7 @@ export function collect(
   function finish(result: Collected): void {
     if (chunks === undefined) return;
     chunks = undefined;
-    allowance.giveBack(charged);
+    heldBytes.giveBack(charged);
     done(result);
     if (unread) source.discard();
   }
@@ -41,7 +41,7 @@ export function collect(
       const wantsMore = unread || relay.push(chunk);
       if (chunks === undefined) return wantsMore;
       bytes += chunk.length;
-      if (bytes > maxBytes || !allowance.take(chunk.length + CHUNK_COST)) {
+      if (bytes > maxBytes || !heldBytes.take(chunk.length + CHUNK_COST)) {
         finish("unfit");
         return wantsMore;
       }

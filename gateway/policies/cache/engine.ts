@@ -1,10 +1,10 @@
 /** The cache at work. It is loaded only once a config has a route that uses it. */
 import type { Config } from "../../config/schema/index.ts";
 import type { RouteConfig } from "../../config/schema/route.ts";
-import type { Policy } from "../../proxy/call.ts";
+import type { UpstreamPolicy } from "../../upstream/call.ts";
 import type { StandIn } from "../fallback.ts";
 import { cache } from "./cache.ts";
-import type { Depot } from "./fill.ts";
+import type { CacheContext, CacheOptions } from "./context.ts";
 import { Flights } from "./flight.ts";
 import { invalidate } from "./invalidate.ts";
 import type { Place, Scope } from "./question.ts";
@@ -22,16 +22,16 @@ const INCIDENTAL = [
   "response_headers",
 ];
 
-export class Engine implements Depot {
+export class Engine {
   readonly store: Store;
   readonly flights = new Flights();
-  readonly services: Depot["services"];
+  readonly #context: CacheContext;
   #scopes = new Map<string, { readonly scope: Scope; readonly fingerprint: string }>();
   #scopesMade = 0;
 
-  constructor(config: Config, services: Depot["services"]) {
+  constructor(config: Config, options: CacheOptions) {
     this.store = new Store(config.cache.max_size);
-    this.services = services;
+    this.#context = { ...options, store: this.store, flights: this.flights };
   }
 
   /** A route keeps its replies only if it still asks the same hosts the same questions. */
@@ -57,11 +57,11 @@ export class Engine implements Depot {
   }
 
   /** Reads and writes often have routes of their own, so every route's writes invalidate. */
-  policy(route: string, standIn: StandIn): Policy | undefined {
+  policy(route: string, standIn: StandIn): UpstreamPolicy | undefined {
     if (this.#scopes.size === 0) return undefined;
     const scope = this.#scopes.get(route)?.scope;
-    const writes = invalidate(this);
-    return scope === undefined ? writes : (next) => writes(cache(scope, this, standIn)(next));
+    const writes = invalidate(this.#context);
+    return scope === undefined ? writes : (next) => writes(cache(scope, this.#context, standIn)(next));
   }
 
   /** Returns how many replies went. */

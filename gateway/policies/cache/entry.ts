@@ -1,7 +1,7 @@
 /** A stored reply, and the uses that it can be put to. */
-import type { ProxyRequest } from "../../proxy/call.ts";
-import { getHeader, type HeaderList, headerPairs, removeHeader } from "../../proxy/headers.ts";
-import { EMPTY, fixedReply, type Reply } from "../../proxy/reply.ts";
+import type { ProxyRequest } from "../../core/call.ts";
+import { getHeader, type HeaderList, headerPairs, removeHeader } from "../../core/headers.ts";
+import { EMPTY, fixedReply, type Reply } from "../../core/reply.ts";
 import { fieldsOf, millisecondsOf } from "./directives.ts";
 import type { Question } from "./question.ts";
 import type { Terms } from "./terms.ts";

@@ -1,15 +1,15 @@
 /** Asks the upstream on the cache's behalf, and stores what may be stored. */
-import type { Handler } from "../../proxy/call.ts";
-import { getHeader } from "../../proxy/headers.ts";
-import { discard, failure, type Reply } from "../../proxy/reply.ts";
-import { ReplyBody } from "../../proxy/reply-body.ts";
-import type { Services } from "../../proxy/services.ts";
+
+import type { Handler } from "../../core/call.ts";
+import { getHeader } from "../../core/headers.ts";
+import { discard, failure, type Reply } from "../../core/reply.ts";
+import { ReplyBody } from "../../core/reply-body.ts";
 import type { RecoverableCall } from "../fallback.ts";
 import { collect } from "./collect.ts";
+import type { CacheContext } from "./context.ts";
 import { answer, type Entry, freshened, revalidating } from "./entry.ts";
-import { Flight, type Flights } from "./flight.ts";
+import { Flight } from "./flight.ts";
 import type { Question } from "./question.ts";
-import type { Store } from "./store.ts";
 import { type Objection, type Terms, termsOf } from "./terms.ts";
 
 /** Waiters get a body only when it is whole. One that takes longer than this may be a stream. */
@@ -19,12 +19,6 @@ const MAX_REFRESH_MS = 60_000;
 /** Refusals that are about the resource, not about one request or the upstream's load. */
 const WITHDRAWN = [401, 403, 404, 410];
 
-export interface Depot {
-  readonly store: Store;
-  readonly flights: Flights;
-  readonly services: Pick<Services, "clock" | "records" | "allowance">;
-}
-
 export class Fill {
   readonly flight: Flight;
   revalidated = false;
@@ -32,20 +26,20 @@ export class Fill {
   readonly #call: RecoverableCall;
   readonly #question: Question;
   readonly #old: Entry | undefined;
-  readonly #depot: Depot;
+  readonly #context: CacheContext;
   readonly #askedAt: number;
 
-  constructor(call: RecoverableCall, question: Question, old: Entry | undefined, depot: Depot) {
+  constructor(call: RecoverableCall, question: Question, old: Entry | undefined, context: CacheContext) {
     this.#call = call;
     this.#question = question;
     this.#old = old;
-    this.#depot = depot;
-    this.#askedAt = depot.services.clock.now();
+    this.#context = context;
+    this.#askedAt = context.clock.now();
     this.flight = new Flight(
       call.exchange,
       question,
-      depot.flights,
-      depot.services.records,
+      context.flights,
+      context.records,
       call.unattended === true,
     );
   }
@@ -67,7 +61,7 @@ export class Fill {
 
   refresh(next: Handler<RecoverableCall>): void {
     const { cancellation } = this.flight;
-    const timer = this.#depot.services.clock.after(MAX_REFRESH_MS, () => cancellation.cancel("abandoned"));
+    const timer = this.#context.clock.after(MAX_REFRESH_MS, () => cancellation.cancel("abandoned"));
     cancellation.onCancel(() => timer.cancel());
     void this.#run(next).then(discard);
   }
@@ -81,7 +75,7 @@ export class Fill {
       this.flight.report();
       return this.#receive(reply);
     } catch (error) {
-      this.#depot.services.records.events.fault(error);
+      this.#context.records.events.fault(error);
       cancellation.cancel("internal_error");
       this.flight.land();
       return failure("internal_error");
@@ -93,7 +87,7 @@ export class Fill {
     const { status, body } = reply;
     const reason = flight.exchange.fallback?.reason ?? reply.cause ?? (status >= 500 ? status : undefined);
     if (reason !== undefined || !(body instanceof ReplyBody)) {
-      if (typeof reason === "number" && WITHDRAWN.includes(reason)) this.#depot.store.drop(this.#question);
+      if (typeof reason === "number" && WITHDRAWN.includes(reason)) this.#context.store.drop(this.#question);
       const retryAfter = flight.exchange.fallback ? undefined : getHeader(reply.headers, "retry-after");
       flight.land(
         reason === undefined ? undefined : { reason, answered: typeof reason === "number", retryAfter },
@@ -107,12 +101,12 @@ export class Fill {
       flight.land();
       return reply;
     }
-    const { clock, allowance } = this.#depot.services;
+    const { clock, heldBytes } = this.#context;
     const patience = clock.after(MAX_BODY_WAIT_MS, () => {
       this.#stopSharing();
       flight.release();
     });
-    const relay = collect(body, this.#question.scope.config.max_body, allowance, (result) => {
+    const relay = collect(body, this.#question.scope.config.max_body, heldBytes, (result) => {
       patience.cancel();
       if (result === "unfit") this.#refuse(status);
       else if (typeof result !== "string") this.#keep(terms, status, result);
@@ -138,7 +132,7 @@ export class Fill {
   }
 
   #judge(status: number, headers: Reply["headers"]): Terms | undefined {
-    const { clock } = this.#depot.services;
+    const { clock } = this.#context;
     const terms = termsOf(this.#question, status, headers, { now: clock.now(), wall: clock.wall() });
     if (typeof terms !== "string") return terms;
     this.objection = terms;
@@ -148,7 +142,7 @@ export class Fill {
 
   #keep(terms: Terms, status: number, body: Buffer): void {
     if (this.flight.spoiled) return;
-    const { store, services } = this.#depot;
+    const { store, clock } = this.#context;
     const kept = store.put(this.#question, {
       ...terms,
       status,
@@ -156,17 +150,17 @@ export class Fill {
       askedAt: this.#askedAt,
       doubted: false,
     });
-    if (kept && services.clock.now() - terms.bornAt < terms.freshMs) store.loners.delete(this.#question.key);
+    if (kept && clock.now() - terms.bornAt < terms.freshMs) store.loners.delete(this.#question.key);
     else this.#stopSharing();
   }
 
   /** The reply cannot be stored, and if it supersedes the one that is, that has to go. */
   #refuse(status: number): void {
-    if (status < 400 || WITHDRAWN.includes(status)) this.#depot.store.drop(this.#question);
+    if (status < 400 || WITHDRAWN.includes(status)) this.#context.store.drop(this.#question);
     this.#stopSharing();
   }
 
   #stopSharing(): void {
-    this.#depot.store.loners.set(this.#question.key, true);
+    this.#context.store.loners.set(this.#question.key, true);
   }
 }

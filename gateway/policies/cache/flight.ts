@@ -1,7 +1,7 @@
-import { Cancellation } from "../../proxy/cancellation.ts";
-import type { Cause } from "../../proxy/causes.ts";
-import type { Attempt, Exchange } from "../../proxy/exchange.ts";
-import type { Records } from "../../telemetry/records.ts";
+import { Cancellation } from "../../core/cancellation.ts";
+import type { Cause } from "../../core/causes.ts";
+import type { Attempt, Exchange } from "../../core/exchange.ts";
+import type { Records } from "../../core/records.ts";
 import type { Reason } from "../fallback.ts";
 import { Groups } from "./groups.ts";
 import type { Place } from "./question.ts";
@@ -24,7 +24,7 @@ export class Flights {
 /**
  * One request to the upstream, and the clients that want its reply: the leader, who set it off,
  * and those who wait. It runs for as long as any of them is left. Its attempts show on the leader's
- * exchange, unless they outlive it; then they are reported as an errand.
+ * exchange, unless they outlive it; then they are reported as a background fetch.
  */
 export class Flight {
   readonly place: Place;
@@ -105,7 +105,7 @@ export class Flight {
     if (this.#state === "led" || this.#state === "reported") return;
     this.#state = "reported";
     this.cancellation.cancel("abandoned");
-    this.#records.errands.emit({ exchange: this.#leader, attempts: this.exchange.attempts });
+    this.#records.backgroundFetches.emit({ exchange: this.#leader, attempts: this.exchange.attempts });
   }
 
   #close(): void {

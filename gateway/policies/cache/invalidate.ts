@@ -1,16 +1,17 @@
-import { type Policy, READS } from "../../proxy/call.ts";
-import type { Exchange } from "../../proxy/exchange.ts";
-import { getHeader } from "../../proxy/headers.ts";
-import type { Reply } from "../../proxy/reply.ts";
+import { READS } from "../../core/call.ts";
+import type { Exchange } from "../../core/exchange.ts";
+import { getHeader } from "../../core/headers.ts";
+import type { Reply } from "../../core/reply.ts";
+import type { UpstreamPolicy } from "../../upstream/call.ts";
 import { neverSent } from "../fallback.ts";
-import type { Depot } from "./fill.ts";
+import type { CacheContext } from "./context.ts";
 import { urlOf } from "./question.ts";
 
 /**
  * A write outdates what is stored for its URL, for every user, before its client hears that it is
  * done (RFC 9111, section 4.4). Reads that are on their way may have missed it, and are not stored.
  */
-export function invalidate({ store, flights }: Depot): Policy {
+export function invalidate({ store, flights }: CacheContext): UpstreamPolicy {
   function outdate(url: string, certain: boolean): void {
     if (certain) store.dropUrl(url);
     else store.doubtUrl(url);

@@ -1,8 +1,8 @@
 /** What a request asks of the cache. Requests share a reply only if their keys are equal. */
 import { hash } from "node:crypto";
 import type { CacheConfig } from "../../config/schema/cache.ts";
-import type { UpstreamCall } from "../../proxy/call.ts";
-import { isSecretName } from "../../telemetry/redact.ts";
+import { isSecretName } from "../../core/redact.ts";
+import type { UpstreamCall } from "../../upstream/call.ts";
 import { type Directives, directivesOf, fieldsOf } from "./directives.ts";
 
 /** One route's part of the cache, under one config. */

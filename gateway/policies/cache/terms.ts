@@ -1,7 +1,7 @@
 /** Whether a reply may be stored, and for how long it may be used: RFC 9111 and RFC 5861, and then some caution. */
 import CachePolicy from "http-cache-semantics";
-import { type HeaderList, headerPairs } from "../../proxy/headers.ts";
-import { isSecretName } from "../../telemetry/redact.ts";
+import { type HeaderList, headerPairs } from "../../core/headers.ts";
+import { isSecretName } from "../../core/redact.ts";
 import { directivesOf, fieldsOf, millisecondsOf } from "./directives.ts";
 import { type Question, selectorOf } from "./question.ts";
 

@@ -1,8 +1,8 @@
-import type { Handler, Policy, UpstreamCall } from "../../proxy/call.ts";
-import type { Attempt } from "../../proxy/exchange.ts";
-import { type HeaderList, setHeader } from "../../proxy/headers.ts";
-import { discard, failure, type Reply, retryAfter } from "../../proxy/reply.ts";
-import { REDACTED } from "../../telemetry/redact.ts";
+import type { Attempt } from "../../core/exchange.ts";
+import { type HeaderList, setHeader } from "../../core/headers.ts";
+import { REDACTED } from "../../core/redact.ts";
+import { discard, failure, type Reply, retryAfter } from "../../core/reply.ts";
+import type { UpstreamCall, UpstreamHandler, UpstreamPolicy } from "../../upstream/call.ts";
 import type { Token, TokenSource } from "./token-source.ts";
 import type { Tokens } from "./tokens.ts";
 
@@ -13,7 +13,7 @@ const repeated = new WeakSet<Attempt>();
  * Signs requests with their upstream's token. It works on a copy of the headers, after mirror and
  * fallback have taken theirs, so a token reaches no other upstream. Absent if no upstream has one.
  */
-export function credentials({ sources }: Tokens): Policy | undefined {
+export function credentials({ sources }: Tokens): UpstreamPolicy | undefined {
   if (sources.size === 0) return undefined;
   return (next) => (call) => {
     const source = sources.get(call.upstream.name);
@@ -22,7 +22,7 @@ export function credentials({ sources }: Tokens): Policy | undefined {
   };
 }
 
-async function send(call: UpstreamCall, source: TokenSource, next: Handler): Promise<Reply> {
+async function send(call: UpstreamCall, source: TokenSource, next: UpstreamHandler): Promise<Reply> {
   const { exchange, request, upstream } = call;
   let token = source.current() ?? (await waitForToken(call, source));
   if ("cause" in token && token.cause === "credentials_failure") token = source.lastResort() ?? token;
@@ -54,7 +54,7 @@ async function waitForToken(call: UpstreamCall, source: TokenSource): Promise<To
   return token ?? failure("credentials_failure", retryAfter(source.backoffMs));
 }
 
-async function sendSigned(call: UpstreamCall, token: Token, next: Handler): Promise<Reply> {
+async function sendSigned(call: UpstreamCall, token: Token, next: UpstreamHandler): Promise<Reply> {
   const { exchange, request } = call;
   const headers = withAuthorization(request.headers, token.header);
   const reply = await next({ ...call, request: { ...request, headers } });

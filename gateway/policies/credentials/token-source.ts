@@ -1,7 +1,7 @@
-import type { Clock, Random, Timer } from "../../clock.ts";
 import type { OAuth2Config } from "../../config/schema/credentials.ts";
-import type { Cancellation } from "../../proxy/cancellation.ts";
-import type { Change, Events } from "../../telemetry/events.ts";
+import type { Cancellation } from "../../core/cancellation.ts";
+import type { Clock, Random, Timer } from "../../core/clock.ts";
+import type { Change, Events } from "../../core/events.ts";
 import { type Grant, requestGrant } from "./oauth2.ts";
 
 /** Shares of a token's lifetime. The last of it goes unused, since a request takes time to arrive. */
@@ -22,7 +22,7 @@ export interface Token {
   readonly retireAt: number;
 }
 
-export interface TokenSurroundings {
+export interface TokenSourceOptions {
   readonly clock: Clock;
   readonly random: Random;
   readonly events: Events;
@@ -32,7 +32,7 @@ export interface TokenSurroundings {
 export class TokenSource {
   readonly config: OAuth2Config;
   readonly #upstream: string;
-  readonly #surroundings: TokenSurroundings;
+  readonly #options: TokenSourceOptions;
   readonly #waiters = new Set<(token: Token | undefined) => void>();
   #token: Token | undefined;
   #rejected: Token | undefined;
@@ -45,10 +45,10 @@ export class TokenSource {
   #retryAt = 0;
   #youngRejections = 0;
 
-  constructor(upstream: string, config: OAuth2Config, surroundings: TokenSurroundings) {
+  constructor(upstream: string, config: OAuth2Config, options: TokenSourceOptions) {
     this.#upstream = upstream;
     this.config = config;
-    this.#surroundings = surroundings;
+    this.#options = options;
   }
 
   get waiting(): number {
@@ -57,13 +57,13 @@ export class TokenSource {
 
   /** How long until the endpoint is asked again after a failure. */
   get backoffMs(): number {
-    return Math.max(0, this.#retryAt - this.#surroundings.clock.now());
+    return Math.max(0, this.#retryAt - this.#options.clock.now());
   }
 
   /** The token, if there is a good one. An old one still serves while its successor is fetched. */
   current(): Token | undefined {
     const token = this.#token;
-    const now = this.#surroundings.clock.now();
+    const now = this.#options.clock.now();
     if (token === undefined || now >= token.retireAt) return undefined;
     this.#used = true;
     if (now >= token.renewAt) this.#fetch();
@@ -86,7 +86,7 @@ export class TokenSource {
   /** The upstream refused `token`. Returns whether another is worth trying. */
   reject(token: Token): boolean {
     if (token !== this.#token) return true;
-    const young = this.#surroundings.clock.now() - token.fetchedAt < FUTILE.ageMs;
+    const young = this.#options.clock.now() - token.fetchedAt < FUTILE.ageMs;
     if (young && this.#youngRejections >= FUTILE.streak) return false;
     this.#youngRejections = young ? this.#youngRejections + 1 : 0;
     this.#token = undefined;
@@ -98,7 +98,7 @@ export class TokenSource {
   /** A 401 may be about one path and not the token, so while no new one can be had the old one is worth a try. */
   lastResort(): Token | undefined {
     const token = this.#rejected;
-    return token !== undefined && this.#surroundings.clock.now() < token.retireAt ? token : undefined;
+    return token !== undefined && this.#options.clock.now() < token.retireAt ? token : undefined;
   }
 
   /** The config no longer has it. Requests that began on the old config are still served. */
@@ -116,9 +116,7 @@ export class TokenSource {
     if (this.#fetching !== undefined || this.backoffMs > 0) return;
     const { timeout } = this.config;
     const fetching = new AbortController();
-    const timer = this.#surroundings.clock.after(timeout, () =>
-      fetching.abort(`no reply within ${timeout} ms`),
-    );
+    const timer = this.#options.clock.after(timeout, () => fetching.abort(`no reply within ${timeout} ms`));
     this.#fetching = fetching;
     void requestGrant(this.config, fetching.signal)
       .then(
@@ -134,7 +132,7 @@ export class TokenSource {
   }
 
   #accept({ accessToken, lifetimeMs = MAX_LIFETIME_MS }: Grant): Token {
-    const { clock, events } = this.#surroundings;
+    const { clock, events } = this.#options;
     const now = clock.now();
     const lifetime = Math.min(Math.max(lifetimeMs, MIN_LIFETIME_MS), MAX_LIFETIME_MS);
     this.#token = {
@@ -155,7 +153,7 @@ export class TokenSource {
   }
 
   #fail(error: string): undefined {
-    const { clock, random, events } = this.#surroundings;
+    const { clock, random, events } = this.#options;
     // One failure may be a blip, so the very next request tries again.
     const window =
       this.#failures === 0 ? 0 : Math.min(BACKOFF_MS.base * 2 ** (this.#failures - 1), BACKOFF_MS.max);

@@ -1,15 +1,15 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Config } from "../../config/schema/index.ts";
-import { TokenSource, type TokenSurroundings } from "./token-source.ts";
+import { TokenSource, type TokenSourceOptions } from "./token-source.ts";
 
 /** Every upstream's token. One whose credentials a new config leaves as they were keeps it. */
 export class Tokens {
   /** Replaced by a reload, never edited, so a request ends on the credentials that it began with. */
   sources: ReadonlyMap<string, TokenSource> = new Map();
-  readonly #surroundings: TokenSurroundings;
+  readonly #options: TokenSourceOptions;
 
-  constructor(surroundings: TokenSurroundings) {
-    this.#surroundings = surroundings;
+  constructor(options: TokenSourceOptions) {
+    this.#options = options;
   }
 
   configure(upstreams: Config["upstreams"]): void {
@@ -18,7 +18,7 @@ export class Tokens {
       if (credentials === undefined) continue;
       const old = this.sources.get(name);
       const unchanged = old !== undefined && isDeepStrictEqual(old.config, credentials.oauth2);
-      sources.set(name, unchanged ? old : new TokenSource(name, credentials.oauth2, this.#surroundings));
+      sources.set(name, unchanged ? old : new TokenSource(name, credentials.oauth2, this.#options));
     }
     for (const [name, old] of this.sources) if (sources.get(name) !== old) old.retire();
     this.sources = sources;

@@ -1,9 +1,9 @@
 /** Keeps a reply as it goes by, without slowing it, for as long as it is small enough. */
-import type { Allowance } from "../../proxy/allowance.ts";
-import type { Cause } from "../../proxy/causes.ts";
-import { getHeader, type HeaderList } from "../../proxy/headers.ts";
-import type { Reply } from "../../proxy/reply.ts";
-import { type BodySink, ReplyBody } from "../../proxy/reply-body.ts";
+import type { ByteBudget } from "../../core/byte-budget.ts";
+import type { Cause } from "../../core/causes.ts";
+import { getHeader, type HeaderList } from "../../core/headers.ts";
+import type { Reply } from "../../core/reply.ts";
+import { type BodySink, ReplyBody } from "../../core/reply-body.ts";
 
 const STREAM_TYPE = /^\s*(text\/event-stream|multipart\/x-mixed-replace|application\/grpc)/i;
 /** A chunk costs memory beyond its bytes. */
@@ -22,26 +22,26 @@ export function isStream({ headers }: Reply): boolean {
   return STREAM_TYPE.test(getHeader(headers, "content-type") ?? "");
 }
 
-/** Mirroring leaves half of the allowance alone, so that it cannot cost production a retry. */
-export function takeSpare(allowance: Allowance, bytes: number): boolean {
-  return bytes === 0 || (allowance.used + bytes <= allowance.limit / 2 && allowance.take(bytes));
+/** Mirroring leaves half of the heldBytes alone, so that it cannot cost production a retry. */
+export function takeSpare(heldBytes: ByteBudget, bytes: number): boolean {
+  return bytes === 0 || (heldBytes.used + bytes <= heldBytes.limit / 2 && heldBytes.take(bytes));
 }
 
 export class Capture implements BodySink {
   readonly done: Promise<Captured>;
   /** Why the body broke off, if it did. */
   failure: Cause | undefined;
-  readonly #allowance: Allowance;
+  readonly #heldBytes: ByteBudget;
   #room: number;
   #chunks: Buffer[] = [];
   #charged = 0;
   #resolve: ((body: Captured["body"]) => void) | undefined;
 
-  constructor(reply: Reply, maxBytes: number, allowance: Allowance) {
+  constructor(reply: Reply, maxBytes: number, heldBytes: ByteBudget) {
     const { status, body } = reply;
     // Stages further out edit the reply's own list.
     const headers = [...reply.headers];
-    this.#allowance = allowance;
+    this.#heldBytes = heldBytes;
     this.#room = maxBytes;
     this.done = new Promise((resolve) => {
       this.#resolve = (kept) => resolve({ status, headers, body: kept });
@@ -57,7 +57,7 @@ export class Capture implements BodySink {
     if (this.#resolve === undefined) return true;
     this.#room -= chunk.length;
     if (this.#room < 0) this.giveUp("too_large");
-    else if (!takeSpare(this.#allowance, chunk.length + CHUNK_COST)) this.giveUp("busy");
+    else if (!takeSpare(this.#heldBytes, chunk.length + CHUNK_COST)) this.giveUp("busy");
     else {
       this.#charged += chunk.length + CHUNK_COST;
       this.#chunks.push(chunk);
@@ -82,7 +82,7 @@ export class Capture implements BodySink {
   }
 
   release(): void {
-    this.#allowance.giveBack(this.#charged);
+    this.#heldBytes.giveBack(this.#charged);
     this.#charged = 0;
     this.#chunks = [];
   }

@@ -1,16 +1,18 @@
 /** Gathers the replies to one request, and hands them to the judge. Production is only watched. */
+
 import type { MirrorConfig } from "../../config/schema/mirror.ts";
-import type { Handler, UpstreamCall } from "../../proxy/call.ts";
-import type { Reply } from "../../proxy/reply.ts";
-import type { Services } from "../../proxy/services.ts";
+import type { Comparison } from "../../core/comparison.ts";
+import type { Reply } from "../../core/reply.ts";
+import type { UpstreamCall, UpstreamHandler } from "../../upstream/call.ts";
 import type { Upstream } from "../../upstream/upstream.ts";
-import { type Comparison, Incomparable, MAX_QUOTED_BODY } from "./comparison.ts";
+import { Incomparable, MAX_QUOTED_BODY } from "./comparison.ts";
 import type { Trial } from "./comparisons.ts";
 import { Copier, type Order } from "./copier.ts";
 import { type CopyMaker, copyMaker } from "./copy-request.ts";
 import type { Case, Judge } from "./judge.ts";
+import type { MirrorOptions } from "./options.ts";
 import type { Tally } from "./report/tally.ts";
-import { Witness } from "./witness.ts";
+import { SideRecorder } from "./side-recorder.ts";
 
 const SAFE_METHODS = new Set(["GET", "HEAD", "OPTIONS", "QUERY"]);
 
@@ -25,26 +27,29 @@ export class Comparer {
   readonly #mirror: MirrorConfig;
   readonly #copier: Copier;
   readonly #baseline: Baseline | undefined;
-  readonly #services: Services;
+  readonly #options: MirrorOptions;
   readonly #judge: Promise<Judge>;
 
-  constructor(trial: Trial, mirror: MirrorConfig, copier: Copier, send: Handler, services: Services) {
+  constructor(
+    trial: Trial,
+    mirror: MirrorConfig,
+    copier: Copier,
+    send: UpstreamHandler,
+    options: MirrorOptions,
+  ) {
     const { baseline } = trial.config;
     this.#trial = trial;
     this.#mirror = mirror;
     this.#copier = copier;
-    this.#services = services;
+    this.#options = options;
     this.#baseline =
       baseline === undefined
         ? undefined
         : {
-            upstream: services.upstreams.get(baseline),
-            copier: new Copier(mirror, send, services),
+            upstream: options.upstreams.get(baseline),
+            copier: new Copier(mirror, send, options),
             // It sees no credential that staging may not, but it keeps production's `Host`.
-            copyOf: copyMaker(
-              { headers: mirror.headers, timeout: mirror.timeout },
-              services.rules.envoyHeaders,
-            ),
+            copyOf: copyMaker({ headers: mirror.headers, timeout: mirror.timeout }, options),
           };
     this.#judge = import("./judge.ts").then(({ Judge }) => new Judge(trial.config));
   }
@@ -58,8 +63,8 @@ export class Comparer {
     return () => this.#compare(call, order, production, tally);
   }
 
-  async #compare(call: UpstreamCall, order: Order, production: Witness, tally: Tally): Promise<void> {
-    const { clock, records } = this.#services;
+  async #compare(call: UpstreamCall, order: Order, production: SideRecorder, tally: Tally): Promise<void> {
+    const { clock, records } = this.#options;
     const { exchange, request } = call;
     const wholeAt = clock.now();
     const { body } = request;
@@ -87,7 +92,7 @@ export class Comparer {
       const pair = { original, requests: [request, order.request], ...replies };
       isStream = replies.production.body === "stream";
       const judge = await this.#judge;
-      const findings = await this.#services.comparisons.queue.run(() => judge.hear(pair));
+      const findings = await this.#options.comparisons.queue.run(() => judge.hear(pair));
       result = tally.add(findings) ? "match" : "mismatch";
     } catch (error) {
       if (!(error instanceof Incomparable)) throw error;
@@ -103,22 +108,22 @@ export class Comparer {
     records.comparisons.emit({ route: this.#trial.route, result, ...sides });
   }
 
-  #askBaseline(witness: Witness, call: UpstreamCall): Promise<void> | undefined {
+  #askBaseline(witness: SideRecorder, call: UpstreamCall): Promise<void> | undefined {
     if (this.#baseline === undefined) return;
     const { upstream, copier, copyOf } = this.#baseline;
     return witness.ask(copier, { exchange: call.exchange, upstream, request: copyOf(call) });
   }
 
-  #witness(): Witness {
-    return new Witness(this.#trial.config.max_body, this.#services.allowance);
+  #witness(): SideRecorder {
+    return new SideRecorder(this.#trial.config.max_body, this.#options.heldBytes);
   }
 }
 
 /** Throws `Incomparable` unless every side replied. */
 async function gather(
-  production: Witness,
-  staging: Witness,
-  baseline: Witness | undefined,
+  production: SideRecorder,
+  staging: SideRecorder,
+  baseline: SideRecorder | undefined,
 ): Promise<Pick<Case, "production" | "staging" | "baseline">> {
   const theirs = await staging.heard;
   if (theirs === "absent") throw new Incomparable("dropped");

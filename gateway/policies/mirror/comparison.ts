@@ -1,20 +1,5 @@
-/** The record of one comparison, and what it is made from. */
+/** What a comparison is made from. */
 import type { DifferenceKind, SkipReason } from "./report/types.ts";
-
-/** How one side did, whatever it said. */
-export interface Showing {
-  readonly failed: boolean;
-  /** From the whole request to the reply's headers. */
-  readonly ms: number | undefined;
-}
-
-export interface Comparison {
-  readonly route: string;
-  readonly result: "match" | "mismatch" | "skipped";
-  /** Undefined for a side that had no chance to answer. */
-  readonly production: Showing | undefined;
-  readonly staging: Showing | undefined;
-}
 
 /** Its text is redacted, and fit for a terminal. */
 export interface Difference {

@@ -1,6 +1,6 @@
-import type { Clock } from "../../clock.ts";
 import type { CompareConfig, MirrorConfig } from "../../config/schema/mirror.ts";
 import type { RouteConfig } from "../../config/schema/route.ts";
+import type { Clock } from "../../core/clock.ts";
 import { Tally } from "./report/tally.ts";
 import type { MirrorReport } from "./report/types.ts";
 import { WorkQueue } from "./work.ts";

@@ -1,14 +1,17 @@
 /** Sends copies. Each shares nothing with its original, so nothing that befalls it reaches production. */
+
 import type { MirrorConfig } from "../../config/schema/mirror.ts";
-import { type Handler, NO_DEADLINE, type ProxyRequest } from "../../proxy/call.ts";
-import { Cancellation } from "../../proxy/cancellation.ts";
-import type { Attempt, CopyResult, Exchange } from "../../proxy/exchange.ts";
-import { discard, type Reply } from "../../proxy/reply.ts";
-import { ReplyBody } from "../../proxy/reply-body.ts";
-import { RequestBody } from "../../proxy/request-body.ts";
-import type { Services } from "../../proxy/services.ts";
+import type { ProxyRequest } from "../../core/call.ts";
+import { Cancellation } from "../../core/cancellation.ts";
+import type { Attempt, CopyResult, Exchange } from "../../core/exchange.ts";
+import { discard, type Reply } from "../../core/reply.ts";
+import { ReplyBody } from "../../core/reply-body.ts";
+import { RequestBody } from "../../core/request-body.ts";
+import type { UpstreamHandler } from "../../upstream/call.ts";
+import { NO_DEADLINE } from "../../upstream/call.ts";
 import type { Upstream } from "../../upstream/upstream.ts";
 import { isStream, takeSpare } from "./capture.ts";
+import type { MirrorOptions } from "./options.ts";
 
 export interface Order {
   readonly exchange: Exchange;
@@ -22,14 +25,14 @@ type Onlooker = (reply: Reply) => void;
 
 export class Copier {
   readonly #config: MirrorConfig;
-  readonly #send: Handler;
-  readonly #services: Services;
+  readonly #send: UpstreamHandler;
+  readonly #options: MirrorOptions;
   #inFlight = 0;
 
-  constructor(config: MirrorConfig, send: Handler, services: Services) {
+  constructor(config: MirrorConfig, send: UpstreamHandler, options: MirrorOptions) {
     this.#config = config;
     this.#send = send;
-    this.#services = services;
+    this.#options = options;
   }
 
   /** Call it as the original's body settles, which is the one moment when that is sure to be held. */
@@ -37,7 +40,7 @@ export class Copier {
     const attempts: Attempt[] = [];
     const result = await this.#deliver(order, attempts, onReply);
     const { exchange, upstream } = order;
-    this.#services.records.copies.emit({ exchange, upstream: upstream.name, result, attempts });
+    this.#options.records.copies.emit({ exchange, upstream: upstream.name, result, attempts });
     return result;
   }
 
@@ -46,11 +49,11 @@ export class Copier {
     attempts: Attempt[],
     onReply?: Onlooker,
   ): Promise<CopyResult> {
-    const { clock, allowance } = this.#services;
+    const { clock, heldBytes } = this.#options;
     const body = request.body?.whole();
     if (request.body !== undefined && body === undefined) return "dropped_body";
     const bytes = body?.length ?? 0;
-    if (this.#inFlight >= this.#config.max_in_flight || !takeSpare(allowance, bytes)) return "dropped_busy";
+    if (this.#inFlight >= this.#config.max_in_flight || !takeSpare(heldBytes, bytes)) return "dropped_busy";
 
     this.#inFlight++;
     const cancellation = new Cancellation();
@@ -71,7 +74,7 @@ export class Copier {
     } finally {
       timer.cancel();
       this.#inFlight--;
-      allowance.giveBack(bytes);
+      heldBytes.giveBack(bytes);
     }
   }
 }

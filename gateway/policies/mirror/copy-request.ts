@@ -1,31 +1,22 @@
 import type { MirrorConfig } from "../../config/schema/mirror.ts";
-import type { Call, ProxyRequest } from "../../proxy/call.ts";
-import { ownAddress } from "../../proxy/dialects/envoy.ts";
-import { headerEditor } from "../../proxy/header-edits.ts";
-import { getHeader, setHeader } from "../../proxy/headers.ts";
-
-/** A timeout this long stands for none. */
-const DAY_MS = 86_400_000;
+import type { Call, ProxyRequest } from "../../core/call.ts";
+import { getHeader, setHeader } from "../../core/headers.ts";
+import { headerEditor } from "../../routing/header-edits.ts";
+import type { MirrorOptions } from "./options.ts";
 
 export type CopyMaker = (call: Call) => ProxyRequest;
 
-/** Gives a request a mirror's edits, and marks it as a copy in weir's way or in Envoy's. */
+/** Gives a request a mirror's edits, and marks it as a copy. */
 export function copyMaker(
   edits: Pick<MirrorConfig, "headers" | "host" | "host_suffix" | "timeout">,
-  asEnvoy: boolean,
+  options: MirrorOptions,
 ): CopyMaker {
-  const edit = edits.headers && headerEditor(edits.headers);
-  const self = asEnvoy ? ownAddress() : "";
+  const edit = edits.headers && headerEditor(edits.headers, options);
   return ({ request, exchange }) => {
     const headers = [...request.headers];
-    if (asEnvoy) {
-      const chain = getHeader(headers, "x-forwarded-for");
-      setHeader(headers, "x-forwarded-for", chain ? `${chain},${self}` : self);
-      setHeader(headers, "x-envoy-internal", "true");
-      if (edits.timeout < DAY_MS) setHeader(headers, "x-envoy-expected-rq-timeout-ms", String(edits.timeout));
-    }
+    options.mark?.(headers, edits);
     edit?.(headers, exchange);
-    if (!asEnvoy) setHeader(headers, "x-weir-mirror", "1");
+    if (options.mark === undefined) setHeader(headers, "x-weir-mirror", "1");
 
     const host = edits.host ?? withSuffix(getHeader(headers, "host"), edits.host_suffix);
     if (host !== undefined) setHeader(headers, "host", host);

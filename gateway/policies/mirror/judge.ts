@@ -1,17 +1,17 @@
 /** Sets replies side by side. Loaded only where a mirror compares. */
 import { isUtf8 } from "node:buffer";
 import type { CompareConfig } from "../../config/schema/mirror.ts";
-import type { ProxyRequest } from "../../proxy/call.ts";
-import { getHeader } from "../../proxy/headers.ts";
+import type { ProxyRequest } from "../../core/call.ts";
+import { getHeader } from "../../core/headers.ts";
 import type { Captured } from "./capture.ts";
 import { type Difference, type Differences, Incomparable, keyOf } from "./comparison.ts";
 import { JsonDiff } from "./json/diff.ts";
 import { parseJson } from "./json/parse.ts";
 import { Rules } from "./json/rules.ts";
 import type { Json } from "./json/value.ts";
-import { Discretion } from "./report/discretion.ts";
+import { exampleRequestOf, type Original } from "./report/example-request.ts";
 import { excerpt, firstDifference } from "./report/excerpt.ts";
-import { type Original, occasionOf } from "./report/occasion.ts";
+import { Redactor } from "./report/redactor.ts";
 import type { Findings } from "./report/tally.ts";
 import { unpack } from "./unpack.ts";
 import { inSlices } from "./work.ts";
@@ -79,7 +79,7 @@ export class Judge {
   async hear(pair: Case): Promise<Findings> {
     const { max_body } = this.#config;
     const { exchange } = pair.original;
-    const discretion = new Discretion(exchange, ...pair.requests, {
+    const redactor = new Redactor(exchange, ...pair.requests, {
       target: "",
       headers: exchange.sentHeaders ?? [],
     });
@@ -97,12 +97,12 @@ export class Judge {
       note(staging, undefined, "status", "value", ...statuses);
     } else {
       const against = (reply: Captured, role: Role): Promise<Differences> =>
-        this.#differences(production, new Reading(reply, role, max_body), baseline, discretion);
+        this.#differences(production, new Reading(reply, role, max_body), baseline, redactor);
       baseline = pair.baseline && (await against(pair.baseline, "baseline"));
       staging = await against(pair.staging, "staging");
     }
     const occasion =
-      staging.size > 0 ? await inSlices(occasionOf(pair.original, this.#rules, discretion)) : undefined;
+      staging.size > 0 ? await inSlices(exampleRequestOf(pair.original, this.#rules, redactor)) : undefined;
     return { staging, baseline, occasion };
   }
 
@@ -110,7 +110,7 @@ export class Judge {
     production: Reading,
     other: Reading,
     excused: Differences | undefined,
-    discretion: Discretion,
+    redactor: Redactor,
   ): Promise<Differences> {
     const found: Differences = new Map();
     for (const name of this.#config.headers) {
@@ -118,10 +118,10 @@ export class Judge {
       if (folded(name, ours) === folded(name, theirs)) continue;
       const kind = ours === undefined ? "added" : theirs === undefined ? "missing" : "value";
       const show = (value: string | undefined): string | null =>
-        value === undefined ? null : discretion.showHeader(name, value);
+        value === undefined ? null : redactor.showHeader(name, value);
       note(found, excused, `header:${name}`, kind, show(ours), show(theirs));
     }
-    await this.#compareBodies(production, other, found, excused, discretion).catch((error: unknown) => {
+    await this.#compareBodies(production, other, found, excused, redactor).catch((error: unknown) => {
       // What was found stands without the rest, unless a baseline may yet excuse it and leave a false match.
       if (!(error instanceof Incomparable) || found.size === 0 || this.#config.baseline !== undefined)
         throw error;
@@ -134,18 +134,18 @@ export class Judge {
     other: Reading,
     found: Differences,
     excused: Differences | undefined,
-    discretion: Discretion,
+    redactor: Redactor,
   ): Promise<void> {
     const [ours, theirs] = [await production.bytes(), await other.bytes()];
     if (this.#rules.ignored || ours.equals(theirs)) return;
     const [ourJson, theirJson] = [await production.json(), await other.json()];
     if (ourJson !== undefined && theirJson !== undefined) {
-      const diff = new JsonDiff(found, excused, discretion, other.role === "baseline");
+      const diff = new JsonDiff(found, excused, redactor, other.role === "baseline");
       return inSlices(diff.run(ourJson, theirJson, this.#rules));
     }
     const at = firstDifference(ours, theirs);
     // Paths cannot be followed in text, so where there are fields to redact none of it is quoted.
-    const quoting = this.#config.redact.length === 0 ? discretion : undefined;
+    const quoting = this.#config.redact.length === 0 ? redactor : undefined;
     const kind = ourJson === undefined && theirJson === undefined ? "value" : "type";
     note(found, excused, "body", kind, excerpt(ours, at, quoting), excerpt(theirs, at, quoting));
   }

@@ -1,31 +1,30 @@
 import type { MirrorConfig } from "../../config/schema/mirror.ts";
-import type { Handler, Policy, ProxyRequest, UpstreamCall } from "../../proxy/call.ts";
-import { getHeader } from "../../proxy/headers.ts";
-import type { Services } from "../../proxy/services.ts";
+import type { ProxyRequest } from "../../core/call.ts";
+import { getHeader } from "../../core/headers.ts";
+import type { UpstreamCall, UpstreamHandler, UpstreamPolicy } from "../../upstream/call.ts";
 import type { Upstream } from "../../upstream/upstream.ts";
 import { Comparer } from "./comparer.ts";
 import { Copier } from "./copier.ts";
 import { copyMaker } from "./copy-request.ts";
+import type { MirrorOptions } from "./options.ts";
 
 /**
  * Sends copies of requests to another upstream. A copy leaves only once its body is whole,
  * so production never waits for it and staging never sees half.
  */
-export function mirror(config: MirrorConfig, send: Handler, services: Services): Policy {
-  const { random, records } = services;
-  const asEnvoy = services.rules.envoyHeaders;
-  const copyOf = copyMaker(config, asEnvoy);
-  const destinationOf = destinations(config, services);
-  const copier = new Copier(config, send, services);
-  const trial = services.comparisons.of(config);
-  const comparer = trial && new Comparer(trial, config, copier, send, services);
+export function mirror(config: MirrorConfig, send: UpstreamHandler, options: MirrorOptions): UpstreamPolicy {
+  const { random, records } = options;
+  const copyOf = copyMaker(config, options);
+  const destinationOf = destinations(config, options);
+  const copier = new Copier(config, send, options);
+  const trial = options.comparisons.of(config);
+  const comparer = trial && new Comparer(trial, config, copier, send, options);
 
   function isChosen({ request: { method, upgrade }, upstream }: UpstreamCall): boolean {
     if (upgrade !== undefined || !(random() * 100 < config.percent)) return false;
     if (config.methods !== undefined && !config.methods.includes(method) && !config.methods.includes("*"))
       return false;
-    // Envoy looks for the primary's host first, and copies nothing if there is none.
-    return !asEnvoy || (upstream.refusal() ?? "overloaded") === "overloaded";
+    return !options.needsPrimary || (upstream.refusal() ?? "overloaded") === "overloaded";
   }
 
   return (next) => (call) => {
@@ -46,7 +45,7 @@ export function mirror(config: MirrorConfig, send: Handler, services: Services):
 
 function destinations(
   { upstream, upstream_header }: MirrorConfig,
-  { upstreams }: Services,
+  { upstreams }: MirrorOptions,
 ): (request: ProxyRequest) => Upstream | undefined {
   if (upstream_header === undefined) {
     const fixed = upstreams.get(upstream ?? "");

@@ -1,7 +1,7 @@
 /** Undoes `Content-Encoding`, off the event loop and never past a size. */
 import { promisify } from "node:util";
 import zlib from "node:zlib";
-import { getHeader } from "../../proxy/headers.ts";
+import { getHeader } from "../../core/headers.ts";
 import type { Captured } from "./capture.ts";
 import { Incomparable } from "./comparison.ts";
 

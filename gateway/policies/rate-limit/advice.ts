@@ -1,5 +1,5 @@
 import type { RateLimitConfig } from "../../config/schema/rate-limit.ts";
-import type { HeaderList } from "../../proxy/headers.ts";
+import type { HeaderList } from "../../core/headers.ts";
 import type { Limiter } from "./limiters.ts";
 
 /** Tells a client its quota: the tokens left, and the time until another returns. */

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import type { LimitKey } from "../../config/schema/rate-limit.ts";
-import type { Call } from "../../proxy/call.ts";
-import { getHeader } from "../../proxy/headers.ts";
+import type { Call } from "../../core/call.ts";
+import { getHeader } from "../../core/headers.ts";
 
 const MAX_KEY_LENGTH = 64;
 

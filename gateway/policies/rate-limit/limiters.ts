@@ -1,8 +1,8 @@
-import type { Clock } from "../../clock.ts";
 import type { Config } from "../../config/schema/index.ts";
 import type { RateLimitConfig } from "../../config/schema/rate-limit.ts";
 import type { RouteConfig } from "../../config/schema/route.ts";
-import type { Events } from "../../telemetry/events.ts";
+import type { Clock } from "../../core/clock.ts";
+import type { Events } from "../../core/events.ts";
 import { Buckets, type Rate } from "./buckets.ts";
 import type { LimitStore } from "./store.ts";
 

@@ -1,9 +1,18 @@
-import type { Call, Policy } from "../../proxy/call.ts";
-import type { LimitVerdict } from "../../proxy/exchange.ts";
-import { failure, type Reply, retryAfter } from "../../proxy/reply.ts";
-import type { Services } from "../../proxy/services.ts";
+import type { Call, Policy } from "../../core/call.ts";
+import type { Clock } from "../../core/clock.ts";
+import type { LimitVerdict } from "../../core/exchange.ts";
+import { failure, type Reply, retryAfter } from "../../core/reply.ts";
+import type { Limiters } from "./limiters.ts";
+import type { ReaderOptions } from "./readings.ts";
 import { limitReader, type Reading, tightestOf } from "./readings.ts";
 import type { LimitStore } from "./store.ts";
+
+export interface RateLimitOptions extends ReaderOptions {
+  readonly clock: Clock;
+  readonly limiters: Limiters;
+  /** Limits are charged in order up to the first refusal, with no refund. */
+  readonly chargesInOrder: boolean;
+}
 
 const isEmpty = ({ level }: Reading): boolean => level.tokens === 0;
 const refuses = (reading: Reading): boolean => reading.enforced && isEmpty(reading);
@@ -12,14 +21,14 @@ const refuses = (reading: Reading): boolean => reading.enforced && isEmpty(readi
  * Admits a request only if every bucket has a token, and only then takes them. So a client that
  * is over its own limit cannot drain the bucket that it shares with the others.
  */
-export function rateLimit(route: string, services: Services): Policy<Call> {
-  const { clock, limiters, rules } = services;
-  const read = limitReader(route, services);
+export function rateLimit(route: string, options: RateLimitOptions): Policy {
+  const { clock, limiters, advises, chargesInOrder } = options;
+  const read = limitReader(limiters.of(route), options);
   const shares = limiters.of(route).some(({ config }) => config.shared);
 
   function refusal({ exchange }: Call, readings: Reading[], { limit, level }: Reading): Reply {
     exchange.limits = readings.filter(isEmpty).map(verdict);
-    const headers = rules.envoyHeaders ? [] : retryAfter(level.nextTokenMs);
+    const headers = advises ? retryAfter(level.nextTokenMs) : [];
     limit.advise(headers, 0, level.nextTokenMs);
     limit.editRefusal?.(headers, exchange);
     return { ...failure("rate_limited", headers), status: limit.config.status };
@@ -28,11 +37,11 @@ export function rateLimit(route: string, services: Services): Policy<Call> {
   return (next) => async (call) => {
     const now = clock.now();
     const readings = read(call, now);
-    const firstEmpty = rules.chargesInOrder ? readings.findIndex(isEmpty) : -1;
+    const firstEmpty = chargesInOrder ? readings.findIndex(isEmpty) : -1;
     if (firstEmpty !== -1) readings.length = firstEmpty + 1;
 
     const admittedHere = !readings.some(refuses);
-    if (admittedHere || rules.chargesInOrder) {
+    if (admittedHere || chargesInOrder) {
       for (const { limit, key, level } of readings) if (level.tokens > 0) limit.buckets.take(key, now);
     }
     if (admittedHere && shares && limiters.store?.up) await consult(limiters.store, readings);

@@ -1,7 +1,9 @@
 /** Which of a route's limits apply to a call, and how their buckets stand. */
-import type { Call } from "../../proxy/call.ts";
-import { type HeaderEditor, headerEditor } from "../../proxy/header-edits.ts";
-import type { Services } from "../../proxy/services.ts";
+
+import type { Call } from "../../core/call.ts";
+import type { EditOptions } from "../../routing/header-edits.ts";
+import { type HeaderEditor, headerEditor } from "../../routing/header-edits.ts";
+import type { MatchOptions } from "../../routing/subject.ts";
 import { requestTest } from "../../routing/subject.ts";
 import { type Adviser, adviser } from "./advice.ts";
 import type { Level } from "./buckets.ts";
@@ -23,24 +25,32 @@ export interface Reading {
   level: Level;
 }
 
-export function limitReader(route: string, services: Services): (call: Call, now: number) => Reading[] {
-  const limits = services.limiters.of(route).map((limiter): Limit => {
+export interface ReaderOptions extends MatchOptions, EditOptions {
+  /** Clients are told of their quota and when to return, without the config asking for it. */
+  readonly advises: boolean;
+}
+
+export function limitReader(
+  limiters: readonly Limiter[],
+  options: ReaderOptions,
+): (call: Call, now: number) => Reading[] {
+  const limits = limiters.map((limiter): Limit => {
     const { when, by, advice, refusal_headers, unenforced_headers } = limiter.config;
     return {
       ...limiter,
-      applies: requestTest(when, services),
+      applies: requestTest(when, options),
       keyOf: keyReader(by),
-      advise: adviser(limiter, advice ?? (services.rules.envoyHeaders ? "none" : "ratelimit")),
-      editRefusal: refusal_headers && headerEditor(refusal_headers),
-      editUnenforced: unenforced_headers && headerEditor(unenforced_headers),
+      advise: adviser(limiter, advice ?? (options.advises ? "ratelimit" : "none")),
+      editRefusal: refusal_headers && headerEditor(refusal_headers, options),
+      editUnenforced: unenforced_headers && headerEditor(unenforced_headers, options),
     };
   });
   const draws = limits.some(({ config }) => config.percent < 100 || config.enforced_percent < 100);
 
   return (call, now) => {
     // One draw serves all the limits, so those with equal shares apply together.
-    const applied = draws ? services.random() * 100 : 0;
-    const enforcedAt = draws ? services.random() * 100 : 0;
+    const applied = draws ? options.random() * 100 : 0;
+    const enforcedAt = draws ? options.random() * 100 : 0;
     const readings: Reading[] = [];
     for (const limit of limits) {
       const { config } = limit;

@@ -1,9 +1,9 @@
 /** Buckets that replicas share, in Valkey or Redis. */
 import { createHash } from "node:crypto";
 import { Redis } from "iovalkey";
-import { type Clock, every, type Timer } from "../../clock.ts";
 import type { LimitStoreConfig } from "../../config/schema/rate-limit.ts";
-import type { Events } from "../../telemetry/events.ts";
+import { type Clock, every, type Timer } from "../../core/clock.ts";
+import type { Events } from "../../core/events.ts";
 import { type Level, levelAt, type Rate, ROUNDING } from "./buckets.ts";
 
 const PROBE_MS = 1000;

@@ -1,6 +1,6 @@
-import type { Clock, Random } from "../../clock.ts";
 import type { RetryConfig } from "../../config/schema/retry.ts";
-import { getHeader, type HeaderList } from "../../proxy/headers.ts";
+import type { Clock, Random } from "../../core/clock.ts";
+import { getHeader, type HeaderList } from "../../core/headers.ts";
 
 /** Anywhere in a window that doubles, so clients that failed together do not return together. */
 export function backoffMs(

@@ -1,11 +1,10 @@
 import type { RetryCondition, RetryConfig } from "../../config/schema/retry.ts";
-import type { Call } from "../../proxy/call.ts";
-import { CAUSES, type Cause } from "../../proxy/causes.ts";
-import { getHeader, type HeaderList } from "../../proxy/headers.ts";
-import type { Reply } from "../../proxy/reply.ts";
-import type { Rules } from "../../proxy/rules.ts";
-import type { Services } from "../../proxy/services.ts";
+import type { Call } from "../../core/call.ts";
+import { CAUSES, type Cause } from "../../core/causes.ts";
+import { getHeader, type HeaderList } from "../../core/headers.ts";
+import type { Reply } from "../../core/reply.ts";
 import { valueMatcher } from "../../routing/matcher.ts";
+import type { MatchOptions } from "../../routing/subject.ts";
 import { requestTest } from "../../routing/subject.ts";
 
 const GRPC_STATUS: Partial<Record<RetryCondition, string>> = {
@@ -36,10 +35,10 @@ function namesFailure(condition: RetryCondition, cause: Cause): boolean {
 /** Tests whether a request passes any of `if_headers`. */
 export function eligibility(
   tests: NonNullable<RetryConfig["if_headers"]>,
-  services: Services,
+  matching: MatchOptions,
 ): (call: Call) => boolean {
   const checks = Object.entries(tests).flatMap(([name, each]) =>
-    each.map((test) => requestTest({ headers: { [name]: [test] } }, services)),
+    each.map((test) => requestTest({ headers: { [name]: [test] } }, matching)),
   );
   return (call) => checks.some((passes) => passes(call));
 }
@@ -51,23 +50,29 @@ function anyHeaderPasses(tests: RetryConfig["on_headers"] = {}): (headers: Heade
   return (headers) => checks.some(({ name, passes }) => passes(getHeader(headers, name)));
 }
 
+export interface RetryRules {
+  /** Retries do what `retry` says and no more: no regard for the method, `Retry-After` or the time left. */
+  readonly literal: boolean;
+  /** A test of answers that comes before the conditions, and leaves it to them by returning undefined. */
+  overrule?(config: RetryConfig): ((reply: Reply) => boolean | undefined) | undefined;
+}
+
 /** Tests whether a reply is of a kind that `config` names. A failed connect or a stale connection always is. */
-export function retryTest(
-  { on, on_headers }: RetryConfig,
-  { literalRetries }: Rules,
-): (reply: Reply) => boolean {
+export function retryTest(config: RetryConfig, rules: RetryRules): (reply: Reply) => boolean {
+  const { on, on_headers } = config;
   const hasHeader = on_headers && anyHeaderPasses(on_headers);
-  const heedsLimitMark = literalRetries || on.includes("envoy-ratelimited");
+  const overrule = rules.overrule?.(config);
   return (reply) => {
     const { cause, headers } = reply;
     if (cause === undefined) {
-      if (heedsLimitMark && getHeader(headers, "x-envoy-ratelimited") !== undefined)
-        return on.includes("envoy-ratelimited");
-      return on.some((condition) => namesAnswer(condition, reply)) || hasHeader?.(headers) === true;
+      return (
+        overrule?.(reply) ??
+        (on.some((condition) => namesAnswer(condition, reply)) || hasHeader?.(headers) === true)
+      );
     }
     const { repeat } = CAUSES[cause];
     if (repeat === "never") return false;
-    if (!literalRetries && (repeat === "always" || cause === "stale_connection")) return true;
+    if (!rules.literal && (repeat === "always" || cause === "stale_connection")) return true;
     return on.some((condition) => namesFailure(condition, cause));
   };
 }

@@ -1,15 +1,22 @@
 import { type RetryConfig, retry as schema } from "../../config/schema/retry.ts";
-import { type Handler, isRepeatable, type Policy, type UpstreamCall } from "../../proxy/call.ts";
-import { wait } from "../../proxy/cancellation.ts";
-import { CAUSES } from "../../proxy/causes.ts";
-import type { Attempt, RetryDecision } from "../../proxy/exchange.ts";
-import { discard, failure, type Reply } from "../../proxy/reply.ts";
-import type { Services } from "../../proxy/services.ts";
+import { isRepeatable } from "../../core/call.ts";
+import { wait } from "../../core/cancellation.ts";
+import { CAUSES } from "../../core/causes.ts";
+import type { Clock } from "../../core/clock.ts";
+import type { Attempt, RetryDecision } from "../../core/exchange.ts";
+import { discard, failure, type Reply } from "../../core/reply.ts";
+import type { MatchOptions } from "../../routing/subject.ts";
+import type { UpstreamCall, UpstreamHandler, UpstreamPolicy } from "../../upstream/call.ts";
 import { backoffMs, namedWaitMs, retryAfterMs } from "./backoff.ts";
+import type { RetryRules } from "./conditions.ts";
 import { eligibility, retryTest } from "./conditions.ts";
 
 /** What a route with no `retry` gets. */
 export const SAFE_RETRIES: RetryConfig = schema.parse({ on: [] });
+
+export interface RetryOptions extends RetryRules, MatchOptions {
+  readonly clock: Clock;
+}
 
 interface Plan {
   readonly waitMs: number;
@@ -18,11 +25,10 @@ interface Plan {
 }
 
 /** Repeats failed attempts. Whenever it cannot, the client gets the last reply as it came. */
-export function retry(config: RetryConfig, services: Services): Policy {
-  const { clock, random, rules } = services;
-  const { literalRetries: literal } = rules;
-  const callsForRetry = retryTest(config, rules);
-  const isEligible = config.if_headers && eligibility(config.if_headers, services);
+export function retry(config: RetryConfig, options: RetryOptions): UpstreamPolicy {
+  const { clock, random, literal } = options;
+  const callsForRetry = retryTest(config, options);
+  const isEligible = config.if_headers && eligibility(config.if_headers, options);
 
   function obstacle({ request, upstream }: UpstreamCall): RetryDecision | undefined {
     if (request.body?.replayable === false) return "body_too_large";
@@ -62,7 +68,7 @@ export function retry(config: RetryConfig, services: Services): Policy {
       : "budget_spent";
   }
 
-  async function repeat(call: UpstreamCall, first: Reply, next: Handler): Promise<Reply> {
+  async function repeat(call: UpstreamCall, first: Reply, next: UpstreamHandler): Promise<Reply> {
     let reply = first;
     for (let retriesMade = 0; reply.attempt !== undefined && callsForRetry(reply); retriesMade++) {
       const { attempt } = reply;

@@ -1,9 +1,9 @@
 /** The requests of one HTTP/1.1 connection, in order, and what becomes of bytes that are none. */
 import { IncomingMessage, ServerResponse } from "node:http";
 import type { Socket } from "node:net";
-import type { Cause } from "../../proxy/causes.ts";
+import type { Cause } from "../../core/causes.ts";
 import type { ClientConnection, Protocol, Wait } from "../connection.ts";
-import { Http1Wire } from "./wire.ts";
+import { Http1Stream } from "./stream.ts";
 
 /** Requests that may wait behind the one being answered. */
 export const MAX_PIPELINED = 256;
@@ -11,7 +11,7 @@ export const MAX_PIPELINED = 256;
 export class Http1Session implements Protocol {
   readonly #socket: Socket;
   readonly #client: ClientConnection;
-  #running: Http1Wire | undefined;
+  #running: Http1Stream | undefined;
   #waiting = 0;
   /** The request that the parser reached last. */
   #newest: IncomingMessage | undefined;
@@ -89,7 +89,7 @@ export class Http1Session implements Protocol {
 
   #begin(incoming: IncomingMessage, outgoing: ServerResponse, refusal?: Cause): void {
     const badBody = incoming.complete ? undefined : this.#broken;
-    this.#running = new Http1Wire(incoming, outgoing, this.#client, refusal ?? badBody);
+    this.#running = new Http1Stream(incoming, outgoing, this.#client, refusal ?? badBody);
     this.#client.begin(this.#running);
   }
 

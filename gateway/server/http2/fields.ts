@@ -1,6 +1,6 @@
 /** Headers between HTTP/2 and the form of HTTP/1.1, in which the rest of weir knows them. */
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from "node:http2";
-import type { HeaderList } from "../../proxy/headers.ts";
+import type { HeaderList } from "../../core/headers.ts";
 
 /** HTTP/2 forbids these, and Node throws at them. */
 const OF_THE_CONNECTION = new Set([

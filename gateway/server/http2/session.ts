@@ -7,7 +7,7 @@ import {
 import type { Socket } from "node:net";
 import type { Http2Config } from "../../config/schema/server.ts";
 import type { ClientConnection, Protocol, Wait } from "../connection.ts";
-import { Http2Wire } from "./wire.ts";
+import { Http2Stream } from "./stream.ts";
 
 /** How far streams that were reset before their reply may outnumber the others on a connection. */
 const MAX_RESETS = 500;
@@ -30,7 +30,7 @@ export class Http2Session implements Protocol {
   #resets = 0;
 
   constructor(socket: Socket, client: ClientConnection, config: Http2Config) {
-    const { max_headers, max_header_bytes } = client.porter.limits;
+    const { max_headers, max_header_bytes } = client.listener.limits;
     // Past these nghttp2 resets the stream. They leave room for weir's own limits, which answer with a reason.
     const fields = 2 * max_headers + 256;
     const session = performServerHandshake(socket, {
@@ -62,7 +62,7 @@ export class Http2Session implements Protocol {
           return;
         }
         stream.on("close", () => this.#tally(stream));
-        client.begin(new Http2Wire(stream, fields, raw, socket, client));
+        client.begin(new Http2Stream(stream, fields, raw, socket, client));
         if (client.draining) this.dismiss();
       },
     );

@@ -41,7 +41,7 @@ export class TlsTerminator {
       const ends = endsOf(tcp);
       const failed = (): void => {
         this.#handshakes.delete(ends);
-        client.porter.count("tls");
+        client.listener.count("tls");
       };
       tcp.once("close", failed);
       this.#handshakes.set(ends, (socket) => {

@@ -1,10 +1,10 @@
 /** Log lines as JSON, written by pino. The sink escapes the controls that JSON allows. */
 import { type DestinationStream, type Logger, pino } from "pino";
-import type { Exchange } from "../../proxy/exchange.ts";
-import type { GatewayEvent } from "../events.ts";
+import { inertJson } from "../../core/escape.ts";
+import type { GatewayEvent } from "../../core/events.ts";
+import type { Exchange } from "../../core/exchange.ts";
 import { narrate, severityOf } from "../narrate.ts";
 import { summarize } from "../summary.ts";
-import { inertJson } from "./escape.ts";
 
 type Name = string | undefined;
 

@@ -1,13 +1,15 @@
 import type { Writable } from "node:stream";
 import { isatty } from "node:tty";
 import type { Config } from "../../config/schema/index.ts";
-import type { Exchange } from "../../proxy/exchange.ts";
-import type { GatewayEvent } from "../events.ts";
+import type { GatewayEvent } from "../../core/events.ts";
+import type { Exchange } from "../../core/exchange.ts";
+import type { Paint } from "../../core/text.ts";
+import { painter } from "../../core/text.ts";
 import { narrate, severityOf } from "../narrate.ts";
 import { summarize } from "../summary.ts";
 import { JsonLog } from "./json.ts";
 import { LineSink, standardStream } from "./sink.ts";
-import { eventLine, type Paint, painter, requestLine } from "./terminal.ts";
+import { eventLine, requestLine } from "./terminal.ts";
 
 const RANK = { info: 0, warn: 1, error: 2, off: 3 } as const;
 

@@ -1,5 +1,5 @@
 import { setTimeout as delay } from "node:timers/promises";
-import { inertBytes } from "./escape.ts";
+import { inertBytes } from "../../core/escape.ts";
 import type { Output } from "./output.ts";
 
 export { standardStream } from "./output.ts";

@@ -1,16 +1,9 @@
 /** Log lines for a person at a terminal. */
-import { styleText } from "node:util";
-import { formatDuration, type Severity } from "../narrate.ts";
+
+import { inert } from "../../core/escape.ts";
+import { formatDuration, type Paint } from "../../core/text.ts";
+import type { Severity } from "../narrate.ts";
 import type { Summary } from "../summary.ts";
-import { inert } from "./escape.ts";
-
-export { inert };
-
-export type Paint = (style: Parameters<typeof styleText>[0], text: string) => string;
-
-export function painter(colour: boolean): Paint {
-  return colour ? (style, text) => styleText(style, text, { validateStream: false }) : (_, text) => text;
-}
 
 function timeOfDay(time: number): string {
   return new Date(time).toTimeString().slice(0, 8);

@@ -1,6 +1,6 @@
 /** What upstreams were sent, and what retries made of it. */
-import { type Attempt, type Exchange, hasFailed } from "../../proxy/exchange.ts";
-import type { Records } from "../records.ts";
+import { type Attempt, type Exchange, hasFailed } from "../../core/exchange.ts";
+import type { Records } from "../../core/records.ts";
 import type { Metrics } from "./registry.ts";
 import { exemplarOf } from "./requests.ts";
 
@@ -45,7 +45,7 @@ export function observeAttempts(metrics: Metrics, records: Records): void {
       !hasFailed(exchange);
     retried.of(exchange.route, saved ? "saved" : "failed").value++;
   });
-  for (const background of [records.copies, records.errands]) {
+  for (const background of [records.copies, records.backgroundFetches]) {
     background.subscribe(({ exchange, attempts: made }) => {
       for (const attempt of made) observe(exchange, attempt);
     });

@@ -1,5 +1,5 @@
+import type { Records } from "../../core/records.ts";
 import type { Limiters } from "../../policies/rate-limit/limiters.ts";
-import type { Records } from "../records.ts";
 import type { Metrics } from "./registry.ts";
 
 export function observeLimits(metrics: Metrics, records: Records, limiters: Limiters): void {

@@ -1,5 +1,5 @@
-import type { CopyResult } from "../../proxy/exchange.ts";
-import type { Records } from "../records.ts";
+import type { CopyResult } from "../../core/exchange.ts";
+import type { Records } from "../../core/records.ts";
 import type { Metrics } from "./registry.ts";
 
 const COPY_RESULTS: readonly CopyResult[] = [

@@ -1,6 +1,6 @@
 /** The process itself: CPU, memory, descriptors and event-loop delay. */
 import { collectDefaultMetrics, Registry } from "prom-client";
-import type { Timer } from "../../clock.ts";
+import type { Timer } from "../../core/clock.ts";
 import type { Format } from "./exposition.ts";
 import type { Metrics } from "./registry.ts";
 

@@ -1,12 +1,13 @@
 /** What cache, fallback, credentials and hedging did. */
+
+import type { BackgroundFetch, CacheResult } from "../../core/exchange.ts";
 import { winsRace } from "../../policies/hedge.ts";
-import type { CacheResult, Errand } from "../../proxy/exchange.ts";
-import type { Services } from "../../proxy/services.ts";
+import type { Sources } from "../sources.ts";
 import type { Metrics } from "./registry.ts";
 
 const CACHE_RESULTS: readonly CacheResult[] = ["hit", "miss", "shared", "revalidated", "stale", "bypass"];
 
-export function observeRecovery(metrics: Metrics, { records, caches }: Services): void {
+export function observeRecovery(metrics: Metrics, { records, caches }: Sources): void {
   const reads = metrics.counter("cache_requests_total", "GET and HEAD requests on routes with a cache.", [
     "route",
     "result",
@@ -28,7 +29,7 @@ export function observeRecovery(metrics: Metrics, { records, caches }: Services)
     "result",
   ]);
 
-  function countHedges({ exchange: { route }, attempts }: Errand): void {
+  function countHedges({ exchange: { route }, attempts }: BackgroundFetch): void {
     for (const { kind, status } of attempts) {
       if (kind === "hedge" && route !== undefined)
         hedges.of(route, winsRace(status) ? "won" : "lost").value++;
@@ -42,7 +43,7 @@ export function observeRecovery(metrics: Metrics, { records, caches }: Services)
     if (fallback !== undefined) fallbacks.of(route, fallback.source).value++;
     if (attempts.length > 1) countHedges({ exchange, attempts });
   });
-  records.errands.subscribe(countHedges);
+  records.backgroundFetches.subscribe(countHedges);
   records.events.subscribe((event) => {
     if (event.type === "token_fetched") fetches.of(event.upstream, "ok").value++;
     if (event.type === "token_failed") fetches.of(event.upstream, "failed").value++;

@@ -1,7 +1,7 @@
 /** What clients saw. */
 import { NO_ROUTE } from "../../config/schema/index.ts";
-import { type Exchange, hasFailed } from "../../proxy/exchange.ts";
-import type { Records } from "../records.ts";
+import { type Exchange, hasFailed } from "../../core/exchange.ts";
+import type { Records } from "../../core/records.ts";
 import type { Exemplar } from "./histogram.ts";
 import type { Metrics } from "./registry.ts";
 

@@ -1,6 +1,6 @@
+import type { Events } from "../../core/events.ts";
 import { REFUSALS, type Refusal } from "../../server/connection.ts";
 import type { Listener } from "../../server/listener.ts";
-import type { Events } from "../events.ts";
 import type { Metrics } from "./registry.ts";
 
 /** Returns the function that counts a refused connection. */

@@ -1,12 +1,12 @@
 /** The state of upstreams and their hosts. */
 import type { Config } from "../../config/schema/index.ts";
 import type { OutlierConfig } from "../../config/schema/outlier.ts";
+import type { Events } from "../../core/events.ts";
 import type { Host } from "../../upstream/host.ts";
 import type { Upstreams } from "../../upstream/upstreams.ts";
-import type { Events } from "../events.ts";
 import type { Metrics } from "./registry.ts";
 
-function stateOf({ standing: { ejection }, health }: Host): number {
+function stateOf({ outlier: { ejection }, health }: Host): number {
   if (health.state !== "healthy") return 3;
   if (ejection === undefined) return 0;
   return ejection.probing ? 1 : 2;
@@ -114,7 +114,7 @@ export function observeUpstreams(metrics: Metrics, events: Events, upstreams: Up
       for (const [result, count] of Object.entries(upstream.membership.lookups))
         lookups.of(name, result).value = count;
       for (const host of upstream.hosts) {
-        ejected.of(name, host.label).value = Number(host.standing.ejection !== undefined);
+        ejected.of(name, host.label).value = Number(host.outlier.ejection !== undefined);
         state.of(name, host.label).value = stateOf(host);
         blocked.of(name, host.label);
         for (const reason of reasons) ejections.of(name, host.label, reason);

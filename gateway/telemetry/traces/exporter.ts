@@ -11,10 +11,10 @@ import {
 import { OTLPTraceExporter as JsonExporter } from "@opentelemetry/exporter-trace-otlp-http";
 import { OTLPTraceExporter as ProtobufExporter } from "@opentelemetry/exporter-trace-otlp-proto";
 import { core, resources, tracing } from "@opentelemetry/sdk-node";
-import type { Exchange } from "../../proxy/exchange.ts";
-import { getHeader } from "../../proxy/headers.ts";
+import type { Events } from "../../core/events.ts";
+import type { Exchange } from "../../core/exchange.ts";
+import { getHeader } from "../../core/headers.ts";
 import { reasonOf } from "../destination.ts";
-import type { Events } from "../events.ts";
 import type { ExportSettings } from "./settings.ts";
 import type { SpanPlan } from "./spans.ts";
 

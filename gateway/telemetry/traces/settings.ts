@@ -1,8 +1,9 @@
 /** Tracing's settings: the config's where it gives them, and otherwise the standard `OTEL_*` variables. */
-import type { Random } from "../../clock.ts";
+
 import { ConfigError } from "../../config/problems.ts";
 import type { TracingConfig } from "../../config/schema/telemetry.ts";
-import type { Sampler } from "../../proxy/trace-context.ts";
+import type { Random } from "../../core/clock.ts";
+import type { Sampler } from "../../core/trace-context.ts";
 import { loginOf } from "../destination.ts";
 
 const DEFAULT_RATIO = 0.01;

@@ -1,12 +1,12 @@
 /** An exchange as spans, by OpenTelemetry's HTTP conventions. Plain data: the SDK is not loaded here. */
 import type { Attributes } from "@opentelemetry/api";
-import { CAUSES } from "../../proxy/causes.ts";
-import { type Attempt, type Copy, type Exchange, hasFailed } from "../../proxy/exchange.ts";
-import { getHeader } from "../../proxy/headers.ts";
-import { newSpanId } from "../../proxy/trace-context.ts";
+import { CAUSES } from "../../core/causes.ts";
+import { type Attempt, type Copy, type Exchange, hasFailed } from "../../core/exchange.ts";
+import { getHeader } from "../../core/headers.ts";
+import { redactTarget } from "../../core/redact.ts";
+import { newSpanId } from "../../core/trace-context.ts";
 import { splitAuthority } from "../../routing/matcher.ts";
 import { splitTarget } from "../../routing/paths.ts";
-import { redactTarget } from "../redact.ts";
 
 /** Times are monotonic, as in the exchange. */
 export interface SpanEvent {

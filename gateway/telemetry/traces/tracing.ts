@@ -1,8 +1,8 @@
 import type { TracingConfig } from "../../config/schema/telemetry.ts";
+import { type Exchange, hasFailed } from "../../core/exchange.ts";
+import type { Sampler } from "../../core/trace-context.ts";
 import { Buckets } from "../../policies/rate-limit/buckets.ts";
-import { type Exchange, hasFailed } from "../../proxy/exchange.ts";
-import type { Services } from "../../proxy/services.ts";
-import type { Sampler } from "../../proxy/trace-context.ts";
+import type { Sources } from "../sources.ts";
 import type { SpanExporter } from "./exporter.ts";
 import { exportSettings, samplerOf } from "./settings.ts";
 import { attemptSpans, copySpans, requestSpans, type SpanPlan } from "./spans.ts";
@@ -24,18 +24,18 @@ export class Tracing {
   sampler: Sampler | undefined;
   readonly losses = { spans: 0 };
   readonly decisions = { sampled: 0, kept: 0, over_rate: 0 };
-  readonly #services: Services;
+  readonly #sources: Sources;
   #active: Active | undefined;
   /** Background work that ended before its request did. */
   readonly #early = new WeakMap<Exchange, ((parentSpanId: string) => SpanPlan[])[]>();
   readonly #written = new WeakSet<Exchange>();
 
-  constructor(services: Services) {
-    const { exchanges, copies, errands } = services.records;
-    this.#services = services;
+  constructor(sources: Sources) {
+    const { exchanges, copies, backgroundFetches } = sources.records;
+    this.#sources = sources;
     exchanges.subscribe((exchange) => this.#onExchange(exchange));
     copies.subscribe((copy) => this.#onBackground(copy.exchange, (parent) => copySpans(copy, parent)));
-    errands.subscribe(({ exchange, attempts }) =>
+    backgroundFetches.subscribe(({ exchange, attempts }) =>
       this.#onBackground(exchange, (parent) => attemptSpans(exchange, attempts, parent)),
     );
   }
@@ -43,14 +43,14 @@ export class Tracing {
   async prepare(config: TracingConfig | null): Promise<() => void> {
     const settings = exportSettings(config);
     if (config === null || settings === undefined) return () => this.#switchTo(undefined, undefined);
-    const sampler = samplerOf(config, this.#services.random);
+    const sampler = samplerOf(config, this.#sources.random);
     const { SpanExporter } = await import("./exporter.ts");
     return () => {
       const identity = JSON.stringify(settings);
       const exporter =
         this.#active?.identity === identity
           ? this.#active.exporter
-          : new SpanExporter(settings, this.losses, this.#services.records.events);
+          : new SpanExporter(settings, this.losses, this.#sources.records.events);
       const rate = config.keep_per_second;
       const keeps = rate === 0 ? undefined : new Buckets({ intervalMs: 1000 / rate, burst: rate }, 1);
       this.#switchTo({ exporter, identity, slowMs: config.slow, keeps }, sampler);
@@ -100,7 +100,7 @@ export class Tracing {
   }
 
   #mayKeep(keeps: Buckets | undefined): boolean {
-    const now = this.#services.clock.now();
+    const now = this.#sources.clock.now();
     if (keeps === undefined || keeps.level("", now).tokens === 0) return false;
     keeps.take("", now);
     return true;

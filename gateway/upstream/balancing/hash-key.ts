@@ -1,6 +1,6 @@
 import type { HashBy } from "../../config/schema/upstream.ts";
-import type { Call } from "../../proxy/call.ts";
-import { getHeader } from "../../proxy/headers.ts";
+import type { Call } from "../../core/call.ts";
+import { getHeader } from "../../core/headers.ts";
 import { hash } from "./ring.ts";
 
 /** Undefined if the request lacks the key, since all such requests would otherwise crowd one host. */

@@ -1,7 +1,7 @@
-import type { Random } from "../../clock.ts";
 import type { UpstreamConfig } from "../../config/schema/upstream.ts";
-import { pickByWeight } from "../balancers.ts";
+import type { Random } from "../../core/clock.ts";
 import type { Host } from "../host.ts";
+import { pickByWeight } from "./balancers.ts";
 import { shares } from "./priorities.ts";
 import { scramble } from "./ring.ts";
 import { type HostTest, Tier } from "./tier.ts";

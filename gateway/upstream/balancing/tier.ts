@@ -1,7 +1,7 @@
-import type { Random } from "../../clock.ts";
 import type { UpstreamConfig } from "../../config/schema/upstream.ts";
-import { type Balancer, balancer } from "../balancers.ts";
+import type { Random } from "../../core/clock.ts";
 import type { Host } from "../host.ts";
+import { type Balancer, balancer } from "./balancers.ts";
 import { Ring } from "./ring.ts";
 
 export type HostTest = (host: Host) => boolean;

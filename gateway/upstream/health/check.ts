@@ -1,6 +1,6 @@
 /** One check of one host. It has a connection of its own, so it also shows that the host accepts new ones. */
 import type { HealthCheckConfig, StatusRange } from "../../config/schema/health-check.ts";
-import { CAUSES, type Cause } from "../../proxy/causes.ts";
+import { CAUSES, type Cause } from "../../core/causes.ts";
 import { type Dialing, dial } from "../transport/dial.ts";
 import { transportFor } from "../transport/protocols.ts";
 import type { CheckFailure } from "./health.ts";

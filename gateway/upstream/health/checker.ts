@@ -1,4 +1,4 @@
-import type { Clock, Random, Timer } from "../../clock.ts";
+import type { Clock, Random, Timer } from "../../core/clock.ts";
 import { type CheckPlan, type CheckResult, check } from "./check.ts";
 import type { CheckFailure } from "./health.ts";
 

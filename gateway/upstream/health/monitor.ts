@@ -1,6 +1,6 @@
-import type { Clock, Random } from "../../clock.ts";
 import type { HealthCheckConfig } from "../../config/schema/health-check.ts";
-import type { HostChange } from "../../telemetry/events.ts";
+import type { Clock, Random } from "../../core/clock.ts";
+import type { HostChange } from "../../core/events.ts";
 import type { Host } from "../host.ts";
 import type { CheckPlan } from "./check.ts";
 import { Checker } from "./checker.ts";

@@ -8,15 +8,17 @@
  *
  * Time alone readmits nobody, so a host that is still down costs one request, not a full share.
  */
-import type { Clock, Random } from "../../clock.ts";
+
 import type { OutlierConfig } from "../../config/schema/outlier.ts";
-import type { HostChange } from "../../telemetry/events.ts";
+import type { Clock, Random } from "../../core/clock.ts";
+import type { HostChange } from "../../core/events.ts";
+import type { Outcome } from "../../core/evidence.ts";
 import { count, type Detection, rateOutliers } from "./rules.ts";
-import type { Ejection, Outcome, Standing } from "./standing.ts";
+import type { Ejection, OutlierState } from "./state.ts";
 
 const DEFAULT_MAX_EJECTION_MS = 300_000;
 
-export class OutlierDetector<Host extends { readonly standing: Standing }> {
+export class OutlierDetector<Host extends { readonly outlier: OutlierState }> {
   #config: OutlierConfig | null = null;
   #hosts: ReadonlySet<Host> = new Set();
   #ejected = new Set<Host>();
@@ -37,7 +39,7 @@ export class OutlierDetector<Host extends { readonly standing: Standing }> {
   configure(config: OutlierConfig | null, hosts: readonly Host[]): void {
     this.#config = config;
     this.#hosts = new Set(hosts);
-    this.#ejected = new Set(hosts.filter(({ standing }) => standing.ejection !== undefined));
+    this.#ejected = new Set(hosts.filter(({ outlier }) => outlier.ejection !== undefined));
     // Fewer hosts or a lower cap may leave more out than is now allowed.
     for (const host of this.#ejected) if (!this.#allows(this.#ejected.size)) this.restore(host, "config");
   }
@@ -47,12 +49,12 @@ export class OutlierDetector<Host extends { readonly standing: Standing }> {
     const config = this.#config;
     if (config === null || !this.#hosts.has(host)) return false;
     if (probe) return this.#judgeProbe(host, outcome, config);
-    if (host.standing.ejection !== undefined) return false;
-    return count(host.standing, outcome, config).some((detection) => this.#enforce(host, detection, config));
+    if (host.outlier.ejection !== undefined) return false;
+    return count(host.outlier, outcome, config).some((detection) => this.#enforce(host, detection, config));
   }
 
   /** Whether its time is up, and its one probe has not been taken. */
-  isDue({ standing: { ejection } }: Host): boolean {
+  isDue({ outlier: { ejection } }: Host): boolean {
     return ejection?.probing === false && ejection.until <= this.#clock.now();
   }
 
@@ -60,7 +62,7 @@ export class OutlierDetector<Host extends { readonly standing: Standing }> {
   nextToProbe(eligible: (host: Host) => boolean): { host: Host; at: number } | undefined {
     let next: { host: Host; at: number } | undefined;
     for (const host of this.#ejected) {
-      const { ejection } = host.standing;
+      const { ejection } = host.outlier;
       if (ejection?.probing === false && ejection.until < (next?.at ?? Infinity) && eligible(host)) {
         next = { host, at: ejection.until };
       }
@@ -69,20 +71,20 @@ export class OutlierDetector<Host extends { readonly standing: Standing }> {
   }
 
   beginProbe(host: Host): void {
-    if (host.standing.ejection === undefined) return;
-    host.standing.ejection.probing = true;
+    if (host.outlier.ejection === undefined) return;
+    host.outlier.ejection.probing = true;
     this.#report(host, { type: "host_probing" });
   }
 
   abandonProbe(host: Host): void {
-    if (host.standing.ejection === undefined || !this.#hosts.has(host)) return;
-    host.standing.ejection.probing = false;
+    if (host.outlier.ejection === undefined || !this.#hosts.has(host)) return;
+    host.outlier.ejection.probing = false;
     this.#report(host, { type: "probe_abandoned" });
   }
 
   restore(host: Host, by: "probe" | "health_check" | "config"): void {
     if (!this.#ejected.delete(host)) return;
-    host.standing.moveTo(undefined);
+    host.outlier.moveTo(undefined);
     this.#report(host, { type: "host_restored", by });
   }
 
@@ -94,17 +96,17 @@ export class OutlierDetector<Host extends { readonly standing: Standing }> {
     for (const [host, detection] of [...rateOutliers(present, config)]) {
       if (!this.#ejected.has(host)) this.#enforce(host, detection, config);
     }
-    for (const { standing } of present) {
-      const { replies, local } = standing;
-      if (replies.requests > 0 && replies.failures + local.failures === 0 && standing.penalty > 0)
-        standing.penalty--;
-      standing.startInterval();
+    for (const { outlier } of present) {
+      const { replies, local } = outlier;
+      if (replies.requests > 0 && replies.failures + local.failures === 0 && outlier.penalty > 0)
+        outlier.penalty--;
+      outlier.startInterval();
     }
   }
 
   #judgeProbe(host: Host, outcome: Outcome, config: OutlierConfig): boolean {
     if (outcome !== "local_failure" && outcome < 500) {
-      host.standing.penalty = Math.max(0, host.standing.penalty - 1);
+      host.outlier.penalty = Math.max(0, host.outlier.penalty - 1);
       this.restore(host, "probe");
       return false;
     }
@@ -140,14 +142,14 @@ export class OutlierDetector<Host extends { readonly standing: Standing }> {
     evidence: Ejection["evidence"],
     config: OutlierConfig,
   ): void {
-    const { standing } = host;
+    const { outlier } = host;
     const base = config.base_ejection_time;
     const longest = config.max_ejection_time ?? Math.max(base, DEFAULT_MAX_EJECTION_MS);
-    if (standing.penalty * base < longest) standing.penalty++;
+    if (outlier.penalty * base < longest) outlier.penalty++;
     const jitter = config.ejection_jitter > 0 ? Math.round(this.#random() * config.ejection_jitter) : 0;
-    const ms = Math.min(standing.penalty * base, longest) + jitter;
-    standing.moveTo({ reason, evidence, until: this.#clock.now() + ms, probing: false });
+    const ms = Math.min(outlier.penalty * base, longest) + jitter;
+    outlier.moveTo({ reason, evidence, until: this.#clock.now() + ms, probing: false });
     this.#ejected.add(host);
-    this.#report(host, { type: "host_ejected", reason, evidence, duration_ms: ms, count: standing.penalty });
+    this.#report(host, { type: "host_ejected", reason, evidence, duration_ms: ms, count: outlier.penalty });
   }
 }

@@ -1,6 +1,7 @@
 /** The detectors. They only find fault; the cap and the ejection belong to `OutlierDetector`. */
-import type { Detector, OutlierConfig } from "../../config/schema/outlier.ts";
-import { type Evidence, MAX_FAILURES_KEPT, type Outcome, type Standing } from "./standing.ts";
+import type { OutlierConfig } from "../../config/schema/outlier.ts";
+import type { Detector, Evidence, Outcome } from "../../core/evidence.ts";
+import { MAX_FAILURES_KEPT, type OutlierState } from "./state.ts";
 
 export interface Detection {
   readonly reason: Detector;
@@ -16,8 +17,8 @@ const STREAKS = [
 ] as const;
 
 /** Counts an outcome, and returns the streaks that it completed. */
-export function count(standing: Standing, outcome: Outcome, config: OutlierConfig): readonly Detection[] {
-  const { streaks, replies, local } = standing;
+export function count(outlier: OutlierState, outcome: Outcome, config: OutlierConfig): readonly Detection[] {
+  const { streaks, replies, local } = outlier;
   const isLocal = outcome === "local_failure";
   const status = isLocal ? 503 : outcome;
 
@@ -35,14 +36,14 @@ export function count(standing: Standing, outcome: Outcome, config: OutlierConfi
   }
   if (status < 500) return NOTHING;
 
-  standing.failures = [...standing.failures, outcome].slice(-MAX_FAILURES_KEPT);
+  outlier.failures = [...outlier.failures, outcome].slice(-MAX_FAILURES_KEPT);
   return STREAKS.flatMap((reason) => {
     const observed = streaks[reason];
     const threshold = config[reason];
     if (threshold === 0 || observed < threshold) return [];
     streaks[reason] = 0;
     // When local failures are split off, they may lie among the replies of a run without being part of it.
-    const run = standing.failures.filter(
+    const run = outlier.failures.filter(
       (each) => !config.split_local_origin || (each === "local_failure") === isLocal,
     );
     return [{ reason, evidence: { observed, threshold, failures: run.slice(-observed) } }];
@@ -50,20 +51,20 @@ export function count(standing: Standing, outcome: Outcome, config: OutlierConfi
 }
 
 /** Judges the interval that just ended, among hosts that are in. */
-export function* rateOutliers<Host extends { standing: Standing }>(
+export function* rateOutliers<Host extends { outlier: OutlierState }>(
   hosts: readonly Host[],
   { success_rate, failure_percentage }: OutlierConfig,
 ): Generator<[Host, Detection]> {
   for (const tally of ["replies", "local"] as const) {
     const prefix = tally === "local" ? "local_origin_" : "";
     const measure = (needs: { minimum_hosts: number; request_volume: number }) => {
-      const busy = hosts.filter(({ standing }) => standing[tally].requests >= needs.request_volume);
+      const busy = hosts.filter(({ outlier }) => outlier[tally].requests >= needs.request_volume);
       return (busy.length < needs.minimum_hosts ? [] : busy).map((host) => {
-        const { requests, failures } = host.standing[tally];
+        const { requests, failures } = host.outlier[tally];
         return {
           host,
           failed: (100 * failures) / requests,
-          facts: { requests, failures: host.standing.failures },
+          facts: { requests, failures: host.outlier.failures },
         };
       });
     };

@@ -1,8 +1,8 @@
 import { connect as connectTcp, type Socket } from "node:net";
 import { connect as connectTls } from "node:tls";
-import type { Clock } from "../../clock.ts";
 import type { UpstreamConfig } from "../../config/schema/upstream.ts";
-import type { Cause } from "../../proxy/causes.ts";
+import type { Cause } from "../../core/causes.ts";
+import type { Clock } from "../../core/clock.ts";
 import type { ConnectionCounts } from "./counts.ts";
 import type { TlsOptions } from "./tls.ts";
 

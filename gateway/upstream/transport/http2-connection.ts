@@ -1,10 +1,10 @@
 import type { ClientHttp2Session } from "node:http2";
 import type { Socket } from "node:net";
 import type { TLSSocket } from "node:tls";
-import type { Timer } from "../../clock.ts";
-import type { Cause } from "../../proxy/causes.ts";
+import type { Cause } from "../../core/causes.ts";
+import type { Timer } from "../../core/clock.ts";
 import { type DialError, type Dialing, describe, dial, isHandshakeAlert } from "./dial.ts";
-import type { Carrier, Http2Transfer } from "./http2-transfer.ts";
+import type { Http2Transfer, SharedConnection } from "./http2-transfer.ts";
 import { MAX_REPLY_HEADER_BYTES } from "./transport.ts";
 
 export interface Http2Owner {
@@ -26,7 +26,7 @@ const MAX_STREAMS_IN_LIFE = 2 ** 29;
  * One HTTP/2 connection. No request sets out until the host's settings have come, so its limit
  * on streams is never overrun, and a host that does not speak HTTP/2 is sent no request at all.
  */
-export class Http2Connection implements Carrier {
+export class Http2Connection implements SharedConnection {
   heard = 0;
   lastAccepted = Infinity;
   readonly #dialing: Dialing;
@@ -64,7 +64,7 @@ export class Http2Connection implements Carrier {
 
   carry(transfer: Http2Transfer): void {
     this.#transfers.add(transfer);
-    transfer.carrier = this;
+    transfer.connection = this;
     if (this.#session !== undefined) this.#start(transfer, this.#session);
   }
 

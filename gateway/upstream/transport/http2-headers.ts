@@ -1,6 +1,6 @@
 import type { OutgoingHttpHeaders } from "node:http2";
 import { formatAddress } from "../../config/schema/addresses.ts";
-import { getHeader, type HeaderList, headerPairs } from "../../proxy/headers.ts";
+import { getHeader, type HeaderList, headerPairs } from "../../core/headers.ts";
 import type { Endpoint } from "./dial.ts";
 import type { Outbound } from "./transport.ts";
 

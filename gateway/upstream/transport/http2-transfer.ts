@@ -1,13 +1,13 @@
 import { once } from "node:events";
 import type { ClientHttp2Session, ClientHttp2Stream } from "node:http2";
-import type { Cause } from "../../proxy/causes.ts";
-import type { HeaderList } from "../../proxy/headers.ts";
+import type { Cause } from "../../core/causes.ts";
+import type { HeaderList } from "../../core/headers.ts";
 import { describe, type Endpoint } from "./dial.ts";
 import { toRequestHead, withoutPseudoHeaders } from "./http2-headers.ts";
 import type { Outbound, Receiver, Transfer, Transport } from "./transport.ts";
 
 /** What a transfer knows of its connection. */
-export interface Carrier {
+export interface SharedConnection {
   /** Counts up whenever any stream hears from the host. */
   heard: number;
   /** The last stream that the host may have acted on, once it has said that it is going away. */
@@ -25,7 +25,7 @@ const REFUSED_STREAM = 7;
 
 /** One request and its reply, as an HTTP/2 stream. */
 export class Http2Transfer implements Transfer {
-  carrier: Carrier | undefined;
+  connection: SharedConnection | undefined;
   readonly #outbound: Outbound;
   readonly #cancel = new AbortController();
   #receiver: Receiver | undefined;
@@ -54,7 +54,7 @@ export class Http2Transfer implements Transfer {
       return;
     }
     this.#stream = stream;
-    this.#listen(stream, this.carrier as Carrier);
+    this.#listen(stream, this.connection as SharedConnection);
     this.#receiver?.onConnected();
     if (Buffer.isBuffer(body)) stream.end(body);
     else if (body !== undefined) this.#upload(body, stream).catch(() => this.#onUploadFailed(stream));
@@ -73,7 +73,7 @@ export class Http2Transfer implements Transfer {
     if (this.#receiver === undefined) return;
     this.#diverted?.abort();
     // A connection that has gone silent would otherwise swallow every later request, probes too.
-    if (this.carrier?.heard === this.#heardAtStart) this.carrier.retire();
+    if (this.connection?.heard === this.#heardAtStart) this.connection.retire();
     this.#finish();
   }
 
@@ -81,22 +81,22 @@ export class Http2Transfer implements Transfer {
     this.#finish()?.onFailure(cause, detail);
   }
 
-  #listen(stream: ClientHttp2Stream, carrier: Carrier): void {
+  #listen(stream: ClientHttp2Stream, connection: SharedConnection): void {
     const id = stream.id ?? 0;
     let failure: NodeJS.ErrnoException | undefined;
-    this.#heardAtStart = carrier.heard;
+    this.#heardAtStart = connection.heard;
     onEndOfStream(stream, () => {
       this.#whole = true;
       // What is left fits in one window. Node would drop it if the connection closed first.
       stream.resume();
     });
     stream.on("response", (head, flags, raw: HeaderList = []) => {
-      carrier.heard++;
+      connection.heard++;
       this.#answered = true;
       this.#receiver?.onHead(Number(head[":status"]), undefined, withoutPseudoHeaders(raw));
       // In the same tick, so that a gRPC reply of headers alone reaches the client as just that.
       if (flags & END_STREAM) this.#finish()?.onEnd([]);
-      else stream.on("data", (chunk: Buffer) => this.#onData(chunk, stream, carrier));
+      else stream.on("data", (chunk: Buffer) => this.#onData(chunk, stream, connection));
     });
     stream.on("trailers", (_head, _flags, raw: HeaderList = []) => {
       this.#trailers = raw;
@@ -106,20 +106,24 @@ export class Http2Transfer implements Transfer {
     });
     const onOver = (): void => {
       if (this.#whole && this.#answered && stream.readableLength === 0) this.#finish()?.onEnd(this.#trailers);
-      else this.fail(this.#causeOf(id, stream.rstCode, carrier), detailOf(failure, stream.rstCode, carrier));
+      else
+        this.fail(
+          this.#causeOf(id, stream.rstCode, connection),
+          detailOf(failure, stream.rstCode, connection),
+        );
     };
     stream.on("end", onOver).on("close", onOver);
   }
 
-  #onData(chunk: Buffer, stream: ClientHttp2Stream, carrier: Carrier): void {
-    carrier.heard++;
+  #onData(chunk: Buffer, stream: ClientHttp2Stream, connection: SharedConnection): void {
+    connection.heard++;
     if (this.#receiver?.onData(chunk) === false && !this.#whole) stream.pause();
   }
 
-  #causeOf(id: number, code: number, carrier: Carrier): Cause {
+  #causeOf(id: number, code: number, connection: SharedConnection): Cause {
     if (this.#answered) return "reset";
-    if (id > carrier.lastAccepted) return "refused_stream";
-    if (carrier.lost) return carrier.wasIdle ? "stale_connection" : "reset";
+    if (id > connection.lastAccepted) return "refused_stream";
+    if (connection.lost) return connection.wasIdle ? "stale_connection" : "reset";
     if (code === REFUSED_STREAM) return "refused_stream";
     return code === PROTOCOL_ERROR ? "protocol_error" : "reset";
   }
@@ -145,7 +149,7 @@ export class Http2Transfer implements Transfer {
     // Not `stream.close`, which ends the request first: a host would take part of a body for the whole.
     if (this.#whole && stream?.writableFinished) stream.resume();
     else this.#cancel.abort();
-    this.carrier?.release(this);
+    this.connection?.release(this);
     return receiver;
   }
 }
@@ -162,7 +166,11 @@ function onEndOfStream(stream: ClientHttp2Stream, listener: () => void): void {
   };
 }
 
-function detailOf(error: NodeJS.ErrnoException | undefined, code: number, { lost }: Carrier): string {
+function detailOf(
+  error: NodeJS.ErrnoException | undefined,
+  code: number,
+  { lost }: SharedConnection,
+): string {
   if (!lost) return `stream reset with code ${code}`;
   return error === undefined ? "connection closed" : describe(error);
 }

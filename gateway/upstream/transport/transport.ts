@@ -1,8 +1,8 @@
 /** How a request reaches one host, whatever the protocol. */
 import type { Duplex } from "node:stream";
-import type { Cause } from "../../proxy/causes.ts";
-import type { Exchange } from "../../proxy/exchange.ts";
-import type { HeaderList } from "../../proxy/headers.ts";
+import type { Cause } from "../../core/causes.ts";
+import type { Exchange } from "../../core/exchange.ts";
+import type { HeaderList } from "../../core/headers.ts";
 
 export const MAX_REPLY_HEADER_BYTES = 128 * 1024;
 

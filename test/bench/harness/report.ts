@@ -8,10 +8,6 @@ export function anythingBroke(): boolean {
   return broke;
 }
 
-export function progress(text: string): void {
-  console.error(`  … ${text}`);
-}
-
 export function heading(level: number, text: string): void {
   note(`${"#".repeat(level)} ${text}`);
 }

@@ -1,5 +1,6 @@
 /** Entrants take turns within each round, so a machine that drifts slows them all alike. */
-import { progress } from "./report.ts";
+
+import { progress } from "./progress.ts";
 import { type Scope, scoped } from "./scope.ts";
 import { type Summary, summarise } from "./statistics.ts";
 

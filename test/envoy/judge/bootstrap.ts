@@ -2,7 +2,7 @@
 import { stringify } from "yaml";
 import { forward, textLog, typed } from "./fields.ts";
 import type { ScriptedHost } from "./hosts.ts";
-import type { Fields, Setup } from "./scenario.ts";
+import type { Fields, Setup } from "./setup.ts";
 
 export interface Part {
   readonly id: string;

@@ -1,6 +1,6 @@
 /** Short ways to write the wordy parts of an Envoy file. */
 import { authority } from "../../support/certificates.ts";
-import type { Fields } from "./scenario.ts";
+import type { Fields } from "./setup.ts";
 
 export const typed = (type: string, fields: Fields = {}) => ({
   "@type": `type.googleapis.com/envoy.${type}`,

@@ -3,9 +3,10 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { readFile, rm } from "node:fs/promises";
 import { Writable } from "node:stream";
-import { loadConfig } from "../../../gateway/config/load.ts";
-import { type LaunchOptions, launch } from "../../../gateway/server/gateway.ts";
+import { loadConfig } from "../../../gateway/cli/load.ts";
 import { send } from "../../support/client.ts";
+import type { LaunchOptions } from "../../support/launch.ts";
+import { launch } from "../../support/launch.ts";
 import { until } from "./until.ts";
 
 export interface RunningProxy {

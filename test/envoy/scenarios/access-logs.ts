@@ -1,5 +1,6 @@
 import { forward, say, textLog } from "../judge/fields.ts";
-import type { Fields, Scenario } from "../judge/scenario.ts";
+import type { Scenario } from "../judge/scenario.ts";
+import type { Fields } from "../judge/setup.ts";
 import { ask } from "../judge/steps.ts";
 
 const json = (json_format: Fields) => ({ log_format: { json_format } });

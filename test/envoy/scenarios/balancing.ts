@@ -1,5 +1,6 @@
 import { balancer, NO_PANIC } from "../judge/fields.ts";
-import type { Fields, Scenario } from "../judge/scenario.ts";
+import type { Scenario } from "../judge/scenario.ts";
+import type { Fields } from "../judge/setup.ts";
 import { hostsSee, release, setHealth, start, statIs } from "../judge/steps.ts";
 import { EJECTED, ejecting, NO_HOST, requests } from "./ejection.ts";
 

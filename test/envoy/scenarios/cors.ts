@@ -1,5 +1,6 @@
 import { typed } from "../judge/fields.ts";
-import type { Fields, Scenario } from "../judge/scenario.ts";
+import type { Scenario } from "../judge/scenario.ts";
+import type { Fields } from "../judge/setup.ts";
 import { ask } from "../judge/steps.ts";
 
 const CORS = { name: "envoy.filters.http.cors", typed_config: typed("extensions.filters.http.cors.v3.Cors") };

@@ -1,5 +1,6 @@
 import { balancer, NO_PANIC } from "../judge/fields.ts";
-import type { Fields, Scenario } from "../judge/scenario.ts";
+import type { Scenario } from "../judge/scenario.ts";
+import type { Fields } from "../judge/setup.ts";
 import { hostsSee, release, start, statIs, times } from "../judge/steps.ts";
 import { obeyingRetryAfter, retrying } from "./retries.ts";
 

@@ -1,5 +1,6 @@
 import { forward, percent, typed } from "../judge/fields.ts";
-import type { Fields, Scenario } from "../judge/scenario.ts";
+import type { Scenario } from "../judge/scenario.ts";
+import type { Fields } from "../judge/setup.ts";
 import { ask } from "../judge/steps.ts";
 import { enforced, limiting } from "./limits.ts";
 import { retrying } from "./retries.ts";

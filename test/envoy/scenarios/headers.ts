@@ -1,6 +1,7 @@
 import { expect } from "vitest";
 import { forward, header, INTERNAL, say } from "../judge/fields.ts";
-import type { Fields, Scenario } from "../judge/scenario.ts";
+import type { Scenario } from "../judge/scenario.ts";
+import type { Fields } from "../judge/setup.ts";
 import { ask, askRaw } from "../judge/steps.ts";
 
 const forwarded = (...all: Fields[]) => ({ app: [all.map((headers) => ({ headers }))] });

@@ -1,5 +1,6 @@
 import { forward, header, say, share, typed } from "../judge/fields.ts";
-import type { Fields, Scenario } from "../judge/scenario.ts";
+import type { Scenario } from "../judge/scenario.ts";
+import type { Fields } from "../judge/setup.ts";
 import { ask, times } from "../judge/steps.ts";
 
 const LIMIT = "envoy.filters.http.local_ratelimit";

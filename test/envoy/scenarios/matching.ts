@@ -1,5 +1,6 @@
 import { percent, say } from "../judge/fields.ts";
-import type { Fields, Scenario } from "../judge/scenario.ts";
+import type { Scenario } from "../judge/scenario.ts";
+import type { Fields } from "../judge/setup.ts";
 import { ask, times } from "../judge/steps.ts";
 
 export const said = (...texts: string[]) => texts.map((body) => ({ body }));

@@ -1,6 +1,7 @@
 import { expect } from "vitest";
 import { forward, HTTP2, INTERNAL, typed } from "../judge/fields.ts";
-import type { Fields, Scenario } from "../judge/scenario.ts";
+import type { Scenario } from "../judge/scenario.ts";
+import type { Fields } from "../judge/setup.ts";
 import { ask, askHttp2, hostsSee, release, start, times } from "../judge/steps.ts";
 
 /** With no route timeout, a retry is not told a time left, which would differ from run to run. */

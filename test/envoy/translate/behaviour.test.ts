@@ -5,11 +5,12 @@ import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import fc from "fast-check";
 import { expect, it } from "vitest";
-import { inPrecedence } from "../../../gateway/config/envoy/routes/precedence.ts";
-import { translate } from "../../../gateway/config/envoy/translate.ts";
-import { loadConfig } from "../../../gateway/config/load.ts";
+import { loadConfig } from "../../../gateway/cli/load.ts";
 import { parseConfig } from "../../../gateway/config/parse.ts";
-import { headerEditor } from "../../../gateway/proxy/header-edits.ts";
+import { compileFormat } from "../../../gateway/envoy/formats/format.ts";
+import { inPrecedence } from "../../../gateway/envoy/translate/routes/precedence.ts";
+import { translate } from "../../../gateway/envoy/translate/translate.ts";
+import { headerEditor } from "../../../gateway/routing/header-edits.ts";
 import { saveConfig } from "../../config/files.ts";
 import { backend } from "../../support/backend.ts";
 import { authority, saveFiles } from "../../support/certificates.ts";
@@ -88,7 +89,10 @@ it("folds header edits of any levels into one that does the same", () => {
       const routes = [{ match: { prefix: "/" }, route: { cluster: "app" }, ...route }];
       const { document } = translate(bootstrap({ routes, host, config, clusters: [cluster("app")] }));
       const headers = sent ? ["x-a", "client"] : [];
-      headerEditor(parseConfig(document).routes[0]?.request_headers ?? {})(headers, undefined as never);
+      headerEditor(parseConfig(document).routes[0]?.request_headers ?? {}, { compileFormat })(
+        headers,
+        undefined as never,
+      );
       expect(headers.filter((_, index) => index % 2 === 1)).toEqual(expected);
     }),
     { numRuns: 400 },

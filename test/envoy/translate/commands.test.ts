@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, it } from "vitest";
-import { loadWithFlags } from "../../../gateway/cli/envoy-flags.ts";
+import { loadConfig } from "../../../gateway/cli/load.ts";
+import { applyEnvoyFlags } from "../../../gateway/envoy/flags.ts";
 import { weir } from "../../cli/program.ts";
 import { saveConfig, UPSTREAMS } from "../../config/files.ts";
 import { send } from "../../support/client.ts";
@@ -61,7 +62,8 @@ describe("Envoy's flags", () => {
   });
 
   it("set the log level and the drain time", async () => {
-    const { config } = await loadWithFlags(EXAMPLE, { logLevel: "warning", drainTimeS: 7 });
+    const { config } = await loadConfig(EXAMPLE);
+    applyEnvoyFlags(config, { logLevel: "warning", drainTimeS: 7 });
     expect(config).toMatchObject({ log_level: "warn", drain: { timeout: 7000 } });
   });
 });

@@ -2,7 +2,7 @@
 import { readFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { parse, stringify } from "yaml";
-import { loadConfig } from "../../../gateway/config/load.ts";
+import { loadConfig } from "../../../gateway/cli/load.ts";
 import { printConfig } from "../../../gateway/config/print.ts";
 import { errorsOf, load, saveConfig } from "../../config/files.ts";
 import { authority } from "../../support/certificates.ts";

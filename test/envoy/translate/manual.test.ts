@@ -2,8 +2,8 @@
 import { readFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { expect, it } from "vitest";
-import type { Message, Treatment } from "../../../gateway/config/envoy/reader/message.ts";
-import { translate } from "../../../gateway/config/envoy/translate.ts";
+import type { Message, Treatment } from "../../../gateway/envoy/translate/reader/message.ts";
+import { translate } from "../../../gateway/envoy/translate/translate.ts";
 import { env, everything } from "./files.ts";
 
 const MANUAL = fileURLToPath(new URL("../../../docs/reference/envoy.md", import.meta.url));

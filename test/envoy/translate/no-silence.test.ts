@@ -1,8 +1,8 @@
 /** No field is dropped in silence: each changes the model, or gets a note, or is refused. */
 import { describe, expect, it } from "vitest";
-import { translate } from "../../../gateway/config/envoy/translate.ts";
 import { formatKey, type KeyPath } from "../../../gateway/config/problems.ts";
 import { valueAt } from "../../../gateway/config/tree.ts";
+import { translate } from "../../../gateway/envoy/translate/translate.ts";
 import { load, printed } from "../../config/files.ts";
 import {
   address,

@@ -2,7 +2,7 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, it } from "vitest";
-import { loadConfig } from "../../../gateway/config/load.ts";
+import { loadConfig } from "../../../gateway/cli/load.ts";
 import type { ConfigError } from "../../../gateway/config/problems.ts";
 import { weir } from "../../cli/program.ts";
 import { describeWith } from "../../support/needs.ts";

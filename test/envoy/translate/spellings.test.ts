@@ -4,7 +4,7 @@ import { readFileSync } from "node:fs";
 import { promisify } from "node:util";
 import { expect, it } from "vitest";
 import { stringify } from "yaml";
-import { loadConfig } from "../../../gateway/config/load.ts";
+import { loadConfig } from "../../../gateway/cli/load.ts";
 import { load, printed, saveConfig } from "../../config/files.ts";
 import { describeWith } from "../../support/needs.ts";
 import { cluster, EVERYTHING, EXAMPLE, env, everything, modelOf, says, yamlOf } from "./files.ts";

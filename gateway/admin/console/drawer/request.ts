@@ -1,6 +1,6 @@
 /** One request, opened into its attempts. */
-import { CAUSES } from "../../../proxy/causes.ts";
-import type { RetryDecision } from "../../../proxy/exchange.ts";
+import { CAUSES } from "../../../core/causes.ts";
+import type { RetryDecision } from "../../../core/exchange.ts";
 import type { AttemptSummary } from "../../../telemetry/summary.ts";
 import type { HeaderPairs, RequestDetail, RequestView } from "../../views.ts";
 import { type Child, h } from "../dom.ts";

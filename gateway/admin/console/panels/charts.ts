@@ -1,6 +1,6 @@
 /** Rate and latency, shaded wherever a host was out. */
 import type Plot from "uplot";
-import type { Beat } from "../../views.ts";
+import type { TrafficPoint } from "../../views.ts";
 import { byId, h, render } from "../dom.ts";
 import { count, duration, timeOfDay } from "../format.ts";
 import { type Outage, outagesOf } from "../outages.ts";
@@ -22,7 +22,7 @@ function powersOfTen(_: Plot, __: number, least: number, most: number): number[]
 }
 
 interface Line {
-  key: Exclude<keyof Beat, "time">;
+  key: Exclude<keyof TrafficPoint, "time">;
   label: string;
   /** A custom property of the theme, and the class that paints the legend with it. */
   colour: string;
@@ -59,10 +59,10 @@ class Chart {
     this.#outages = outages;
     const { seconds } = snapshot;
     const columns = this.#lines.map(({ key }, index) =>
-      seconds.map((beat) =>
+      seconds.map((point) =>
         this.#stacked
-          ? this.#lines.slice(index).reduce((sum, line) => sum + (beat[line.key] ?? 0), 0)
-          : (beat[key] ?? null),
+          ? this.#lines.slice(index).reduce((sum, line) => sum + (point[line.key] ?? 0), 0)
+          : (point[key] ?? null),
       ),
     );
     this.#plot.setData([seconds.map(({ time }) => time / 1000), ...columns]);
@@ -137,9 +137,9 @@ class Chart {
     if (this.#snapshot === undefined) return;
     const { seconds } = this.#snapshot;
     const pointed = seconds[this.#plot.cursor.idx ?? -1];
-    const beat = pointed ?? seconds.at(-1);
+    const point = pointed ?? seconds.at(-1);
     const entries = this.#lines.toReversed().map(({ key, label, colour }) => {
-      const value = beat?.[key];
+      const value = point?.[key];
       return h(
         "span",
         h("i", { style: `background: var(--${colour})` }),

@@ -1,10 +1,11 @@
-import type { Beat } from "../../views.ts";
+import type { TrafficPoint } from "../../views.ts";
 import { byId, h, render } from "../dom.ts";
 import { count, duration, percent, plural } from "../format.ts";
 import { hostsOut, type Snapshot } from "../snapshot.ts";
 import type { Tone } from "../widgets.ts";
 
-const totalOf = ({ served, saved, refused, failed }: Beat): number => served + saved + refused + failed;
+const totalOf = ({ served, saved, refused, failed }: TrafficPoint): number =>
+  served + saved + refused + failed;
 
 function sum<Item>(items: readonly Item[], pick: (item: Item) => number): number {
   return items.reduce((total, item) => total + pick(item), 0);
@@ -20,8 +21,8 @@ export function showTiles(snapshot: Snapshot): void {
   const latest = seconds.slice(-5);
   const [total, failed, saved] = [
     sum(minute, totalOf),
-    sum(minute, (beat) => beat.failed),
-    sum(minute, (beat) => beat.saved),
+    sum(minute, (point) => point.failed),
+    sum(minute, (point) => point.saved),
   ];
 
   const hosts = sum(upstreams, (upstream) => upstream.hosts.length);

@@ -1,10 +1,11 @@
 /** Walks two documents side by side, and names each field in which they differ. */
+
+import { formatPath, formatStep, type Step } from "../../../core/json-path.ts";
 import { type Differences, keyOf, MAX_FIELDS } from "../comparison.ts";
-import type { Discretion } from "../report/discretion.ts";
+import type { Redactor } from "../report/redactor.ts";
 import type { DifferenceKind } from "../report/types.ts";
 import { isSliceSpent, type Work } from "../work.ts";
 import { digest, pairUp } from "./pairing.ts";
-import { formatPath, formatStep, type Step } from "./path.ts";
 import { ANY_INDEX, type Rules } from "./rules.ts";
 import { type Json, JsonNumber, type JsonObject, typeOf } from "./value.ts";
 
@@ -25,20 +26,15 @@ interface Place {
 export class JsonDiff {
   readonly #found: Differences;
   readonly #excused: Differences | undefined;
-  readonly #discretion: Discretion;
+  readonly #redactor: Redactor;
   readonly #keepsPlaces: boolean;
 
   /** Adds to `found` whatever is not in `excused`. A baseline's differences keep their places, to excuse just those. */
-  constructor(
-    found: Differences,
-    excused: Differences | undefined,
-    discretion: Discretion,
-    isBaseline: boolean,
-  ) {
+  constructor(found: Differences, excused: Differences | undefined, redactor: Redactor, isBaseline: boolean) {
     this.#keepsPlaces = isBaseline;
     this.#found = found;
     this.#excused = excused;
-    this.#discretion = discretion;
+    this.#redactor = redactor;
   }
 
   run(production: Json, staging: Json, rules: Rules): Work<void> {
@@ -92,12 +88,12 @@ export class JsonDiff {
         general.push("[*]");
         exact.push(formatStep(step));
       } else {
-        const unshown = step.length > MAX_NAME_LENGTH || this.#discretion.isCredential(step);
+        const unshown = step.length > MAX_NAME_LENGTH || this.#redactor.isCredential(step);
         const isData = unshown || inTable || ID.test(step);
         general.push(isData ? ".*" : formatStep(step));
         exact.push(unshown || (isData && hidden) ? ".*" : formatStep(step));
       }
-      hidden ||= this.#discretion.hides(step, rules);
+      hidden ||= this.#redactor.hides(step, rules);
     }
 
     const field = formatPath(general);
@@ -108,7 +104,7 @@ export class JsonDiff {
       noisy.set(digest(path), true);
     } else if (!this.#found.has(key)) {
       const show = (value: Json | undefined): string | null =>
-        value === undefined ? null : this.#discretion.showJson(value, place.rules, hidden);
+        value === undefined ? null : this.#redactor.showJson(value, place.rules, hidden);
       const places = this.#keepsPlaces ? new Map() : undefined;
       this.#found.set(key, { field, kind, path, production: show(ours), staging: show(theirs), places });
     }

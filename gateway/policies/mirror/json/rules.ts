@@ -1,5 +1,5 @@
 import type { CompareConfig, Tolerance } from "../../../config/schema/mirror.ts";
-import { parsePath, type Segment, type Step } from "./path.ts";
+import { parsePath, type Segment, type Step } from "../../../core/json-path.ts";
 
 type Effect = "ignore" | "unordered" | "redact" | Tolerance;
 

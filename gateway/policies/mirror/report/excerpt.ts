@@ -1,8 +1,8 @@
 /** How a body that is not JSON appears in a report. */
 import { isUtf8 } from "node:buffer";
-import { isSecretName } from "../../../telemetry/redact.ts";
-import { quote } from "../json/path.ts";
-import { type Discretion, shorten } from "./discretion.ts";
+import { quote } from "../../../core/json-path.ts";
+import { isSecretName } from "../../../core/redact.ts";
+import { type Redactor, shorten } from "./redactor.ts";
 
 const BEFORE = 30;
 const AFTER = 60;
@@ -20,15 +20,15 @@ export function firstDifference(one: Buffer, other: Buffer): number {
   return at;
 }
 
-/** Without `discretion` it gives sizes only. */
-export function excerpt(body: Buffer, at: number, discretion: Discretion | undefined): string {
+/** Without `redactor` it gives sizes only. */
+export function excerpt(body: Buffer, at: number, redactor: Redactor | undefined): string {
   if (body.length === 0) return "0 bytes";
   const facts = `${body.length} bytes, differing from byte ${at}`;
-  if (discretion === undefined || !isUtf8(body)) return facts;
+  if (redactor === undefined || !isUtf8(body)) return facts;
   const around = (margin: number): string =>
     body.toString("utf8", Math.max(0, at - BEFORE - margin), at + AFTER + margin);
   const near = around(SURROUNDINGS);
   const risky =
-    discretion.isCredential(near) || near.split(/[^\w-]+/).some(isSecretName) || OPAQUE.test(around(20));
+    redactor.isCredential(near) || near.split(/[^\w-]+/).some(isSecretName) || OPAQUE.test(around(20));
   return risky ? facts : shorten(`${facts}: ${quote(around(0))}`);
 }

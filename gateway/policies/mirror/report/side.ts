@@ -1,4 +1,4 @@
-import type { Showing } from "../comparison.ts";
+import type { SideResult } from "../../../core/comparison.ts";
 import type { SideReport } from "./types.ts";
 
 const RECENT = 1000;
@@ -18,7 +18,7 @@ export class Side {
     return Math.max(0, ...this.#recentMs);
   }
 
-  add({ failed, ms }: Showing): void {
+  add({ failed, ms }: SideResult): void {
     this.#replies++;
     if (failed) this.#errors++;
     if (ms !== undefined) this.#recentMs[this.#timed++ % RECENT] = ms;

@@ -22,14 +22,14 @@ const SUGGEST_FROM_SHARE = 0.95;
 /** To ignore `$` or `[*].*` would be to compare nothing. */
 const NAMES_NOTHING = /^[$*.[\]]+$/;
 
-export type Occasion = Omit<Example, "path" | "production" | "staging">;
+export type ExampleRequest = Omit<Example, "path" | "production" | "staging">;
 
 export interface Findings {
   /** Less those that the baseline showed in this pair too. */
   readonly staging: Differences;
   readonly baseline: Differences | undefined;
   /** The request, if staging differed. */
-  readonly occasion: Occasion | undefined;
+  readonly occasion: ExampleRequest | undefined;
 }
 
 export class Tally {

@@ -1,6 +1,8 @@
 /** A report for a terminal. */
-import { inert, type Paint } from "../../../telemetry/logs/terminal.ts";
-import { formatDuration } from "../../../telemetry/narrate.ts";
+
+import { inert } from "../../../core/escape.ts";
+import type { Paint } from "../../../core/text.ts";
+import { formatDuration } from "../../../core/text.ts";
 import {
   type FieldReport,
   type MirrorReport,

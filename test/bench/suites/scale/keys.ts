@@ -1,6 +1,6 @@
 import { startWeir } from "../../contenders/weir.ts";
 import { configOn } from "../../contenders/weir-config.ts";
-import { progress } from "../../harness/report.ts";
+import { progress } from "../../harness/progress.ts";
 import { peakMiB, residentMiB } from "../../harness/usage.ts";
 import { SMALL_GET, verify } from "../../load/workloads.ts";
 import { runWrk } from "../../load/wrk.ts";

@@ -1,0 +1,69 @@
+/** One request from start to end, as the Hono app behind every listener: receive, route, deliver. */
+import { RESPONSE_ALREADY_SENT } from "@hono/node-server/utils/response";
+import { Hono } from "hono";
+import type { Config } from "../config/schema/index.ts";
+import type { Call } from "../core/call.ts";
+import { failure, type Reply } from "../core/reply.ts";
+import type { Sampler } from "../core/trace-context.ts";
+import type { ClientStream, Ingress, Serve } from "../server/stream.ts";
+import { Delivery } from "./delivery.ts";
+import { Dispatcher } from "./dispatcher.ts";
+import { type ListenerContext, listenerContexts, receive } from "./receive.ts";
+import type { Services } from "./services.ts";
+import type { StageOptions } from "./stage-options.ts";
+
+interface Bindings {
+  readonly stream: ClientStream;
+  readonly ingress: Ingress;
+  readonly context: ListenerContext;
+  readonly call: Call;
+  /** Set from the start if the request's form rules it out. */
+  reply: Reply | undefined;
+}
+
+/**
+ * A request reaches the app as its bindings. A WHATWG `Request` cannot stand for it: that tidies the
+ * target which weir must forward as it came, and has no form for the malformed ones which weir must record.
+ */
+const ANY_REQUEST = new Request("http://localhost/");
+
+/** A reload makes a new app, and requests finish on the one that they began on. */
+export function createApp(
+  config: Config,
+  services: Services,
+  stages: StageOptions,
+  sampler: Sampler | undefined,
+): Serve {
+  const dispatcher = new Dispatcher(config, stages);
+  const byListener = listenerContexts(config, services, stages.rules, sampler);
+  const app = new Hono<{ Bindings: Bindings }>({ getPath: () => "/" });
+
+  app.use(async ({ env }, next) => {
+    const delivery = new Delivery(env.call, env.stream, env.context.dialect, services);
+    await next();
+    delivery.send(env.reply ?? failure("internal_error"));
+  });
+  app.all("/", async ({ env }) => {
+    env.reply ??= await dispatcher.answer(env.call, env.context, env.ingress);
+    return RESPONSE_ALREADY_SENT;
+  });
+  app.onError((error, { env }) => {
+    services.records.events.fault(error);
+    env.call.cancellation.cancel("internal_error");
+    return RESPONSE_ALREADY_SENT;
+  });
+
+  return (stream, ingress) => {
+    const context = byListener.get(ingress.name);
+    // A reload has removed the listener, and this connection has yet to close.
+    if (context === undefined) return stream.cut();
+    try {
+      const { call, refusal } = receive(stream, ingress, context);
+      void app.fetch(ANY_REQUEST, { stream, ingress, context, call, reply: refusal });
+    } catch (error) {
+      // There is no exchange yet to answer with, and the fault must not reach Node's server.
+      services.records.events.fault(error);
+      stream.cut();
+    }
+  };
+}

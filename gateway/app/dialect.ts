@@ -1,0 +1,17 @@
+import type { Call, ProxyRequest } from "../core/call.ts";
+import type { HeaderList } from "../core/headers.ts";
+import type { Reply } from "../core/reply.ts";
+import type { Arrival } from "./forwarded.ts";
+
+/** How the gateway presents itself at a listener: the headers that it adds, and its own replies. */
+export interface Dialect {
+  readonly hostHeader: ProxyRequest["hostHeader"];
+  /** False refuses HTTP/1.0. */
+  readonly http10: false | { readonly defaultHost: string | undefined };
+  /** Edits a request's headers in place, and says which request it is and whose. */
+  greet(headers: HeaderList, arrival: Arrival): { id: string; client: string };
+  /** Whether a routed request may go on. `websocket` is what its route or listener says, if either does. */
+  allowsUpgrade(call: Call, websocket: boolean | undefined): boolean;
+  /** The last step before the client. It gives the gateway's own failures their body. */
+  finish(reply: Reply, call: Call): Reply;
+}

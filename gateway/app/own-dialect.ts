@@ -1,0 +1,51 @@
+import { randomUUID } from "node:crypto";
+import type { Config } from "../config/schema/index.ts";
+import { CAUSES, type Cause } from "../core/causes.ts";
+import { getHeader, type HeaderList, removeHeader, setHeader } from "../core/headers.ts";
+import { fixedReply, type Reply } from "../core/reply.ts";
+import type { Dialect } from "./dialect.ts";
+import { forwarder } from "./forwarded.ts";
+
+/** A client's own id is kept if it is fit for logs and headers. */
+const SANE_ID = /^[\x21-\x7e]{1,200}$/;
+
+export function ownDialect({ trusted_proxies }: Config): Dialect {
+  const forward = forwarder(trusted_proxies);
+  return {
+    hostHeader: "auto",
+    http10: { defaultHost: undefined },
+    greet(headers, arrival) {
+      dropProxyCredentials(headers);
+      let id = getHeader(headers, "x-request-id");
+      if (id === undefined || !SANE_ID.test(id)) {
+        id = randomUUID();
+        setHeader(headers, "x-request-id", id);
+      }
+      return { id, client: forward(headers, arrival) };
+    },
+    allowsUpgrade: ({ request }, websocket = true) => request.upgrade === undefined || websocket,
+    finish(answer, { exchange }) {
+      const reply = answer.cause === undefined ? answer : problem(answer, answer.cause, exchange.id);
+      dropProxyCredentials(reply.headers);
+      if (getHeader(reply.headers, "x-request-id") === undefined)
+        reply.headers.push("x-request-id", exchange.id);
+      return reply;
+    },
+  };
+}
+
+/** These are for one hop (RFC 9110, section 11.7). */
+function dropProxyCredentials(headers: HeaderList): void {
+  removeHeader(headers, "proxy-authorization");
+  removeHeader(headers, "proxy-authenticate");
+}
+
+/** RFC 9457. It names no internal address. */
+function problem({ status, headers }: Reply, cause: Cause, requestId: string): Reply {
+  const { title, proxyStatus } = CAUSES[cause];
+  const body = JSON.stringify({ title, status, cause, request_id: requestId });
+  setHeader(headers, "content-type", "application/problem+json");
+  setHeader(headers, "cache-control", "no-store");
+  headers.push("proxy-status", `weir; error=${proxyStatus}; details="${cause}"`);
+  return fixedReply(status, headers, Buffer.from(`${body}\n`));
+}

@@ -1,0 +1,91 @@
+/**
+ * The order of the pipeline. Each route's stages are composed once, when the config loads,
+ * so a route pays only for the policies that it uses.
+ */
+import type { RouteConfig } from "../config/schema/route.ts";
+import { type Call, chain, type Handler, type Policy } from "../core/call.ts";
+import { cors } from "../policies/cors.ts";
+import { credentials } from "../policies/credentials/credentials.ts";
+import { fallback, fallbackChain } from "../policies/fallback.ts";
+import { fault } from "../policies/fault.ts";
+import { hedge } from "../policies/hedge.ts";
+import { mirror } from "../policies/mirror/mirror.ts";
+import { rateLimit } from "../policies/rate-limit/rate-limit.ts";
+import { retry, SAFE_RETRIES } from "../policies/retry/retry.ts";
+import { chooseUpstream } from "../policies/split.ts";
+import { timeout } from "../policies/timeout.ts";
+import { redirect } from "../routing/redirect.ts";
+import { refuse, respond } from "../routing/respond.ts";
+import { editResponse, rewrite } from "../routing/rewrite.ts";
+import { attempt, NO_TIMEOUTS } from "../upstream/attempt.ts";
+import type { UpstreamCall, UpstreamHandler } from "../upstream/call.ts";
+import type { StageOptions } from "./stage-options.ts";
+
+export function pipeline(route: RouteConfig, options: StageOptions): Handler {
+  return chain<Call>(
+    route.response_headers && editResponse(route.response_headers, options.responseEdits),
+    ...guards(route, options),
+  )(answer(route, options));
+}
+
+/** The stages that may stop a request before it is answered. */
+function guards(route: RouteConfig, options: StageOptions): (Policy | false | undefined)[] {
+  const byName = {
+    cors: route.cors && cors(route.cors, options.cors),
+    rate_limit: route.rate_limit.length > 0 && rateLimit(route.name, options.rateLimit),
+    fault: route.fault && fault(route.fault, options.fault),
+  };
+  return [...new Set([...route.guard_order, "cors", "rate_limit", "fault"] as const)].map(
+    (name) => byName[name],
+  );
+}
+
+function answer(route: RouteConfig, options: StageOptions): Handler {
+  const { rules } = options;
+  if (route.respond) return respond(route.respond, rules.respond);
+  if (route.refuse) return refuse(route.refuse);
+  if (route.redirect) return redirect(route.redirect, route.match, options.redirect);
+
+  const send = rules.aroundUpstream?.(route, (changed) => reach(changed, options)) ?? reach(route, options);
+  const standIn = fallbackChain(route.fallback, options.upstreams, send);
+  const forward = chain<UpstreamCall>(
+    options.caches.policy(route.name, standIn),
+    ...route.mirror.map((config) => mirror(config, sendCopy(options), options.mirror)),
+    (Boolean(route.cache) || route.fallback.length > 0) && fallback(standIn),
+  )(send);
+
+  return chain<Call>(
+    rules.beforeRewrite?.(route),
+    (route.rewrite || route.request_headers) && rewrite(route, options.rewrite),
+  )(chooseUpstream(route, options.split, forward));
+}
+
+/** All that is done to get a reply from one upstream. */
+function reach(route: RouteConfig, options: StageOptions): UpstreamHandler {
+  const { rules } = options;
+  const retries = route.retry === undefined && !rules.retry.literal ? SAFE_RETRIES : route.retry;
+  const hedges = route.hedge_after > 0;
+  return chain<UpstreamCall>(
+    route.timeout > 0 && timeout(route.timeout, options.timeout),
+    retries && retry(retries, options.retry),
+    credentials(options.tokens),
+    hedges && hedge(route.hedge_after, options.hedge),
+    rules.aroundAttempt?.(route),
+  )(
+    attempt({
+      ...options.attempt,
+      overall: route.timeout,
+      perTry: retries?.per_try_timeout ?? 0,
+      idle: route.idle_timeout,
+      abandoned: hedges && !rules.hedge.unconditional ? options.abandoned : undefined,
+    }),
+  );
+}
+
+/** A mirror's copy has a timeout of its own, and is repeated only where that is always safe. */
+function sendCopy(options: StageOptions): UpstreamHandler {
+  return chain<UpstreamCall>(
+    !options.retry.literal && retry(SAFE_RETRIES, options.retry),
+    credentials(options.tokens),
+  )(attempt({ ...options.attempt, ...NO_TIMEOUTS }));
+}

@@ -1,0 +1,91 @@
+/** From a client's stream to a call: opens the request's exchange. */
+import type { Config } from "../config/schema/index.ts";
+import type { Call } from "../core/call.ts";
+import type { Exchange } from "../core/exchange.ts";
+import { endToEnd, getHeader, removeHeader } from "../core/headers.ts";
+import type { Reply } from "../core/reply.ts";
+import { RequestBody } from "../core/request-body.ts";
+import { joinTrace, type Sampler } from "../core/trace-context.ts";
+import type { ClientStream, Ingress } from "../server/stream.ts";
+import { checkForm, type Expectations } from "./form.ts";
+import type { Rules } from "./rules.ts";
+import type { Services } from "./services.ts";
+
+export interface ListenerContext extends Expectations {
+  readonly services: Services;
+  readonly sampler: Sampler | undefined;
+}
+
+/** By listener name. */
+export function listenerContexts(
+  config: Config,
+  services: Services,
+  rules: Rules,
+  sampler: Sampler | undefined,
+): Map<string, ListenerContext> {
+  return new Map(
+    config.listeners.map((listener) => {
+      const dialect = rules.dialect(listener);
+      const maxHeaders = listener.limits?.max_headers ?? config.limits.max_headers;
+      return [listener.name, { services, sampler, listener, dialect, maxHeaders }];
+    }),
+  );
+}
+
+export function receive(
+  stream: ClientStream,
+  ingress: Ingress,
+  context: ListenerContext,
+): { call: Call; refusal: Reply | undefined } {
+  const { services, dialect, sampler } = context;
+  const { method, upload, connection } = stream;
+  const headers = endToEnd(stream.headers);
+  removeHeader(headers, "expect");
+  const { target, authority, refusal } = checkForm(stream, headers, context);
+
+  const { id, client } = dialect.greet(headers, {
+    peer: connection.peer,
+    scheme: ingress.scheme,
+    authority,
+  });
+  const trace = joinTrace(getHeader(headers, "traceparent"), sampler);
+  // Vendors' state belongs to the trace that it came with.
+  if (trace !== undefined && trace.parentSpanId === undefined) removeHeader(headers, "tracestate");
+
+  const exchange: Exchange = {
+    id,
+    startedAt: services.clock.now(),
+    time: services.clock.wall(),
+    listener: ingress.name,
+    scheme: ingress.scheme,
+    httpVersion: stream.httpVersion,
+    client,
+    connection,
+    method,
+    authority,
+    target,
+    headers: stream.headers,
+    trace,
+    route: undefined,
+    upstream: undefined,
+    limits: undefined,
+    attempts: [],
+    mirrors: undefined,
+    cache: undefined,
+    fallback: undefined,
+    credentials: undefined,
+    fault: undefined,
+    answeredBy: undefined,
+    sentHeaders: undefined,
+    replyHeaders: undefined,
+    status: 0,
+    cause: undefined,
+    bytesIn: 0,
+    bytesOut: 0,
+    answeredAt: undefined,
+    endedAt: undefined,
+  };
+  const body = upload && new RequestBody(upload.source, upload.length, services.heldBytes, upload.invite);
+  const request = { method, target, headers, hostHeader: dialect.hostHeader, body, upgrade: stream.upgrade };
+  return { call: { exchange, request, cancellation: stream.cancellation }, refusal };
+}

@@ -1,0 +1,65 @@
+import type { Config } from "../config/schema/index.ts";
+import { ByteBudget } from "../core/byte-budget.ts";
+import type { Clock, Random } from "../core/clock.ts";
+import { Records } from "../core/records.ts";
+import { Caches } from "../policies/cache/caches.ts";
+import { Tokens } from "../policies/credentials/tokens.ts";
+import { Comparisons } from "../policies/mirror/comparisons.ts";
+import { Limiters } from "../policies/rate-limit/limiters.ts";
+import { AbandonedAttempts } from "../upstream/abandoned-attempts.ts";
+import type { Resolver } from "../upstream/discovery.ts";
+import { Upstreams } from "../upstream/upstreams.ts";
+
+export interface Runtime {
+  readonly clock: Clock;
+  readonly random: Random;
+  readonly resolve: Resolver;
+}
+
+/** What stages are built from. All of it outlives a reload. */
+export class Services {
+  readonly clock: Clock;
+  readonly random: Random;
+  readonly records: Records;
+  readonly heldBytes = new ByteBudget(0);
+  readonly abandoned = new AbandonedAttempts();
+  readonly upstreams: Upstreams;
+  readonly limiters: Limiters;
+  readonly comparisons: Comparisons;
+  readonly caches: Caches;
+  readonly tokens: Tokens;
+
+  constructor({ clock, random, resolve }: Runtime) {
+    this.clock = clock;
+    this.random = random;
+    this.records = new Records(clock);
+    this.upstreams = new Upstreams({ clock, random, resolve, events: this.records.events });
+    this.limiters = new Limiters(clock, this.records.events);
+    this.comparisons = new Comparisons(clock);
+    this.caches = new Caches({ clock, records: this.records, heldBytes: this.heldBytes });
+    this.tokens = new Tokens({ clock, random, events: this.records.events });
+  }
+
+  /** Does what is slow or may fail; the returned function then switches over in one step. */
+  async prepare(config: Config): Promise<() => void> {
+    const commitLimiters = await this.limiters.prepare(config);
+    const commitCaches = await this.caches.prepare(config);
+    const commitUpstreams = await this.upstreams.prepare(config.upstreams);
+    return () => {
+      commitUpstreams();
+      this.heldBytes.limit = config.limits.max_held_bytes;
+      commitLimiters();
+      this.comparisons.configure(config.routes);
+      commitCaches();
+      this.tokens.configure(config.upstreams);
+    };
+  }
+
+  close(): void {
+    this.abandoned.close();
+    this.caches.close();
+    this.tokens.close();
+    this.upstreams.close();
+    this.limiters.close();
+  }
+}

@@ -1,0 +1,43 @@
+/** What flows down the pipeline, and the shape of a stage. */
+import type { Cancellation } from "./cancellation.ts";
+import type { Exchange } from "./exchange.ts";
+import type { HeaderList } from "./headers.ts";
+import type { Reply } from "./reply.ts";
+import type { RequestBody } from "./request-body.ts";
+
+export interface ProxyRequest {
+  readonly method: string;
+  /** Path and query, byte for byte. */
+  readonly target: string;
+  /** End-to-end headers only. A stage that changes them works on a copy. */
+  readonly headers: HeaderList;
+  /** `auto` keeps `Host` for http hosts, and gives https hosts their own name. `dns_name` has no port. */
+  readonly hostHeader: "auto" | "keep" | "own" | "dns_name";
+  readonly body: RequestBody | undefined;
+  /** The protocol that the client asks to switch to. */
+  readonly upgrade: string | undefined;
+}
+
+export interface Call {
+  readonly exchange: Exchange;
+  readonly request: ProxyRequest;
+  readonly cancellation: Cancellation;
+}
+
+/** Never rejects for a failure that has a cause: that is a reply too. */
+export type Handler<In extends Call = Call> = (call: In) => Promise<Reply>;
+
+export type Policy<In extends Call = Call> = (next: Handler<In>) => Handler<In>;
+
+export const READS: ReadonlySet<string> = new Set(["GET", "HEAD", "OPTIONS", "TRACE", "QUERY"]);
+const IDEMPOTENT = new Set([...READS, "PUT", "DELETE"]);
+
+/** Whether a request that may already have been acted on can be sent again. */
+export function isRepeatable(method: string, alsoAllowed: readonly string[] = []): boolean {
+  return IDEMPOTENT.has(method) || alsoAllowed.includes(method) || alsoAllowed.includes("*");
+}
+
+/** Stacks the policies that are present, the first outermost. */
+export function chain<In extends Call>(...policies: (Policy<In> | false | null | undefined)[]): Policy<In> {
+  return (last) => policies.reduceRight((next: Handler<In>, policy) => (policy ? policy(next) : next), last);
+}

@@ -1,0 +1,76 @@
+/** Changes of state, with their evidence. Logs, metrics, console and webhook all observe these. */
+
+import type { Clock } from "./clock.ts";
+import { Emitter, type Unsubscribe } from "./emitter.ts";
+import type { Detector, EjectionReason, Evidence } from "./evidence.ts";
+
+export type HostChange =
+  | {
+      type: "host_ejected";
+      reason: EjectionReason;
+      evidence: Evidence;
+      duration_ms: number;
+      count: number;
+    }
+  | {
+      type: "ejection_blocked";
+      reason: Detector;
+      evidence: Evidence;
+      ejected: number;
+      hosts: number;
+      max_ejection_percent: number;
+    }
+  | { type: "host_probing" }
+  | { type: "probe_abandoned" }
+  | { type: "host_restored"; by: "probe" | "health_check" | "config" }
+  | { type: "host_unhealthy"; error: string }
+  | { type: "host_healthy" };
+
+export type Change =
+  | (HostChange & { upstream: string; host: string })
+  | { type: "dns_failed"; upstream: string; name: string; error: string }
+  | { type: "listening"; listeners: readonly string[]; admin: string | undefined }
+  | { type: "config_reloaded"; routes: number; upstreams: number }
+  | { type: "config_rejected"; error: string }
+  | { type: "draining"; in_flight: number; deadline_ms: number }
+  | { type: "stopped"; cut_off: number }
+  | { type: "limit_store_down"; error: string }
+  | { type: "limit_store_up" }
+  | { type: "token_fetched"; upstream: string; reason: "first" | "expiring" | "rejected" }
+  | { type: "token_failed"; upstream: string; error: string; retry_in_ms: number }
+  | { type: "requests_cancelled"; count: number }
+  | { type: "export_failed"; signal: "spans" | "webhook"; error: string }
+  | { type: "fault"; error: string };
+
+/** `time` is milliseconds since 1970; `seq` counts up from 1. */
+export type GatewayEvent = Change & { readonly time: number; readonly seq: number };
+
+export class Events {
+  readonly #clock: Clock;
+  readonly #emitter = new Emitter<GatewayEvent>((error) => this.fault(error));
+  #seq = 0;
+  #reportingFault = false;
+
+  constructor(clock: Clock) {
+    this.#clock = clock;
+  }
+
+  subscribe(observer: (event: GatewayEvent) => void): Unsubscribe {
+    return this.#emitter.subscribe(observer);
+  }
+
+  emit(change: Change): void {
+    this.#emitter.emit({ ...change, time: this.#clock.wall(), seq: ++this.#seq });
+  }
+
+  /** A bug in weir itself. It is reported, and the process carries on. */
+  fault(error: unknown): void {
+    if (this.#reportingFault) return;
+    this.#reportingFault = true;
+    this.emit({
+      type: "fault",
+      error: error instanceof Error ? (error.stack ?? error.message) : String(error),
+    });
+    this.#reportingFault = false;
+  }
+}

@@ -1,0 +1,149 @@
+/**
+ * The record of one request. The pipeline writes facts into it; metrics, trace, access log
+ * and tap are views of it, so they cannot disagree. Times ending in `At` are monotonic.
+ */
+import { CAUSES, type Cause } from "./causes.ts";
+import type { HeaderList } from "./headers.ts";
+
+export type AttemptKind = "first" | "retry" | "hedge" | "fallback";
+
+/** Why a failed attempt was, or was not, followed by another. */
+export type RetryDecision =
+  | "retried"
+  | "exhausted"
+  | "budget_spent"
+  | "unsafe_method"
+  | "body_too_large"
+  | "retry_after_too_long"
+  | "no_time"
+  | "no_host";
+
+export interface Attempt {
+  readonly kind: AttemptKind;
+  readonly upstream: string;
+  readonly host: string;
+  readonly scheme: "http" | "https";
+  /** The target as it was sent, after any rewrite. */
+  readonly target: string;
+  /** This attempt tested a host whose ejection had run out. */
+  readonly probe: boolean;
+  /** The span that the upstream was told is its parent. */
+  readonly spanId: string | undefined;
+  readonly startedAt: number;
+  connectedAt: number | undefined;
+  /** When the response headers came. */
+  answeredAt: number | undefined;
+  endedAt: number | undefined;
+  status: number | undefined;
+  cause: Cause | undefined;
+  /** The system's own words, such as ECONNREFUSED. Never shown to clients. */
+  detail: string | undefined;
+  /** This attempt's failure put the host out. */
+  ejected: boolean;
+  retry: RetryDecision | undefined;
+}
+
+export interface LimitVerdict {
+  readonly limit: string;
+  readonly result: "admitted" | "refused" | "would_refuse";
+}
+
+/** One object per client connection, shared by its requests. */
+export interface Connection {
+  readonly id: number;
+  readonly peer: string;
+  readonly peerPort: number;
+  readonly local: string;
+  readonly localPort: number;
+  /** The name that a TLS client asked for. */
+  readonly serverName: string | undefined;
+}
+
+export interface Trace {
+  readonly traceId: string;
+  readonly parentSpanId: string | undefined;
+  /** weir's own span; undefined while tracing is off, when the context passes through untouched. */
+  readonly spanId: string | undefined;
+  readonly sampled: boolean;
+  exported: boolean;
+}
+
+export type CacheResult = "hit" | "miss" | "shared" | "revalidated" | "stale" | "bypass";
+
+/** What stood in for a failed reply. */
+export interface Substitution {
+  readonly source: "cache" | "upstream" | "respond";
+  /** The failure behind it: a cause, or an upstream's status. */
+  readonly reason: Cause | number;
+}
+
+export interface Exchange {
+  readonly id: string;
+  readonly startedAt: number;
+  /** Milliseconds since 1970. */
+  readonly time: number;
+  readonly listener: string;
+  readonly scheme: "http" | "https";
+  readonly httpVersion: string;
+  /** The client's address, seen through trusted proxies. */
+  readonly client: string;
+  readonly connection: Connection;
+  readonly method: string;
+  readonly authority: string;
+  /** Path and query as the client sent them, after any tidying by the listener. May hold secrets: views redact it. */
+  readonly target: string;
+  /** As the client sent them. May hold secrets. */
+  readonly headers: HeaderList;
+  readonly trace: Trace | undefined;
+  /** Set on the stand-in record of work that may outlive its request, such as a shared cache fill. */
+  readonly behalfOf?: Exchange;
+
+  route: string | undefined;
+  upstream: string | undefined;
+  limits: readonly LimitVerdict[] | undefined;
+  readonly attempts: Attempt[];
+  /** The upstreams that were chosen to get a copy. */
+  mirrors: string[] | undefined;
+  cache: CacheResult | undefined;
+  fallback: Substitution | undefined;
+  /** Set when the request had to wait for an upstream's token, or was repeated with a new one. */
+  credentials: "waited" | "refreshed" | undefined;
+  /** What fault injection did to it. */
+  fault: "delayed" | "aborted" | "delayed_and_aborted" | undefined;
+  /** The attempt whose reply the client got. */
+  answeredBy: Attempt | undefined;
+  /** As the latest attempt sent them. May hold secrets. */
+  sentHeaders: HeaderList | undefined;
+  /** As the client got them. May hold secrets. */
+  replyHeaders: HeaderList | undefined;
+
+  /** What the client was told; 499 if it left first. */
+  status: number;
+  /** Set whenever the request failed, also when the status had already gone out as 200. */
+  cause: Cause | undefined;
+  bytesIn: number;
+  bytesOut: number;
+  answeredAt: number | undefined;
+  endedAt: number | undefined;
+}
+
+/** Whether the client was let down, as opposed to served, refused for its own reasons, or gone. */
+export function hasFailed({ status, cause }: Exchange): boolean {
+  return status >= 500 || (cause !== undefined && CAUSES[cause].fault !== "client");
+}
+
+export type CopyResult = "answered" | "failed" | "dropped_busy" | "dropped_body" | "dropped_no_host";
+
+/** The record of one mirrored request. It stands alone, because it may outlive its exchange. */
+export interface Copy {
+  readonly exchange: Exchange;
+  readonly upstream: string;
+  readonly result: CopyResult;
+  readonly attempts: readonly Attempt[];
+}
+
+/** Attempts that a request set off but that outlived it, such as the refresh of a stale reply. */
+export interface BackgroundFetch {
+  readonly exchange: Exchange;
+  readonly attempts: readonly Attempt[];
+}

@@ -1,0 +1,116 @@
+/** What Envoy answers for each cause, for clients and scripts that know its words. */
+
+import type { Call } from "../../core/call.ts";
+import type { Cause } from "../../core/causes.ts";
+import type { Exchange } from "../../core/exchange.ts";
+import { getHeader, removeHeader, setHeader } from "../../core/headers.ts";
+import { fixedReply, type Reply } from "../../core/reply.ts";
+import { isStreamReset } from "../formats/flags.ts";
+
+interface Words {
+  /** Unless it is the same as weir's. */
+  readonly status?: number;
+  readonly body?: string;
+  /** Follows Envoy's sentence about a connect error or reset. */
+  readonly resetReason?: string;
+}
+
+const WORDS: Record<Cause, Words> = {
+  bad_request: {},
+  ambiguous_path: {},
+  upgrade_refused: {},
+  no_route: {},
+  connect_refused: { status: 404 },
+  expectation_failed: {},
+  client_timeout: { body: "stream timeout" },
+  http10_refused: { body: "Upgrade Required" },
+  rate_limited: { body: "local_rate_limited" },
+  headers_too_large: { body: "Request Header Fields Too Large" },
+  client_closed: {},
+  connect_failure: { status: 503, resetReason: "remote connection failure" },
+  connect_timeout: { status: 503, resetReason: "connection timeout" },
+  tls_failure: { status: 503, resetReason: "remote connection failure" },
+  reset: { status: 503, resetReason: "connection termination" },
+  protocol_error: { resetReason: "protocol error" },
+  per_try_timeout: { body: "upstream request timeout" },
+  timeout: { body: "upstream request timeout" },
+  idle_timeout: { body: "stream timeout" },
+  upstream_error: {},
+  stale_connection: { status: 503, resetReason: "connection termination" },
+  refused_stream: { status: 503, resetReason: "remote refused stream reset" },
+  unknown_upstream: {},
+  no_healthy_upstream: { body: "no healthy upstream" },
+  dns_failure: { body: "no healthy upstream" },
+  overloaded: { resetReason: "overflow" },
+  credentials_failure: { status: 401, body: "Failed to inject credential." },
+  fault_injected: { body: "fault filter abort" },
+  cancelled: {},
+  abandoned: {},
+  shutting_down: {},
+  internal_error: {},
+};
+
+const CLOSING = new Set<Cause>([
+  "bad_request",
+  "ambiguous_path",
+  "client_timeout",
+  "http10_refused",
+  "upgrade_refused",
+  "headers_too_large",
+]);
+
+const GRPC_STATUS: Readonly<Record<number, number>> = {
+  400: 13,
+  401: 16,
+  403: 7,
+  404: 12,
+  429: 14,
+  502: 14,
+  503: 14,
+  504: 14,
+};
+const GRPC_UNKNOWN = 2;
+
+export function envoyStatus({ status, cause }: Reply): number {
+  return (cause && WORDS[cause].status) ?? status;
+}
+
+function textOf({ status, attempt }: Reply, cause: Cause, { target, authority, attempts }: Exchange): string {
+  // Those two are found by the connection manager, which says nothing; the rest by the parser.
+  if (cause === "bad_request")
+    return target.includes("#") || (target !== "" && authority === "") ? "" : "Bad Request";
+  const { body = "", resetReason } = WORDS[cause];
+  if (resetReason === undefined) return status === 204 ? "" : body;
+  const retried = attempts.some(({ retry }) => retry === "retried") ? "retried and the latest " : "";
+  const reason = cause === "reset" && isStreamReset(attempt) ? "remote reset" : resetReason;
+  return `upstream connect error or disconnect/reset before headers. ${retried}reset reason: ${reason}`;
+}
+
+/** Gives its final form to a reply that no upstream made: a failure, a redirect or a direct response. */
+export function localReply(reply: Reply, { exchange }: Call): Reply {
+  const { cause } = reply;
+  const body = cause === undefined ? reply.body : Buffer.from(textOf(reply, cause, exchange));
+  if (!Buffer.isBuffer(body)) return reply;
+  const status = envoyStatus(reply);
+  const headers = [...reply.headers];
+  removeHeader(headers, "content-length");
+  if (cause !== undefined && CLOSING.has(cause) && exchange.httpVersion !== "2")
+    headers.push("connection", "close");
+
+  if (/^application\/grpc($|\+)/.test(getHeader(exchange.headers, "content-type") ?? "")) {
+    setHeader(headers, "content-type", "application/grpc");
+    headers.push("grpc-status", String(GRPC_STATUS[status] ?? GRPC_UNKNOWN));
+    if (body.length > 0) headers.push("grpc-message", grpcMessage(body));
+    return { ...fixedReply(200, []), headers };
+  }
+  if (body.length > 0 && getHeader(headers, "content-type") === undefined)
+    headers.push("content-type", "text/plain");
+  return fixedReply(status, headers, body);
+}
+
+/** gRPC escapes every byte that is not printable, and the percent sign. */
+function grpcMessage(body: Buffer): string {
+  return body
+    .toString("latin1")
+    .replace(/[^ -$&-~]/g, (byte) => `%${Buffer.from(byte, "latin1").toString("hex").toUpperCase()}`);
+}

@@ -1,0 +1,22 @@
+/** All that Envoy adds to a running gateway. Its admin routes and formats serve weir's own files too. */
+import type { Extension } from "../app/extension.ts";
+import { envoyApi } from "./admin/api.ts";
+import { rateLimitMark, retriesRateLimited } from "./engine/rate-limit-mark.ts";
+import { FormattedLogs } from "./formats/access-logs.ts";
+import { compileFormat } from "./formats/format.ts";
+
+export const envoyExtension: Extension = {
+  async rules(config, own, clock) {
+    if (config.rules === "envoy") return (await import("./engine/rules.ts")).envoyRules(config, clock);
+    return {
+      ...own,
+      retry: {
+        ...own.retry,
+        overrule: (retry) => (retriesRateLimited(retry) ? rateLimitMark(retry) : undefined),
+      },
+    };
+  },
+  compileFormat,
+  customLogs: (stdout) => new FormattedLogs(stdout),
+  adminRoutes: envoyApi,
+};

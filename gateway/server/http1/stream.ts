@@ -1,0 +1,166 @@
+import type { IncomingMessage, ServerResponse } from "node:http";
+import type { Socket } from "node:net";
+import type { Duplex } from "node:stream";
+import { Cancellation } from "../../core/cancellation.ts";
+import type { Cause } from "../../core/causes.ts";
+import type { Connection } from "../../core/exchange.ts";
+import { getHeader, type HeaderList, headerPairs, removeHeader, setHeader } from "../../core/headers.ts";
+import { EMPTY, type Reply } from "../../core/reply.ts";
+import { withThisTurnsWrites } from "../../core/write-batch.ts";
+import type { ClientConnection, WatchedStream } from "../connection.ts";
+import { connectionOf, type Upload } from "../stream.ts";
+import { unservable } from "../unservable.ts";
+
+export class Http1Stream implements WatchedStream {
+  readonly connection: Connection;
+  readonly httpVersion: string;
+  readonly method: string;
+  readonly target: string;
+  readonly headers: HeaderList;
+  readonly upload: Upload | undefined;
+  readonly upgrade: string | undefined;
+  readonly refusal: Cause | undefined;
+  readonly cancellation = new Cancellation();
+  readonly #incoming: IncomingMessage;
+  readonly #outgoing: ServerResponse;
+  readonly #socket: Socket;
+  readonly #client: ClientConnection;
+  #onClose: ((complete: boolean) => void) | undefined;
+  #switched = false;
+  /** Of a streamed reply with a stated length. */
+  #unwritten = Number.NaN;
+
+  constructor(
+    incoming: IncomingMessage & { upgrade?: boolean },
+    outgoing: ServerResponse,
+    client: ClientConnection,
+    refusal: Cause | undefined,
+  ) {
+    const { "content-length": length, "transfer-encoding": coding, upgrade } = incoming.headers;
+    const { socket, httpVersion } = incoming;
+    this.#incoming = incoming;
+    this.#outgoing = outgoing;
+    this.#socket = socket;
+    this.#client = client;
+    this.connection = connectionOf(client, socket);
+    this.httpVersion = httpVersion;
+    this.method = incoming.method ?? "";
+    this.target = incoming.url ?? "";
+    this.headers = incoming.rawHeaders;
+    this.upgrade = incoming.upgrade ? upgrade : undefined;
+
+    const current = httpVersion === "1.1";
+    const expect = current ? incoming.headers.expect : undefined;
+    const hasBody = coding !== undefined || (length !== undefined && Number(length) > 0);
+    const malformed =
+      (!current && httpVersion !== "1.0") ||
+      (coding !== undefined && (!current || coding.toLowerCase() !== "chunked")) ||
+      (hasBody && (this.upgrade !== undefined || Number(length) > Number.MAX_SAFE_INTEGER));
+    this.refusal = refusal ?? (malformed ? "bad_request" : unservable(this.method, expect));
+    if (this.refusal !== undefined) this.#closeAfterwards();
+
+    this.upload = hasBody
+      ? {
+          source: incoming,
+          length: length === undefined ? undefined : Number(length),
+          invite: expect === undefined ? undefined : () => outgoing.headersSent || outgoing.writeContinue(),
+        }
+      : undefined;
+    outgoing.on("close", () => this.#closed());
+  }
+
+  get uploading(): boolean {
+    return this.upload !== undefined && !this.#incoming.complete;
+  }
+
+  abort(cause: Cause): void {
+    this.#closeAfterwards();
+    this.cancellation.cancel(cause);
+  }
+
+  sendWhole(reply: Reply, body: Buffer): void {
+    this.#writeHead(reply);
+    // A connection that is to close may not last until the end of the turn.
+    if (this.#outgoing.shouldKeepAlive) withThisTurnsWrites(() => this.#outgoing.end(body));
+    else this.#outgoing.end(body);
+  }
+
+  sendHead(reply: Reply): void {
+    this.#writeHead(reply);
+    this.#unwritten = Number(getHeader(reply.headers, "content-length"));
+    // The head of a stream must not wait for its first chunk, which may be far off.
+    this.#outgoing.write(EMPTY);
+  }
+
+  write(chunk: Buffer): boolean {
+    this.#unwritten -= chunk.length;
+    // A pause after the last byte would let the client hang up, content, before its reply has been ended.
+    return this.#outgoing.write(chunk) || this.#unwritten === 0;
+  }
+
+  end(trailers: HeaderList): void {
+    if (trailers.length > 0) this.#outgoing.addTrailers([...headerPairs(trailers)]);
+    this.#outgoing.end();
+  }
+
+  cut(): void {
+    const socket = this.#socket;
+    // Where only the close marks a body's end, a plain close would pass for that end.
+    if (this.httpVersion === "1.0" && this.#client.scheme === "http" && !socket.destroyed)
+      socket.resetAndDestroy();
+    // What was written before the failure is still corked; the client should see that much.
+    else setImmediate(() => socket.destroy());
+  }
+
+  switchProtocols({ headers }: Reply): Duplex {
+    const lines = [...headerPairs(headers)].map(([name, value]) => `${name}: ${value}\r\n`);
+    this.#switched = true;
+    this.#socket.write(`HTTP/1.1 101 Switching Protocols\r\n${lines.join("")}\r\n`, "latin1");
+    return this.#socket;
+  }
+
+  onDrain(listener: () => void): void {
+    this.#outgoing.on("drain", listener);
+  }
+
+  onClose(listener: (complete: boolean) => void): void {
+    this.#onClose = listener;
+  }
+
+  #closed(): void {
+    // Node takes the socket from a finished reply, but also calls one finished whose last write failed.
+    const finished = this.#outgoing.socket === null && !this.#socket.destroyed && !this.#socket.errored;
+    this.#onClose?.(finished || this.#switched);
+    this.#client.end(this);
+  }
+
+  #closeAfterwards(): void {
+    this.#outgoing.shouldKeepAlive = false;
+    this.#socket.destroySoon = halfClose;
+  }
+
+  #writeHead({ status, statusText, headers }: Reply): void {
+    if (this.#client.draining || status === 408) this.#closeAfterwards();
+    else if (this.uploading) this.#socket.destroySoon = halfClose;
+
+    if (getHeader(headers, "content-disposition") !== undefined) {
+      // Node re-encodes this header, and garbles it, if it comes after the length.
+      const length = getHeader(headers, "content-length");
+      if (length !== undefined) setHeader(headers, "content-length", length);
+    }
+    // Node refuses to announce trailers on a reply that it will not send in chunks.
+    if (getHeader(headers, "trailer") !== undefined && !this.#isChunked(status, headers))
+      removeHeader(headers, "trailer");
+    this.#outgoing.writeHead(status, statusText, headers);
+  }
+
+  #isChunked(status: number, headers: HeaderList): boolean {
+    const bodiless = this.method === "HEAD" || status === 204 || status === 304;
+    return !bodiless && this.httpVersion === "1.1" && getHeader(headers, "content-length") === undefined;
+  }
+}
+
+/** A full close with bytes unread resets the connection, and the client may then never read the reply. */
+function halfClose(this: Socket): void {
+  this.end();
+}

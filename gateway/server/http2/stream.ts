@@ -1,0 +1,170 @@
+import { constants, type IncomingHttpHeaders, type ServerHttp2Stream } from "node:http2";
+import type { Socket } from "node:net";
+import { Cancellation } from "../../core/cancellation.ts";
+import type { Cause } from "../../core/causes.ts";
+import type { Connection } from "../../core/exchange.ts";
+import type { HeaderList } from "../../core/headers.ts";
+import type { Reply } from "../../core/reply.ts";
+import type { ClientConnection, WatchedStream } from "../connection.ts";
+import { connectionOf, type Upload } from "../stream.ts";
+import { unservable } from "../unservable.ts";
+import { fromFields, toFields } from "./fields.ts";
+
+/** HTTP/2 lets through bytes that could not stand in the request line of HTTP/1.1. */
+const PRINTABLE = /^[\x21-\x7e]*$/;
+
+export class Http2Stream implements WatchedStream {
+  readonly connection: Connection;
+  readonly httpVersion = "2";
+  readonly method: string;
+  readonly target: string;
+  readonly headers: HeaderList;
+  readonly upload: Upload | undefined;
+  readonly upgrade = undefined;
+  readonly refusal: Cause | undefined;
+  readonly cancellation = new Cancellation();
+  readonly #stream: ServerHttp2Stream;
+  readonly #client: ClientConnection;
+  #onClose: ((complete: boolean) => void) | undefined;
+  #written = 0;
+  #ended = false;
+  #closed = false;
+
+  constructor(
+    stream: ServerHttp2Stream,
+    fields: IncomingHttpHeaders,
+    raw: readonly string[],
+    socket: Socket,
+    client: ClientConnection,
+  ) {
+    const { ":method": method = "", ":path": target = "", "content-length": length, expect } = fields;
+    this.#stream = stream;
+    this.#client = client;
+    this.connection = connectionOf(client, socket);
+    this.method = method;
+    this.target = target;
+    this.headers = fromFields(raw, fields);
+
+    const bytes = this.headers.reduce((sum, text) => sum + text.length, target.length);
+    if (bytes > client.listener.limits.max_header_bytes) this.refusal = "headers_too_large";
+    else if (!PRINTABLE.test(target) || Number(length) > Number.MAX_SAFE_INTEGER)
+      this.refusal = "bad_request";
+    else this.refusal = unservable(method, expect);
+
+    this.upload =
+      stream.endAfterHeaders || length === "0"
+        ? undefined
+        : {
+            source: stream,
+            length: length === undefined ? undefined : Number(length),
+            invite: expect === undefined ? undefined : () => this.#invite(),
+          };
+    stream.on("aborted", () => this.#close(false));
+    stream.on("close", () => this.#close(this.#ended && stream.rstCode === constants.NGHTTP2_NO_ERROR));
+  }
+
+  get uploading(): boolean {
+    return !this.#stream.endAfterHeaders && this.#stream.state.remoteClose === 0;
+  }
+
+  /** A client can stall one stream by giving it no window, while its connection moves on. */
+  get stuckAt(): number | undefined {
+    const waiting = this.#stream.writableLength;
+    return waiting > 0 || this.#ended ? this.#written - waiting : undefined;
+  }
+
+  abort(cause: Cause): void {
+    this.cancellation.cancel(cause);
+  }
+
+  sendWhole(reply: Reply, body: Buffer): void {
+    const stream = this.#stream;
+    this.#ended = true;
+    // gRPC reads an error from the head only if the head also ends the stream.
+    this.#respond(reply, { endStream: body.length === 0 });
+    if (stream.writable) stream.end(body);
+    if (stream.endAfterHeaders) return;
+    if (stream.writableFinished) this.#stopUpload();
+    else stream.once("finish", () => this.#stopUpload());
+  }
+
+  sendHead(reply: Reply): void {
+    const { status } = reply;
+    // Node ends these replies with their head.
+    if (this.method === "HEAD" || status === 204 || status === 205 || status === 304)
+      this.sendWhole(reply, Buffer.alloc(0));
+    else this.#respond(reply, { waitForTrailers: true });
+  }
+
+  write(chunk: Buffer): boolean {
+    this.#written += chunk.length;
+    return !this.#stream.writable || this.#stream.write(chunk);
+  }
+
+  end(trailers: HeaderList): void {
+    const stream = this.#stream;
+    if (!stream.writable) return;
+    this.#ended = true;
+    stream.once("wantTrailers", () => {
+      stream.sendTrailers(toFields(trailers));
+      if (!stream.endAfterHeaders) this.#stopUpload();
+    });
+    stream.end();
+  }
+
+  cut(): void {
+    // `close` would first end the body in good order, and so pass a part for the whole.
+    setImmediate(() => this.#stream.destroy(new Error("the reply was cut short")));
+  }
+
+  switchProtocols(): never {
+    throw new Error("HTTP/2 has no upgrades");
+  }
+
+  onDrain(listener: () => void): void {
+    this.#stream.on("drain", listener);
+  }
+
+  onClose(listener: (complete: boolean) => void): void {
+    this.#onClose = listener;
+  }
+
+  get #open(): boolean {
+    return !this.#stream.destroyed && !this.#stream.closed;
+  }
+
+  #invite(): void {
+    if (this.#open && !this.#stream.headersSent) this.#stream.additionalHeaders({ ":status": 100 });
+  }
+
+  #respond({ status, headers }: Reply, options: { endStream?: boolean; waitForTrailers?: boolean }): void {
+    const fields = toFields(headers);
+    // Node's HTTP/2 has no way to send the statuses above 599 that some servers invent.
+    fields[":status"] = status > 599 ? 502 : status;
+    if (this.#open) this.#stream.respond(fields, options);
+  }
+
+  /** Once the reply is out, tells a client that is still uploading to stop (RFC 9113, section 8.1). */
+  #stopUpload(): void {
+    setImmediate(() => {
+      if (this.uploading) this.#stream.close(constants.NGHTTP2_NO_ERROR);
+      this.#dropUpload();
+    });
+  }
+
+  /** Node ends a body that was cut off in good order, and keeps the stream until someone has read it. */
+  #dropUpload(): void {
+    const stream = this.#stream;
+    if (stream.readableEnded) return;
+    stream.removeAllListeners("data").removeAllListeners("end");
+    stream.once("end", () => stream.closed && this.#closed && stream.destroy()).resume();
+  }
+
+  #close(complete: boolean): void {
+    if (this.#closed) return;
+    this.#closed = true;
+    if (this.upload !== undefined) this.#dropUpload();
+    this.#onClose?.(complete);
+    this.#client.end(this);
+  }
+}

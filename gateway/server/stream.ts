@@ -1,0 +1,74 @@
+/** One request and its reply as the client's protocol carries them. */
+
+import type { Socket } from "node:net";
+import type { Duplex, Readable } from "node:stream";
+import type { TLSSocket } from "node:tls";
+import type { Cancellation } from "../core/cancellation.ts";
+import type { Cause } from "../core/causes.ts";
+import type { Connection } from "../core/exchange.ts";
+import type { HeaderList } from "../core/headers.ts";
+import { plainAddress } from "../core/networks.ts";
+import type { Reply } from "../core/reply.ts";
+
+/** The listener that a request came in by. */
+export interface Ingress {
+  readonly name: string;
+  readonly scheme: "http" | "https";
+  /** While set, replies tell kept-alive clients to leave. */
+  readonly draining: boolean;
+}
+
+export interface Upload {
+  readonly source: Readable;
+  readonly length: number | undefined;
+  /** Sends the `100 Continue` that the client is waiting for. */
+  readonly invite: (() => void) | undefined;
+}
+
+export interface ClientStream {
+  readonly connection: Connection;
+  readonly httpVersion: string;
+  readonly method: string;
+  readonly target: string;
+  /** In the form of HTTP/1.1: with `Host`, and no pseudo-headers. */
+  readonly headers: HeaderList;
+  readonly upload: Upload | undefined;
+  readonly upgrade: string | undefined;
+  /** Set if the protocol itself rules the request out, as ambiguous framing does. */
+  readonly refusal: Cause | undefined;
+  /** Lets the connection end the request: its body turned out malformed, or took too long. */
+  readonly cancellation: Cancellation;
+
+  sendWhole(reply: Reply, body: Buffer): void;
+  sendHead(reply: Reply): void;
+  write(chunk: Buffer): boolean;
+  end(trailers: HeaderList): void;
+  /** Ends the reply so that the client can tell it is not whole. */
+  cut(): void;
+  switchProtocols(reply: Reply): Duplex;
+  onDrain(listener: () => void): void;
+  /** Called once; `complete` is false if the client did not get all of the reply. */
+  onClose(listener: (complete: boolean) => void): void;
+}
+
+export type Serve = (stream: ClientStream, ingress: Ingress) => void;
+
+const connections = new WeakMap<object, Connection>();
+let opened = 0;
+
+/** `key` is what stays the same from one of a connection's requests to the next. */
+export function connectionOf(key: object, socket: Socket): Connection {
+  let connection = connections.get(key);
+  if (connection === undefined) {
+    connection = {
+      id: ++opened,
+      peer: plainAddress(socket.remoteAddress ?? "0.0.0.0"),
+      peerPort: socket.remotePort ?? 0,
+      local: plainAddress(socket.localAddress ?? "0.0.0.0"),
+      localPort: socket.localPort ?? 0,
+      serverName: (socket as TLSSocket & { servername?: string | false }).servername || undefined,
+    };
+    connections.set(key, connection);
+  }
+  return connection;
+}

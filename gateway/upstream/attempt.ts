@@ -1,0 +1,276 @@
+/** The end of the pipeline: one request to one host, and the verdict on that host. */
+
+import type { Duplex } from "node:stream";
+import { CAUSES, type Cause } from "../core/causes.ts";
+import type { Clock } from "../core/clock.ts";
+import type { Attempt } from "../core/exchange.ts";
+import { endToEnd, getHeader, type HeaderList } from "../core/headers.ts";
+import { discard, failure, type Reply, retryAfter } from "../core/reply.ts";
+import { type BodySource, ReplyBody } from "../core/reply-body.ts";
+import { newSpanId } from "../core/trace-context.ts";
+import { Tunnel, type TunnelOwner } from "../core/tunnel.ts";
+import type { AbandonedAttempts } from "./abandoned-attempts.ts";
+import { isHostsDoing } from "./blame.ts";
+import type { UpstreamCall, UpstreamHandler } from "./call.ts";
+import type { Lease } from "./lease.ts";
+import { outboundHeaders } from "./outbound-headers.ts";
+import type { Receiver, Transfer } from "./transport/transport.ts";
+import { Watchdog, type Watched } from "./watchdog.ts";
+
+/** Milliseconds; 0 is off. */
+export interface AttemptTimeouts {
+  readonly overall: number;
+  readonly perTry: number;
+  readonly idle: number;
+}
+
+export const NO_TIMEOUTS: AttemptTimeouts = { overall: 0, perTry: 0, idle: 0 };
+
+export interface AttemptRules {
+  /** The per-try timeout starts once there is a connection, not with the attempt. */
+  readonly perTryFromConnect: boolean;
+  /** A connection is a local success, so failures on working connections never add up. */
+  readonly connectIsSuccess: boolean;
+  /** An idle timeout never counts against a host, even one that owed bytes. */
+  readonly excusesIdle: boolean;
+}
+
+export interface AttemptOptions extends AttemptTimeouts, AttemptRules {
+  readonly clock: Clock;
+  /** For routes that hedge. */
+  readonly abandoned?: AbandonedAttempts | undefined;
+}
+
+export function attempt(options: AttemptOptions): UpstreamHandler {
+  function begin(call: UpstreamCall, lease: Lease | Cause): Promise<Reply> {
+    if (typeof lease !== "string")
+      return new Promise((resolve) => new Forwarding(call, lease, options, resolve).start());
+    return Promise.resolve(
+      failure(lease, CAUSES[lease].fault === "upstream" ? retryAfter(call.upstream.msUntilNextHost()) : []),
+    );
+  }
+
+  return (call) => {
+    const admission: Lease | Cause | Promise<Lease | Cause> =
+      call.cancellation.cause ?? call.upstream.admit(call);
+    if (!(admission instanceof Promise)) return begin(call, admission);
+    call.request.body?.rewind();
+    return admission.then((lease) => begin(call, lease));
+  };
+}
+
+class Forwarding implements Receiver, BodySource, TunnelOwner, Watched {
+  readonly #call: UpstreamCall;
+  readonly #lease: Lease;
+  readonly #options: AttemptOptions;
+  readonly #clock: Clock;
+  readonly #watchdog: Watchdog;
+  #resolve: (reply: Reply) => void;
+  #record: Attempt;
+  #transfer: Transfer | undefined;
+  #body: ReplyBody | Tunnel | undefined;
+  #statedLength = false;
+  #paused = false;
+  #everPaused = false;
+
+  constructor(call: UpstreamCall, lease: Lease, options: AttemptOptions, resolve: (reply: Reply) => void) {
+    this.#call = call;
+    this.#lease = lease;
+    this.#options = options;
+    const { clock } = options;
+    this.#clock = clock;
+    this.#resolve = resolve;
+    const now = clock.now();
+    this.#watchdog = new Watchdog(this, options.idle, clock, now);
+    this.#record = {
+      kind: call.kind,
+      upstream: call.upstream.name,
+      host: lease.host.label,
+      scheme: lease.host.endpoint.tls ? "https" : "http",
+      target: call.request.target,
+      probe: lease.probe,
+      spanId: call.exchange.trace?.spanId && newSpanId(),
+      startedAt: now,
+      connectedAt: undefined,
+      answeredAt: undefined,
+      endedAt: undefined,
+      status: undefined,
+      cause: undefined,
+      detail: undefined,
+      ejected: false,
+      retry: undefined,
+    };
+  }
+
+  start(): void {
+    const { request, exchange, cancellation } = this.#call;
+    const { host } = this.#lease;
+    const freshConnection = exchange.attempts.at(-1)?.cause === "stale_connection";
+    exchange.attempts.push(this.#record);
+
+    if (!this.#options.perTryFromConnect) this.#armPerTryTimer();
+    this.#transfer = host.transport.send(
+      {
+        method: request.method,
+        target: request.target,
+        headers: outboundHeaders(this.#call, host, this.#record),
+        body: request.body?.open(() => this.moved()),
+        upgrade: request.upgrade,
+        freshConnection,
+        client: exchange,
+      },
+      this,
+    );
+    cancellation.onCancel((cause) => {
+      if (cause !== "abandoned" || !this.#runOn()) this.#abort(cause);
+    });
+  }
+
+  onConnected(): void {
+    this.#record.connectedAt = this.#clock.now();
+    if (this.#options.perTryFromConnect) this.#armPerTryTimer();
+    if (this.#options.connectIsSuccess) this.#lease.host.outlier.streaks.consecutive_local_origin_failure = 0;
+  }
+
+  onHead(status: number, statusText: string | undefined, raw: HeaderList): void {
+    this.#answered(status);
+    this.#statedLength = getHeader(raw, "content-length") !== undefined;
+    if (status >= 500) this.#record.cause = "upstream_error";
+    // A success counts once its body is whole, but a probe cannot wait out an endless stream.
+    if (status >= 500 || this.#lease.probe) this.#judge(status);
+    this.#pass(status, statusText, endToEnd(raw), new ReplyBody(this));
+  }
+
+  onUpgrade(raw: HeaderList, socket: Duplex): void {
+    this.#answered(101);
+    this.#judge(101);
+    const headers = [...endToEnd(raw), "Connection", "Upgrade", "Upgrade", getHeader(raw, "upgrade") ?? ""];
+    this.#pass(101, undefined, headers, new Tunnel(socket, this));
+  }
+
+  onData(chunk: Buffer): boolean {
+    this.moved();
+    if (this.#body instanceof ReplyBody && this.#body.push(chunk)) return true;
+    this.#paused = true;
+    this.#everPaused = true;
+    return false;
+  }
+
+  onEnd(trailers: HeaderList): void {
+    if (this.#finish(undefined) && this.#body instanceof ReplyBody) this.#body.end(trailers);
+  }
+
+  onFailure(cause: Cause, detail?: string): void {
+    if (!this.#finish(cause)) return;
+    this.#record.detail = detail;
+    if (this.#body === undefined) this.#resolve(failure(cause, [], this.#record));
+    else if (this.#body instanceof ReplyBody) this.#body.fail(cause);
+    else this.#body.discard();
+  }
+
+  onPerTryTimeout(): void {
+    this.#abort("per_try_timeout");
+  }
+
+  onIdleTimeout(): void {
+    this.#abort(this.#paused || this.#call.request.body?.starved ? "client_timeout" : "idle_timeout");
+  }
+
+  resume(): void {
+    if (!this.#paused || this.#record.endedAt !== undefined) return;
+    this.#paused = false;
+    this.moved();
+    this.#transfer?.resume();
+  }
+
+  abandon(): void {
+    this.#abort("abandoned");
+  }
+
+  moved(): void {
+    this.#watchdog.moved();
+  }
+
+  closed(): void {
+    this.#finish(undefined);
+  }
+
+  #answered(status: number): void {
+    const now = this.#clock.now();
+    this.#watchdog.stopPerTry();
+    this.#watchdog.moved(now);
+    this.#options.abandoned?.heardFrom(this.#lease.host);
+    this.#record.status = status;
+    this.#record.answeredAt = now;
+  }
+
+  #pass(status: number, statusText: string | undefined, headers: HeaderList, body: ReplyBody | Tunnel): void {
+    this.#body = body;
+    this.#resolve({ status, statusText, headers, body, cause: undefined, attempt: this.#record });
+  }
+
+  /** Ends a loser for its request, but lets it run on if its host is due a verdict. */
+  #runOn(): boolean {
+    const record = this.#record;
+    if (record.status !== undefined || record.endedAt !== undefined) return false;
+    const { abandoned, overall } = this.#options;
+    const end = abandoned?.keep(this.#call, this.#lease, () => this.#abort("shutting_down"));
+    if (end === undefined) return false;
+
+    this.#record = { ...record };
+    record.cause = "abandoned";
+    record.endedAt = this.#clock.now();
+    this.#resolve(failure("abandoned", [], record));
+    const left = record.startedAt + overall - record.endedAt;
+    const timer = overall > 0 ? this.#clock.after(left, () => this.#abort("timeout")) : undefined;
+    this.#resolve = (reply) => {
+      timer?.cancel();
+      end();
+      // The transport is still in the middle of handing the reply over.
+      queueMicrotask(() => discard(reply));
+    };
+    return true;
+  }
+
+  #abort(cause: Cause): void {
+    if (this.#record.endedAt !== undefined) return;
+    if (!(this.#body instanceof Tunnel)) this.#transfer?.abort();
+    this.onFailure(cause);
+  }
+
+  /** Returns false if the attempt had already ended. */
+  #finish(cause: Cause | undefined): boolean {
+    const record = this.#record;
+    if (record.endedAt !== undefined) return false;
+    record.endedAt = this.#clock.now();
+    this.#watchdog.stop();
+    // Discarding a reply does not change what the host answered.
+    if (cause !== undefined && (cause !== "abandoned" || record.status === undefined)) record.cause = cause;
+
+    if (cause !== undefined && this.#isHostsDoing(cause, record.endedAt)) this.#judge("local_failure");
+    else if (record.status !== undefined) this.#judge(record.status);
+    this.#lease.release();
+    return true;
+  }
+
+  #judge(outcome: number | "local_failure"): void {
+    if (this.#lease.judge(outcome)) this.#record.ejected = true;
+  }
+
+  #isHostsDoing(cause: Cause, now: number): boolean {
+    const { overall, excusesIdle } = this.#options;
+    return isHostsDoing(cause, {
+      shareOfTimeout: overall === 0 ? 1 : (now - this.#record.startedAt) / overall,
+      owedBytes: !excusesIdle && (this.#body === undefined || this.#statedLength),
+      clientLagged: this.#everPaused || this.#call.request.body?.starved === true,
+    });
+  }
+
+  #armPerTryTimer(): void {
+    const { perTry } = this.#options;
+    if (perTry === 0) return;
+    const { body } = this.#call.request;
+    if (body === undefined) this.#watchdog.startPerTry(perTry);
+    else body.whenSettled(() => this.#watchdog.startPerTry(perTry));
+  }
+}

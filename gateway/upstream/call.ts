@@ -1,0 +1,15 @@
+import type { Handler, Policy } from "../core/call.ts";
+import type { HostRequest } from "./host-request.ts";
+import type { Upstream } from "./upstream.ts";
+
+/** A call once its route has chosen an upstream. */
+export interface UpstreamCall extends HostRequest {
+  readonly upstream: Upstream;
+  /** When the route's timeout runs out; Infinity until the request has ended. */
+  readonly deadline: { readonly at: number };
+}
+
+export type UpstreamHandler = Handler<UpstreamCall>;
+export type UpstreamPolicy = Policy<UpstreamCall>;
+
+export const NO_DEADLINE: UpstreamCall["deadline"] = { at: Infinity };

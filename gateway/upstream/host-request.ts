@@ -1,0 +1,12 @@
+import type { HashBy } from "../config/schema/upstream.ts";
+import type { Call } from "../core/call.ts";
+import type { AttemptKind } from "../core/exchange.ts";
+
+/** A call with what an upstream needs to choose its host. */
+export interface HostRequest extends Call {
+  readonly kind: AttemptKind;
+  /** The route's own choice of what keeps a client on one host. */
+  readonly hashBy?: HashBy | undefined;
+  /** A retry takes the ordinary next turn, even if that is a host already tried. */
+  readonly anyHost?: boolean;
+}

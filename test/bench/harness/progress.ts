@@ -1,0 +1,3 @@
+export function progress(text: string): void {
+  console.error(`  … ${text}`);
+}
