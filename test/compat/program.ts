@@ -1,13 +1,19 @@
 /** The command, as a user runs it. These tests have their own runner so that nothing else can move them. */
 import { spawn } from "node:child_process";
 import { once } from "node:events";
+import { rmSync } from "node:fs";
+import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { expect, vi } from "vitest";
+import { afterAll, expect, vi } from "vitest";
+import { bundleCommand } from "./bundle.ts";
 
 export const ROOT = fileURLToPath(new URL("../../", import.meta.url));
 export const OWN_VARIABLE = /^(OTEL|WEIR)_/;
 
 export type Cleanups = (() => unknown)[];
+
+const built = await bundleCommand(ROOT);
+afterAll(() => rmSync(built, { recursive: true }));
 
 export function node(words: string[], env: Record<string, string> = {}) {
   const inherited = Object.entries(process.env).filter(([name]) => !OWN_VARIABLE.test(name));
@@ -28,7 +34,7 @@ export function node(words: string[], env: Record<string, string> = {}) {
 }
 
 export function weir(words: string[], env: Record<string, string> = {}) {
-  return node(["--import", "tsx", "gateway/cli/main.ts", ...words], env);
+  return node([join(built, "main.mjs"), ...words], env);
 }
 
 /** The standard output of a command that must exit with `status`. */
