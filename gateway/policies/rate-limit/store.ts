@@ -1,6 +1,6 @@
 /** Buckets that replicas share, in Valkey or Redis. */
 import { createHash } from "node:crypto";
-import { Redis } from "iovalkey";
+import { Redis, ReplyError } from "iovalkey";
 import type { LimitStoreConfig } from "../../config/schema/rate-limit.ts";
 import { type Clock, every, type Timer } from "../../core/clock.ts";
 import type { Events } from "../../core/events.ts";
@@ -47,6 +47,9 @@ export class LimitStore {
   readonly #events: Events;
   readonly #client: Redis & { take(keys: number, ...words: (string | number)[]): Promise<string[]> };
   readonly #prober: Timer;
+  /** The code of the error reply that was last reported, such as `READONLY`. */
+  #refusal: string | undefined;
+  #mustReconnect = false;
   #probing = false;
   #closed = false;
 
@@ -64,11 +67,14 @@ export class LimitStore {
       retryStrategy: (tries) => Math.min(tries * 100, PROBE_MS),
     });
     client.defineCommand("take", { lua: TAKE });
-    client.on("error", (error: NodeJS.ErrnoException) => this.#mark(false, error.code ?? error.message));
-    client.on("close", () => this.#mark(false, "connection closed"));
+    client.on("error", (error: NodeJS.ErrnoException) => this.#fail(error));
+    client.on("close", () => {
+      this.#mustReconnect = false;
+      this.#fail(new Error("connection closed"));
+    });
     client.on("ready", () => void this.#probe());
     this.#client = client as typeof client & { take: never };
-    this.#prober = every(clock, PROBE_MS, () => void this.#probe());
+    this.#prober = every(clock, PROBE_MS, () => this.#retry());
   }
 
   /** The levels that the claims found, or undefined if the store did not say in time. */
@@ -87,7 +93,7 @@ export class LimitStore {
       const debts = await Promise.race([this.#client.take(keys.length, ...keys, ...settings), late]);
       return claims.map(({ rate }, index) => levelAt(Number(debts[index]), rate));
     } catch (error) {
-      this.#mark(false, (error as Error).message);
+      this.#fail(error as Error);
       return undefined;
     } finally {
       timer?.cancel();
@@ -100,6 +106,15 @@ export class LimitStore {
     this.#client.disconnect();
   }
 
+  /**
+   * A server that refuses may have been replaced, as a primary is in a failover, and it keeps its
+   * connections open. Only a new connection finds where the address leads now.
+   */
+  #retry(): void {
+    if (this.#mustReconnect) this.#client.disconnect(true);
+    else void this.#probe();
+  }
+
   /** A real take, since a store that is read-only or full still answers a ping. */
   async #probe(): Promise<void> {
     if (this.up || this.#probing || this.#client.status !== "ready") return;
@@ -108,12 +123,25 @@ export class LimitStore {
       { bucket: "probe", rate: { intervalMs: 1, burst: 1000 }, enforced: false },
     ]);
     this.#probing = false;
-    if (levels !== undefined) this.#mark(true);
+    if (levels !== undefined) this.#recover();
   }
 
-  #mark(up: boolean, error = ""): void {
-    if (this.up === up || this.#closed) return;
-    this.up = up;
-    this.#events.emit(up ? { type: "limit_store_up" } : { type: "limit_store_down", error });
+  #recover(): void {
+    if (this.#closed) return;
+    this.up = true;
+    this.#mustReconnect = false;
+    this.#refusal = undefined;
+    this.#events.emit({ type: "limit_store_up" });
+  }
+
+  /** Reports the first failure, and then each new kind of refusal, since that says what to repair. */
+  #fail(error: NodeJS.ErrnoException): void {
+    const refusal = error instanceof ReplyError ? error.message.split(" ", 1)[0] : undefined;
+    if (refusal !== undefined) this.#mustReconnect = true;
+    const isNews = this.up !== false || (refusal !== undefined && refusal !== this.#refusal);
+    if (!isNews || this.#closed) return;
+    this.up = false;
+    this.#refusal = refusal;
+    this.#events.emit({ type: "limit_store_down", error: error.code ?? error.message });
   }
 }

@@ -1,0 +1,80 @@
+import { once } from "node:events";
+import { connect, createServer, type Socket } from "node:net";
+import { pipeline } from "node:stream";
+import { expect, it } from "vitest";
+import { serve } from "../support/backend.ts";
+import { describeStores, flood, pair, replica, type Store, storeIs } from "./limit-stores.ts";
+
+const LIMIT = { requests: 10, per: "1d", shared: true };
+
+function join(socket: Socket, { host, port }: Store) {
+  pipeline(socket, connect(port, host), socket, () => {});
+}
+
+/** An address that moves, as a name or a Service does: open connections stay where they are. */
+async function movingAddress(store: Store) {
+  const route = { store, connections: 0 };
+  const server = createServer((socket) => {
+    route.connections++;
+    join(socket, route.store);
+  });
+  return Object.assign(route, { address: (await serve(server)).address });
+}
+
+describeStores("a store that refuses to write", (startStore) => {
+  it.each([
+    [
+      "is now a replica",
+      "READONLY",
+      (old: Store, next: Store) => old.call("REPLICAOF", next.host, next.port),
+    ],
+    ["is full", "OOM", (old: Store) => old.call("CONFIG", "SET", "maxmemory", 1)],
+    [
+      "lost its replicas",
+      "NOREPLICAS",
+      (old: Store) => old.call("CONFIG", "SET", "min-replicas-to-write", 1),
+    ],
+  ])("is left for the one that its address leads to, when it %s", async (_, code, harm) => {
+    const [old, next] = [await startStore(), await startStore()];
+    const front = await movingAddress(old);
+    const both = await pair(front.address, LIMIT);
+    await harm(old, next);
+    front.store = next;
+    for (const weir of both) {
+      expect((await weir.send()).status).toBe(200);
+      expect(weir.eventsOf("limit_store_down")).toMatchObject([{ error: expect.stringContaining(code) }]);
+      await weir.clock.advance(1000);
+      await storeIs(weir, 1);
+    }
+    expect([await flood(both[0], 6), await flood(both[1], 6)]).toEqual([
+      { admitted: 6, refused: 0 },
+      { admitted: 4, refused: 2 },
+    ]);
+  });
+
+  it("gets one new connection a second, and is reported once", async () => {
+    const store = await startStore({ flags: ["--min-replicas-to-write", "1"] });
+    const front = await movingAddress(store);
+    const weir = await replica(front.address, LIMIT);
+    for (const attempt of [1, 2, 3]) {
+      await expect.poll(() => store.call("INFO", "errorstats")).toContain(`NOREPLICAS:count=${attempt}`);
+      await expect.poll(() => weir.clock.pending()).not.toContain(50);
+      expect(front.connections).toBe(attempt);
+      await weir.clock.advance(1000);
+    }
+    expect(weir.eventsOf("limit_store_down")).toHaveLength(1);
+    expect(weir.eventsOf("limit_store_up")).toEqual([]);
+  });
+
+  it("is reported even if it was already down for another reason", async () => {
+    const { child, port, address } = await startStore();
+    const [weir] = await pair(address, LIMIT);
+    child.kill("SIGKILL");
+    await once(child, "exit");
+    await storeIs(weir, 0);
+    await startStore({ port, flags: ["--maxmemory", "1"] });
+    await expect
+      .poll(() => weir.eventsOf("limit_store_down").slice(1))
+      .toMatchObject([{ error: expect.stringContaining("OOM") }]);
+  });
+});
