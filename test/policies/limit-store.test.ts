@@ -1,9 +1,13 @@
 import { once } from "node:events";
 import { connect, createServer, type Socket } from "node:net";
 import { pipeline } from "node:stream";
+import { createServer as createTlsServer } from "node:tls";
 import { expect, it } from "vitest";
+import { weir as program } from "../cli/program.ts";
 import { serve } from "../support/backend.ts";
-import { describeStores, flood, pair, replica, type Store, storeIs } from "./limit-stores.ts";
+import { authority, saveFiles } from "../support/certificates.ts";
+import { describeWith } from "../support/needs.ts";
+import { describeStores, flood, pair, replica, type Store, startServer, storeIs } from "./limit-stores.ts";
 
 const LIMIT = { requests: 10, per: "1d", shared: true };
 
@@ -76,5 +80,43 @@ describeStores("a store that refuses to write", (startStore) => {
     await expect
       .poll(() => weir.eventsOf("limit_store_down").slice(1))
       .toMatchObject([{ error: expect.stringContaining("OOM") }]);
+  });
+});
+
+describeWith(["valkey-server"], "a store behind TLS", ({ "valkey-server": valkey }) => {
+  /** As at a provider, a front ends TLS. weir has its own process, since only one that starts reads a new authority. */
+  async function reach(scheme: string, host: string, certifiedAs: string) {
+    const store = await startServer(valkey);
+    const { ca, issue } = authority();
+    const names: unknown[] = [];
+    const front = createTlsServer(issue(certifiedAs), (socket) => {
+      names.push(socket.servername);
+      join(socket, store);
+    });
+    const url = `${scheme}://${host}:${(await serve(front)).port}`;
+    const config = {
+      listen: "127.0.0.1:0",
+      admin: "127.0.0.1:0",
+      limit_store: { url, timeout: "1m" },
+      routes: { respond: {}, rate_limit: LIMIT },
+    };
+    const folder = saveFiles({ "ca.pem": ca, "weir.yaml": JSON.stringify(config) });
+    const { output } = program(["-c", `${folder}/weir.yaml`], { NODE_EXTRA_CA_CERTS: `${folder}/ca.pem` });
+    await expect.poll(() => output.stdout + output.stderr, { timeout: 50_000 }).toContain("limit_store_");
+    return { names, log: output.stdout + output.stderr };
+  }
+
+  it.each([
+    ["rediss", "localhost", "localhost"],
+    ["valkeys", "localhost", "localhost"],
+    ["rediss", "127.0.0.1", false],
+  ])("at %s://%s gets %s as SNI", async (scheme, host, name) => {
+    const { names, log } = await reach(scheme, host, host);
+    expect(log).toContain("limit_store_up");
+    expect(names).toEqual([name]);
+  });
+
+  it("is refused if its certificate has another name", async () => {
+    expect((await reach("rediss", "localhost", "other.test")).log).toContain("ERR_TLS_CERT_ALTNAME_INVALID");
   });
 });

@@ -16,7 +16,10 @@ const HOST = "127.0.0.63";
 /** The port stays bound on another loopback address, so nobody takes it. */
 export const freePort = async () => (await serve(createServer())).port;
 
-async function startStore(program: string, { port, flags = [] }: { port?: number; flags?: string[] } = {}) {
+export async function startServer(
+  program: string,
+  { port, flags = [] }: { port?: number; flags?: string[] } = {},
+) {
   port ??= await freePort();
   const words = ["--bind", HOST, "--port", String(port), "--save", "", ...flags];
   const { child, printed } = start(program, words, { cwd: saveFiles({}) });
@@ -35,14 +38,14 @@ async function startStore(program: string, { port, flags = [] }: { port?: number
   };
 }
 
-export type Store = Awaited<ReturnType<typeof startStore>>;
-export type StartStore = (options?: Parameters<typeof startStore>[1]) => Promise<Store>;
+export type Store = Awaited<ReturnType<typeof startServer>>;
+export type StartStore = (options?: Parameters<typeof startServer>[1]) => Promise<Store>;
 
 /** `describe`, once for each kind of server. */
 export function describeStores(title: string, body: (startStore: StartStore) => void) {
   for (const program of ["valkey-server", "redis-server"] as const) {
     describeWith([program], `${title} (${program})`, (paths) =>
-      body((options) => startStore(paths[program], options)),
+      body((options) => startServer(paths[program], options)),
     );
   }
 }

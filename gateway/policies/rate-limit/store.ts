@@ -1,6 +1,7 @@
 /** Buckets that replicas share, in Valkey or Redis. */
 import { createHash } from "node:crypto";
-import { Redis, ReplyError } from "iovalkey";
+import { isIP } from "node:net";
+import { Redis, type RedisOptions, ReplyError } from "iovalkey";
 import type { LimitStoreConfig } from "../../config/schema/rate-limit.ts";
 import { type Clock, every, type Timer } from "../../core/clock.ts";
 import type { Events } from "../../core/events.ts";
@@ -57,7 +58,8 @@ export class LimitStore {
     this.config = config;
     this.#clock = clock;
     this.#events = events;
-    const client = new Redis(config.url.replace(/^valkey/, "redis"), {
+    const client = new Redis(config.url, {
+      ...tlsFor(new URL(config.url)),
       enableOfflineQueue: false,
       autoResendUnfulfilledCommands: false,
       maxRetriesPerRequest: 0,
@@ -144,4 +146,11 @@ export class LimitStore {
     this.#refusal = refusal;
     this.#events.emit({ type: "limit_store_down", error: error.code ?? error.message });
   }
+}
+
+/** Node sends no SNI unless it is told to. SNI holds a name with no final dot, and never an address. */
+function tlsFor({ protocol, hostname }: URL): Pick<RedisOptions, "tls"> {
+  if (protocol !== "rediss:" && protocol !== "valkeys:") return {};
+  const isAddress = hostname.startsWith("[") || isIP(hostname) !== 0;
+  return { tls: isAddress ? {} : { servername: hostname.replace(/\.$/, "") } };
 }
