@@ -7,7 +7,16 @@ import { weir as program } from "../cli/program.ts";
 import { serve } from "../support/backend.ts";
 import { authority, saveFiles } from "../support/certificates.ts";
 import { describeWith } from "../support/needs.ts";
-import { describeStores, flood, pair, replica, type Store, startServer, storeIs } from "./limit-stores.ts";
+import {
+  describeStores,
+  flood,
+  freePort,
+  pair,
+  replica,
+  type Store,
+  startServer,
+  storeIs,
+} from "./limit-stores.ts";
 
 const LIMIT = { requests: 10, per: "1d", shared: true };
 
@@ -118,5 +127,50 @@ describeWith(["valkey-server"], "a store behind TLS", ({ "valkey-server": valkey
 
   it("is refused if its certificate has another name", async () => {
     expect((await reach("rediss", "localhost", "other.test")).log).toContain("ERR_TLS_CERT_ALTNAME_INVALID");
+  });
+});
+
+describeStores("a store in cluster mode", (startStore) => {
+  const TWO_LIMITS = [LIMIT, { ...LIMIT, requests: 20, by: "ip" }];
+
+  /** One node for each range of slots. */
+  async function cluster(...ranges: [number, number][]) {
+    const nodes: Store[] = [];
+    for (const range of ranges) {
+      const bus = await freePort();
+      const flags = `--cluster-enabled yes --cluster-port ${bus} --cluster-announce-ip 127.0.0.63`;
+      const node = await startStore({ flags: flags.split(" ") });
+      await node.call("CLUSTER", "ADDSLOTSRANGE", ...range);
+      await nodes[0]?.call("CLUSTER", "MEET", node.host, node.port, bus);
+      nodes.push(node);
+    }
+    for (const node of nodes) await expect.poll(() => node.call("CLUSTER", "INFO")).toContain("state:ok");
+    return nodes;
+  }
+
+  it("shares two limits of one route", async () => {
+    const [node] = await cluster([0, 16383]);
+    const [a, b] = await pair(node.address, TWO_LIMITS);
+    expect([await flood(a, 6), await flood(b, 6)]).toEqual([
+      { admitted: 6, refused: 0 },
+      { admitted: 4, refused: 2 },
+    ]);
+    expect([...a.eventsOf("limit_store_down"), ...b.eventsOf("limit_store_down")]).toEqual([]);
+  });
+
+  it("works at the shard that has weir's keys, and at another names the cause and that shard", async () => {
+    const nodes = await cluster([0, 8191], [8192, 16383]);
+    const stories = [];
+    for (const { address } of nodes) {
+      const weir = await replica(address, TWO_LIMITS);
+      const news = () => weir.events.filter(({ type }) => type.startsWith("limit_store"));
+      await expect.poll(news).toHaveLength(1);
+      expect(await flood(weir, 12)).toEqual({ admitted: 10, refused: 2 });
+      stories.push({ address, news: news() });
+    }
+    const owner = stories.find(({ news }) => news[0].type === "limit_store_up");
+    const other = stories.find((story) => story !== owner);
+    expect(owner.news).toHaveLength(1);
+    expect(other.news).toMatchObject([{ error: expect.stringMatching(`cluster mode.*${owner.address}`) }]);
   });
 });

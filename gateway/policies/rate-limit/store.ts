@@ -8,6 +8,14 @@ import type { Events } from "../../core/events.ts";
 import { type Level, levelAt, type Rate, ROUNDING } from "./buckets.ts";
 
 const PROBE_MS = 1000;
+/** Two keys in different slots, so that a cluster shows itself here and not to a request. */
+const PROBE: readonly Claim[] = ["probe", "second probe"].map((bucket) => ({
+  bucket,
+  rate: { intervalMs: 1, burst: 1000 },
+  enforced: false,
+}));
+/** A cluster runs a script only on keys of one slot. It picks the slot by what stands in braces. */
+const HASH_TAG = "{limits}";
 
 /**
  * The same bucket as the local one, on the store's clock: a key holds the moment at which it will
@@ -50,6 +58,7 @@ export class LimitStore {
   readonly #prober: Timer;
   /** The code of the error reply that was last reported, such as `READONLY`. */
   #refusal: string | undefined;
+  #prefix = "";
   #mustReconnect = false;
   #probing = false;
   #closed = false;
@@ -81,24 +90,11 @@ export class LimitStore {
 
   /** The levels that the claims found, or undefined if the store did not say in time. */
   async take(claims: readonly Claim[]): Promise<Level[] | undefined> {
-    let timer: Timer | undefined;
-    const late = new Promise<never>((_, reject) => {
-      // After a pause of the event loop, an answer that has already come is read first.
-      timer = this.#clock.after(this.config.timeout, () => setImmediate(reject, new Error("timed out")));
-    });
-    const keys = claims.map(
-      ({ bucket }) =>
-        this.config.prefix + createHash("sha256").update(bucket).digest("base64url").slice(0, 22),
-    );
-    const settings = claims.flatMap(({ rate, enforced }) => [rate.intervalMs, rate.burst, Number(enforced)]);
     try {
-      const debts = await Promise.race([this.#client.take(keys.length, ...keys, ...settings), late]);
-      return claims.map(({ rate }, index) => levelAt(Number(debts[index]), rate));
+      return await this.#ask(claims);
     } catch (error) {
       this.#fail(error as Error);
       return undefined;
-    } finally {
-      timer?.cancel();
     }
   }
 
@@ -106,6 +102,24 @@ export class LimitStore {
     this.#closed = true;
     this.#prober.cancel();
     this.#client.disconnect();
+  }
+
+  async #ask(claims: readonly Claim[]): Promise<Level[]> {
+    let timer: Timer | undefined;
+    const late = new Promise<never>((_, reject) => {
+      // After a pause of the event loop, an answer that has already come is read first.
+      timer = this.#clock.after(this.config.timeout, () => setImmediate(reject, new Error("timed out")));
+    });
+    const keys = claims.map(
+      ({ bucket }) => this.#prefix + createHash("sha256").update(bucket).digest("base64url").slice(0, 22),
+    );
+    const settings = claims.flatMap(({ rate, enforced }) => [rate.intervalMs, rate.burst, Number(enforced)]);
+    try {
+      const debts = await Promise.race([this.#client.take(keys.length, ...keys, ...settings), late]);
+      return claims.map(({ rate }, index) => levelAt(Number(debts[index]), rate));
+    } finally {
+      timer?.cancel();
+    }
   }
 
   /**
@@ -121,11 +135,18 @@ export class LimitStore {
   async #probe(): Promise<void> {
     if (this.up || this.#probing || this.#client.status !== "ready") return;
     this.#probing = true;
-    const levels = await this.take([
-      { bucket: "probe", rate: { intervalMs: 1, burst: 1000 }, enforced: false },
-    ]);
+    this.#prefix = this.config.prefix;
+    try {
+      await this.#ask(PROBE).catch((error: Error) => {
+        if (refusalOf(error) !== "CROSSSLOT") throw error;
+        this.#prefix += HASH_TAG;
+        return this.#ask(PROBE);
+      });
+      this.#recover();
+    } catch (error) {
+      this.#fail(error as Error);
+    }
     this.#probing = false;
-    if (levels !== undefined) this.#recover();
   }
 
   #recover(): void {
@@ -137,15 +158,26 @@ export class LimitStore {
   }
 
   /** Reports the first failure, and then each new kind of refusal, since that says what to repair. */
-  #fail(error: NodeJS.ErrnoException): void {
-    const refusal = error instanceof ReplyError ? error.message.split(" ", 1)[0] : undefined;
+  #fail(error: Error): void {
+    const refusal = refusalOf(error);
     if (refusal !== undefined) this.#mustReconnect = true;
     const isNews = this.up !== false || (refusal !== undefined && refusal !== this.#refusal);
     if (!isNews || this.#closed) return;
     this.up = false;
     this.#refusal = refusal;
-    this.#events.emit({ type: "limit_store_down", error: error.code ?? error.message });
+    this.#events.emit({ type: "limit_store_down", error: explain(error) });
   }
+}
+
+/** The code that starts an error reply. Undefined if the error did not come from the store. */
+function refusalOf(error: Error): string | undefined {
+  return error instanceof ReplyError ? error.message.split(" ", 1)[0] : undefined;
+}
+
+function explain(error: NodeJS.ErrnoException): string {
+  const refusal = refusalOf(error);
+  if (refusal !== "MOVED" && refusal !== "ASK") return error.code ?? error.message;
+  return `the store is in cluster mode, and weir's keys belong to another node: ${error.message}`;
 }
 
 /** Node sends no SNI unless it is told to. SNI holds a name with no final dot, and never an address. */
