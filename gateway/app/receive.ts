@@ -67,6 +67,8 @@ export function receive(
     headers: stream.headers,
     trace,
     route: undefined,
+    endpoint: undefined,
+    caller: undefined,
     upstream: undefined,
     limits: undefined,
     attempts: [],

@@ -99,6 +99,10 @@ export interface Exchange {
   readonly behalfOf?: Exchange;
 
   route: string | undefined;
+  /** The path with its values taken out, such as `/orders/{id}`. Bounded, and safe to show. Undefined if naming is off. */
+  endpoint: string | undefined;
+  /** Who sent it. Bounded, and safe to show. Undefined if naming is off. */
+  caller: string | undefined;
   upstream: string | undefined;
   limits: readonly LimitVerdict[] | undefined;
   readonly attempts: Attempt[];

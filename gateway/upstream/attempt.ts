@@ -254,7 +254,10 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched {
   }
 
   #judge(outcome: number | "local_failure"): void {
-    if (this.#lease.judge(outcome)) this.#record.ejected = true;
+    const record = this.#record;
+    const cause = outcome === "local_failure" ? record.cause : undefined;
+    const waitedMs = (record.answeredAt ?? this.#clock.now()) - record.startedAt;
+    if (this.#lease.judge({ outcome, cause, waitedMs })) record.ejected = true;
   }
 
   #isHostsDoing(cause: Cause, now: number): boolean {

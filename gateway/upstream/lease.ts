@@ -1,5 +1,5 @@
 import type { Clock, Timer } from "../core/clock.ts";
-import type { Outcome } from "../core/evidence.ts";
+import type { Verdict } from "../core/evidence.ts";
 import type { Host } from "./host.ts";
 import type { OutlierDetector } from "./outlier/detector.ts";
 
@@ -34,7 +34,7 @@ export class Lease {
   }
 
   /** Returns true if this verdict ejected the host. */
-  judge(outcome: Outcome): boolean {
+  judge({ outcome }: Verdict): boolean {
     if (this.#judged) return false;
     this.#judged = true;
     this.host.answering = outcome !== "local_failure" && outcome < 500;

@@ -80,7 +80,7 @@ it("keeps the ejection state machine lawful under any order of events", async ()
         }
         if ("end" in next) {
           const [lease] = leases.splice(next.end % (leases.length || 1), 1);
-          if (next.outcome !== undefined) lease?.judge(next.outcome);
+          if (next.outcome !== undefined) lease?.judge({ outcome: next.outcome });
           lease?.release();
         }
         if ("admit" in next) {
