@@ -25,6 +25,10 @@ export class ManualClock implements Clock {
     return [...this.#timers].map(({ at }) => at - this.#now).sort((a, b) => a - b);
   }
 
+  protected skip(ms: number) {
+    this.#now += ms;
+  }
+
   /** Runs the timers that fall due, in order, and lets what each one sets off run before the next. */
   async advance(ms: number) {
     const end = this.#now + ms;
@@ -37,6 +41,23 @@ export class ManualClock implements Clock {
       await setImmediate();
     }
     this.#now = end;
+  }
+}
+
+/** A manual clock on which weir can also lose time. */
+export class StallingClock extends ManualClock {
+  #lost = 0;
+  readonly loop = {
+    lost: () => this.#lost,
+    delay: () => 0,
+    afterReading: (run: () => void) => void globalThis.setImmediate(run),
+  };
+
+  /** Time passes in which nothing runs; then the timers that fell due do. */
+  async stall(ms: number) {
+    this.#lost += ms;
+    this.skip(ms);
+    await this.advance(0);
   }
 }
 
