@@ -13,7 +13,7 @@ import { metricsApi, probesApi } from "./api/health.ts";
 import { requestsApi } from "./api/requests.ts";
 import { statusApi } from "./api/status.ts";
 import { tapApi } from "./api/tap.ts";
-import { trialApi } from "./api/trial.ts";
+import { tryApi } from "./api/try.ts";
 import { upstreamsApi } from "./api/upstreams.ts";
 import type { AdminApp } from "./app.ts";
 import { type AdminContext, adminApp } from "./app.ts";
@@ -55,7 +55,7 @@ export class Admin {
       eventsApi(history),
       requestsApi(gateway, history),
       tapApi(gateway),
-      trialApi(gateway),
+      tryApi(gateway),
       configApi(gateway),
       mirrorsApi(gateway),
       cacheApi(gateway),

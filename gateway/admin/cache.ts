@@ -1,8 +1,8 @@
-import type { Place } from "../policies/cache/question.ts";
+import type { Resource } from "../policies/cache/lookup.ts";
 import { type AdminApp, adminApp, refuse } from "./app.ts";
 import type { Control } from "./control.ts";
 
-const FILTERS = new Map<string, (place: Place, value: string) => boolean>([
+const FILTERS = new Map<string, (resource: Resource, value: string) => boolean>([
   ["route", ({ scope }, name) => scope.route === name],
   [
     "host",
@@ -32,9 +32,11 @@ export function cacheApi(gateway: Control): AdminApp {
         }
         // The store has targets as they were on the wire.
         const wanted = name === "route" ? value : value.replace(/[^\x21-\x7e]+/g, encodeURIComponent);
-        return (place: Place) => filter(place, wanted);
+        return (resource: Resource) => filter(resource, wanted);
       });
-      return c.json({ purged: gateway.services.caches.purge((place) => tests.every((test) => test(place))) });
+      return c.json({
+        purged: gateway.services.caches.purge((resource) => tests.every((test) => test(resource))),
+      });
     });
 }
 

@@ -96,7 +96,7 @@ export interface RequestList<View = RequestView> {
   requests: View[];
 }
 
-export interface TrialView {
+export interface TryView {
   status: number;
   headers: HeaderPairs;
   body: string;

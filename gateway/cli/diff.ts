@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { isUndecided, objections, type Thresholds } from "../policies/mirror/report/gate.ts";
+import { gateFailures, isUndecided, type Thresholds } from "../policies/mirror/report/gate.ts";
 import type { MirrorsReply } from "../policies/mirror/report/types.ts";
 import { type AdminClient, AdminError, type AdminOptions, adminCommand } from "./admin-client.ts";
 
@@ -55,7 +55,7 @@ async function diff(client: AdminClient, options: DiffOptions): Promise<void> {
     ({ mirrors } = await read());
   }
 
-  const reasons = objections(mirrors, options);
+  const reasons = gateFailures(mirrors, options);
   const passed = reasons.length === 0;
   if (!passed) process.exitCode = 1;
   if (options.json) {

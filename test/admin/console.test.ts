@@ -23,19 +23,19 @@ describeWith(["chromium"], "the console", (paths) => {
   /** A script error, a breach of the page's policy or a request to another origin fails the test. */
   async function visit(url: string, options: BrowserContextOptions = {}) {
     const context = await browser.newContext(options);
-    const troubles: string[] = [];
-    context.on("weberror", (error) => troubles.push(String(error.error())));
+    const errors: string[] = [];
+    context.on("weberror", (error) => errors.push(String(error.error())));
     context.on(
       "console",
-      (line) => /Content Security Policy|Trusted/.test(line.text()) && troubles.push(line.text()),
+      (line) => /Content Security Policy|Trusted/.test(line.text()) && errors.push(line.text()),
     );
     context.on(
       "request",
-      (sent) => new URL(sent.url()).origin !== new URL(url).origin && troubles.push(sent.url()),
+      (sent) => new URL(sent.url()).origin !== new URL(url).origin && errors.push(sent.url()),
     );
     onTestFinished(async () => {
       await context.close();
-      expect(troubles).toEqual([]);
+      expect(errors).toEqual([]);
     });
     const page = await context.newPage();
     await page.goto(url);
@@ -115,7 +115,7 @@ describeWith(["chromium"], "the console", (paths) => {
     await weir.send("/other");
     await page.getByLabel("Path").fill(`/${MARKUP}`);
     await page.keyboard.press("Enter");
-    await text(page.locator("#trial-reply pre")).toBe(MARKUP);
+    await text(page.locator("#try-reply pre")).toBe(MARKUP);
     await text(page.locator("#tap tbody a")).toBe(`GET /${MARKUP}\nGET /other`);
 
     await page.getByRole("link", { name: "See its attempts" }).press("/");

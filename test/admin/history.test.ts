@@ -1,5 +1,5 @@
 import { describe, expect, it } from "vitest";
-import { MAX_EVENTS, MAX_ORDINARY, MAX_TROUBLED } from "../../gateway/admin/history/history.ts";
+import { MAX_EVENTS, MAX_FAILED, MAX_ORDINARY } from "../../gateway/admin/history/history.ts";
 import { backend } from "../support/backend.ts";
 import { gateway, proxyTo } from "../support/gateway.ts";
 import { api, incident, STRANGER } from "./support.ts";
@@ -61,10 +61,7 @@ describe("what the admin API remembers", () => {
     const kept = async (query: string) => (await api(weir, `/api/recent?${query}`)).json.total;
     flood(500);
     flood(200);
-    expect([await kept("outcome=served"), await kept("outcome=failed")]).toEqual([
-      MAX_ORDINARY,
-      MAX_TROUBLED,
-    ]);
+    expect([await kept("outcome=served"), await kept("outcome=failed")]).toEqual([MAX_ORDINARY, MAX_FAILED]);
     expect(await kept(culprits.map((id) => `id=${id}`).join("&"))).toBe(3);
 
     for (let count = 1; count <= 1000; count++) events.emit({ type: "requests_cancelled", count });

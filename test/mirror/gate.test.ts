@@ -1,5 +1,5 @@
 import { expect, it, vi } from "vitest";
-import { objections } from "../../gateway/policies/mirror/report/gate.ts";
+import { gateFailures } from "../../gateway/policies/mirror/report/gate.ts";
 import { weir as program } from "../cli/program.ts";
 import { json, mirrored } from "./support.ts";
 
@@ -22,12 +22,12 @@ it.each([
       skip_reasons: { staging_failed },
       overdue: 0,
     };
-    expect(objections([report], DEFAULTS)).toEqual(reasons.map((reason) => `a → b: ${reason}`));
+    expect(gateFailures([report], DEFAULTS)).toEqual(reasons.map((reason) => `a → b: ${reason}`));
   },
 );
 
 it("the gate stays shut when nothing compares", () => {
-  expect(objections([], DEFAULTS)).toEqual(['no route has a mirror with "compare"']);
+  expect(gateFailures([], DEFAULTS)).toEqual(['no route has a mirror with "compare"']);
 });
 
 it("weir diff names the regression, gates on it, and resets", async () => {
@@ -67,7 +67,7 @@ it.each([
     { compare: { max_body: 1000, headers: [] } },
   );
   for (const path of ["/", "/odd"]) await weir.send(path);
-  expect(objections([await weir.report(2)], { maxMismatch: 1, minSamples: 1 })).toEqual([
+  expect(gateFailures([await weir.report(2)], { maxMismatch: 1, minSamples: 1 })).toEqual([
     expect.stringContaining("1 of 2 (50%)"),
   ]);
 });
@@ -89,7 +89,7 @@ it("weir diff waits for the copies that staging sits on, where they decide the v
   const weir = await mirrored({ production: json({}), staging }, { compare: true });
   for (const path of ["/", "/", "/slow", "/hang"]) await weir.send(path);
   await expect.poll(() => held.length).toBe(2);
-  expect(objections([await weir.report(2)], { maxMismatch: 1, minSamples: 2 })).toEqual([
+  expect(gateFailures([await weir.report(2)], { maxMismatch: 1, minSamples: 2 })).toEqual([
     "main → staging: staging has yet to answer 2 copies, enough to take it past the 1% allowed",
   ]);
 

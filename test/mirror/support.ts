@@ -1,6 +1,6 @@
 import { expect } from "vitest";
 import { mirror } from "../../gateway/config/schema/mirror.ts";
-import { Judge } from "../../gateway/policies/mirror/judge.ts";
+import { Differ } from "../../gateway/policies/mirror/differ.ts";
 import { Tally } from "../../gateway/policies/mirror/report/tally.ts";
 import type { MirrorReport } from "../../gateway/policies/mirror/report/types.ts";
 import { backend } from "../support/backend.ts";
@@ -57,9 +57,9 @@ export function named({ differences }: Pick<MirrorReport, "differences">) {
   return differences.map(({ field, kind }) => `${field} ${kind}`);
 }
 
-/** The judge and its tally without sockets, for tests that need thousands of pairs. */
+/** The differ and its tally without sockets, for tests that need thousands of pairs. */
 export function bench(compare = {}) {
-  const judge = new Judge(mirror.parse({ upstream: "staging", compare }).compare);
+  const differ = new Differ(mirror.parse({ upstream: "staging", compare }).compare);
   const tally = new Tally(0);
   const exchange = {
     id: "1",
@@ -78,7 +78,7 @@ export function bench(compare = {}) {
   return {
     report: () => tally.report(0),
     async add(production: unknown, staging: unknown, baseline?: unknown) {
-      const findings = await judge.hear({
+      const findings = await differ.compare({
         original: { exchange, body: undefined },
         requests: [],
         production: reply(production),

@@ -1,7 +1,7 @@
 import type { GatewayEvent } from "../../core/events.ts";
 import { narrate, severityOf } from "../../telemetry/narrate.ts";
 import { type AdminApp, adminApp } from "../app.ts";
-import type { Happening, History } from "../history/history.ts";
+import type { EventEntry, History } from "../history/history.ts";
 import type { EventView } from "../views.ts";
 import { countOf } from "./filter.ts";
 
@@ -12,7 +12,7 @@ function openMessage(event: GatewayEvent): string {
   return narrate("error" in event ? { ...event, error: WITHHELD } : event);
 }
 
-function eventView({ event, causes }: Happening, trusted: boolean): EventView {
+function eventView({ event, causes }: EventEntry, trusted: boolean): EventView {
   const severity = severityOf(event);
   if (trusted) {
     const request_ids = causes.length > 0 ? causes.map(({ id }) => id) : undefined;
@@ -25,7 +25,7 @@ function eventView({ event, causes }: Happening, trusted: boolean): EventView {
 export function eventsApi(history: History): AdminApp {
   return adminApp().get("/api/events", (c) => {
     const after = countOf(c, "after", 0);
-    const fresh = history.happenings.newestFirst().filter(({ event }) => event.seq > after);
-    return c.json({ events: fresh.map((happening) => eventView(happening, c.var.distrust === undefined)) });
+    const fresh = history.events.newestFirst().filter(({ event }) => event.seq > after);
+    return c.json({ events: fresh.map((entry) => eventView(entry, c.var.distrust === undefined)) });
   });
 }

@@ -7,12 +7,12 @@ import { Charts } from "./panels/charts.ts";
 import { showEvents } from "./panels/events.ts";
 import { showHosts } from "./panels/hosts.ts";
 import { showInFlight } from "./panels/in-flight.ts";
-import { showAbsence, showMasthead } from "./panels/masthead.ts";
+import { showMasthead, showUnreachable } from "./panels/masthead.ts";
 import { showMirrors } from "./panels/mirrors.ts";
 import { showRoutes } from "./panels/routes.ts";
 import { Tap } from "./panels/tap.ts";
 import { showTiles } from "./panels/tiles.ts";
-import { showListeners, startTrial } from "./panels/trial.ts";
+import { showListeners, startTry } from "./panels/try.ts";
 import { refresh, type Snapshot, takeSnapshot } from "./snapshot.ts";
 import { startTheme } from "./theme.ts";
 import { act } from "./widgets.ts";
@@ -62,7 +62,7 @@ function show(snapshot: Snapshot): void {
 function showFailure(isLocked: boolean): void {
   if (isLocked) delete document.body.dataset.access;
   document.body.classList.add("stale");
-  showAbsence(isLocked);
+  showUnreachable(isLocked);
   tap.follow(false);
 }
 
@@ -84,7 +84,7 @@ byId("forget").onclick = () => {
 };
 range.onchange = refresh;
 startTheme();
-startTrial();
+startTry();
 addEventListener("refresh", poll);
 addEventListener("hashchange", arrive);
 document.addEventListener("visibilitychange", poll);

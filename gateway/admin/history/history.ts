@@ -5,16 +5,16 @@ import type { Exchange } from "../../core/exchange.ts";
 import type { Records } from "../../core/records.ts";
 import type { Sources } from "../../telemetry/sources.ts";
 import { withoutRepeats } from "../../telemetry/throttle.ts";
-import { hasFaltered, outcomeOf } from "./outcome.ts";
+import { failedUpstream, outcomeOf } from "./outcome.ts";
 import { Ring } from "./ring.ts";
 import { Tallies } from "./tallies.ts";
 import { TrafficSeries } from "./traffic.ts";
 
 export const MAX_EVENTS = 200;
 export const MAX_ORDINARY = 200;
-export const MAX_TROUBLED = 500;
+export const MAX_FAILED = 500;
 
-export interface Happening {
+export interface EventEntry {
   readonly event: GatewayEvent;
   /** The requests that led to an ejection. They last as long as it does, whatever the traffic. */
   causes: readonly Exchange[];
@@ -23,9 +23,9 @@ export interface Happening {
 export class History {
   readonly traffic: TrafficSeries;
   readonly tallies: Tallies;
-  readonly happenings = new Ring<Happening>(MAX_EVENTS);
+  readonly events = new Ring<EventEntry>(MAX_EVENTS);
   readonly #ordinary = new Ring<Exchange>(MAX_ORDINARY);
-  readonly #troubled = new Ring<Exchange>(MAX_TROUBLED);
+  readonly #failed = new Ring<Exchange>(MAX_FAILED);
   readonly #records: Records;
 
   constructor({ records, clock }: Sources) {
@@ -34,7 +34,7 @@ export class History {
     this.tallies = new Tallies(clock);
     records.exchanges.subscribe((exchange) => {
       const outcome = outcomeOf(exchange);
-      (outcome === "failed" || outcome === "saved" ? this.#troubled : this.#ordinary).add(exchange);
+      (outcome === "failed" || outcome === "saved" ? this.#failed : this.#ordinary).add(exchange);
       this.traffic.count(exchange, outcome);
       this.tallies.count(exchange, outcome);
     });
@@ -46,34 +46,31 @@ export class History {
 
   /** Those that have ended, the latest to begin first. */
   requests(): Exchange[] {
-    const causes = this.happenings.newestFirst().flatMap((happening) => happening.causes);
-    return [...new Set([...this.#ordinary.newestFirst(), ...this.#troubled.newestFirst(), ...causes])]
+    const causes = this.events.newestFirst().flatMap((entry) => entry.causes);
+    return [...new Set([...this.#ordinary.newestFirst(), ...this.#failed.newestFirst(), ...causes])]
       .filter(({ endedAt }) => endedAt !== undefined)
       .sort((a, b) => b.startedAt - a.startedAt);
   }
 
   #remember(event: GatewayEvent): void {
     // The console link may hold the admin token.
-    const happening: Happening = {
+    const entry: EventEntry = {
       event: event.type === "listening" ? { ...event, admin: undefined } : event,
       causes: [],
     };
-    this.happenings.add(happening);
+    this.events.add(entry);
     if (event.type !== "host_ejected" && event.type !== "ejection_blocked") return;
     // The attempt that tipped the balance is still being written.
     queueMicrotask(() => {
-      happening.causes = this.#failuresAt(event.upstream, event.host).slice(
-        0,
-        event.evidence.failures.length,
-      );
+      entry.causes = this.#failuresAt(event.upstream, event.host).slice(0, event.evidence.failures.length);
     });
   }
 
   #failuresAt(upstream: string, host: string): Exchange[] {
     const running = Array.from(this.#records.inFlight, ({ exchange }) => exchange).reverse();
-    return [...running, ...this.#troubled.newestFirst()].filter(({ attempts }) =>
+    return [...running, ...this.#failed.newestFirst()].filter(({ attempts }) =>
       attempts.some(
-        (attempt) => attempt.host === host && attempt.upstream === upstream && hasFaltered(attempt),
+        (attempt) => attempt.host === host && attempt.upstream === upstream && failedUpstream(attempt),
       ),
     );
   }

@@ -7,12 +7,12 @@ export const OUTCOMES = ["served", "saved", "refused", "failed"] as const;
 export type Outcome = (typeof OUTCOMES)[number];
 
 /** A hedge's loser and an attempt whose client left have causes too, but did nothing wrong. */
-export function hasFaltered({ cause }: Attempt): boolean {
+export function failedUpstream({ cause }: Attempt): boolean {
   return cause !== undefined && (CAUSES[cause].fault === "host" || CAUSES[cause].fault === "upstream");
 }
 
 export function outcomeOf(exchange: Exchange): Outcome {
   if (hasFailed(exchange)) return "failed";
   if (exchange.cause !== undefined) return "refused";
-  return exchange.fallback !== undefined || exchange.attempts.some(hasFaltered) ? "saved" : "served";
+  return exchange.fallback !== undefined || exchange.attempts.some(failedUpstream) ? "saved" : "served";
 }

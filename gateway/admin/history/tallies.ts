@@ -3,7 +3,7 @@
 import { NO_ROUTE } from "../../config/schema/index.ts";
 import type { Clock } from "../../core/clock.ts";
 import type { Attempt, Exchange } from "../../core/exchange.ts";
-import { hasFaltered, type Outcome } from "./outcome.ts";
+import { failedUpstream, type Outcome } from "./outcome.ts";
 
 const SLICE_MS = 5000;
 const SLICES = 12;
@@ -73,7 +73,7 @@ export class Tallies {
     for (const attempt of attempts) {
       const host = entry(entry(hosts, attempt.upstream, Map<string, HostTally>), attempt.host, HostTally);
       host.attempts++;
-      if (hasFaltered(attempt)) host.failures++;
+      if (failedUpstream(attempt)) host.failures++;
       host.total_ms += (attempt.answeredAt ?? attempt.endedAt ?? now) - attempt.startedAt;
     }
   }

@@ -5,40 +5,40 @@ import { failure, fixedReply, type Reply } from "../../core/reply.ts";
 import type { UpstreamCall, UpstreamHandler, UpstreamPolicy } from "../../upstream/call.ts";
 import type { RecoverableCall, StandIn } from "../fallback.ts";
 import type { CacheContext } from "./context.ts";
-import { type Entry, isConditional, mayStandIn, replyFrom, standing } from "./entry.ts";
+import { type Entry, freshnessOf, isConditional, mayStandIn, replyFrom } from "./entry.ts";
 import { Fill } from "./fill.ts";
-import type { Setback } from "./flight.ts";
-import { type Question, questionOf, type Scope } from "./question.ts";
+import type { FlightFailure } from "./flight.ts";
+import { type Lookup, lookupOf, type Scope } from "./lookup.ts";
 
-/** The first wait may only teach what the reply varies by; the second is among the like-minded. */
+/** The first wait may only teach what the reply varies by; the second is for the same variant. */
 const MAX_WAITS = 2;
 
 export function cache(scope: Scope, context: CacheContext, standIn: StandIn): UpstreamPolicy {
   return (next) => (call) => {
     const { method } = call.request;
     if (method !== "GET" && method !== "HEAD") return next(call);
-    const question = questionOf(call, scope);
-    if (question !== undefined) return new Read(call, question, context, next, standIn).answer();
+    const lookup = lookupOf(call, scope);
+    if (lookup !== undefined) return new Read(call, lookup, context, next, standIn).answer();
     return next(call).then((reply) => labelled(call, reply, "bypass", "fwd=bypass"));
   };
 }
 
 class Read {
   readonly #call: RecoverableCall;
-  readonly #question: Question;
+  readonly #lookup: Lookup;
   readonly #context: CacheContext;
   readonly #next: Handler<RecoverableCall>;
   readonly #standIn: StandIn;
 
   constructor(
     call: UpstreamCall,
-    question: Question,
+    lookup: Lookup,
     context: CacheContext,
     next: UpstreamHandler,
     standIn: StandIn,
   ) {
     this.#call = { ...call, stale: () => this.#staleReply() };
-    this.#question = question;
+    this.#lookup = lookup;
     this.#context = context;
     this.#next = next;
     this.#standIn = standIn;
@@ -47,53 +47,55 @@ class Read {
   async answer(): Promise<Reply> {
     const { store, flights } = this.#context;
     const { exchange, cancellation } = this.#call;
-    const question = this.#question;
+    const lookup = this.#lookup;
     for (let waits = 0; cancellation.cause === undefined; waits++) {
-      const entry = store.find(question);
+      const entry = store.find(lookup);
       const stored = entry && this.#fromStore(entry, waits > 0);
       if (stored !== undefined) return stored;
-      if (question.directives.has("only-if-cached")) {
+      if (lookup.directives.has("only-if-cached")) {
         return labelled(this.#call, fixedReply(504, []), "miss", "detail=only-if-cached");
       }
 
-      if (waits >= MAX_WAITS || this.#goesAlone()) return this.#forward(entry);
-      const key = store.variantKey(question);
+      if (waits >= MAX_WAITS || this.#skipsCollapsing()) return this.#forward(entry);
+      const key = store.variantKey(lookup);
       const flight = flights.open.get(key);
       // The answer to a client's own validators may be a 304, which is of no use to the others.
       if (flight === undefined)
-        return this.#forward(entry, entry || !isConditional(question) ? key : undefined);
+        return this.#forward(entry, entry || !isConditional(lookup) ? key : undefined);
 
       exchange.cache = "shared";
-      const setback = await flight.wait(cancellation);
-      const shared = setback && (await this.#shareFailure(setback, waits + 1 === MAX_WAITS));
+      const failed = await flight.wait(cancellation);
+      const shared = failed && (await this.#shareFailure(failed, waits + 1 === MAX_WAITS));
       if (shared !== undefined) return this.#forwarded(shared, entry, "shared", "; collapsed");
     }
     return failure(cancellation.cause);
   }
 
-  #goesAlone(): boolean {
-    const { directives, key } = this.#question;
+  #skipsCollapsing(): boolean {
+    const { directives, key } = this.#lookup;
     return (
-      directives.has("no-cache") || directives.get("max-age") === "0" || this.#context.store.loners.has(key)
+      directives.has("no-cache") ||
+      directives.get("max-age") === "0" ||
+      this.#context.store.hitForPass.has(key)
     );
   }
 
   #fromStore(entry: Entry, waited: boolean): Reply | undefined {
     const now = this.#context.clock.now();
-    const state = standing(entry, this.#question, now);
-    if (state === "spent") return undefined;
+    const state = freshnessOf(entry, this.#lookup, now);
+    if (state === "expired") return undefined;
     if (state === "stale") this.#refresh(entry);
-    const reply = replyFrom(entry, this.#question, now);
-    const ttl = `ttl=${Math.floor((entry.bornAt + entry.freshMs - now) / 1000)}`;
+    const reply = replyFrom(entry, this.#lookup, now);
+    const ttl = `ttl=${Math.floor((entry.generatedAt + entry.freshMs - now) / 1000)}`;
     if (waited) return labelled(this.#call, reply, "shared", `fwd=miss; collapsed; ${ttl}`);
     return labelled(this.#call, reply, state === "fresh" ? "hit" : "stale", `hit; ${ttl}`);
   }
 
   #refresh(entry: Entry): void {
-    const key = this.#context.store.variantKey(this.#question);
+    const key = this.#context.store.variantKey(this.#lookup);
     if (this.#context.flights.open.has(key)) return;
     const call = { ...this.#call, request: { ...this.#call.request, method: "GET" }, unattended: true };
-    const fill = new Fill(call, this.#question, entry, this.#context);
+    const fill = new Fill(call, this.#lookup, entry, this.#context);
     fill.flight.share(key);
     fill.refresh(this.#next);
   }
@@ -105,19 +107,19 @@ class Read {
     // A reply to HEAD has no body to store.
     if (call.request.method === "HEAD") return this.#forwarded(await this.#next(call), entry, "miss", "");
 
-    const fill = new Fill(call, this.#question, entry, this.#context);
+    const fill = new Fill(call, this.#lookup, entry, this.#context);
     if (key !== undefined) fill.flight.share(key);
     const reply = await fill.lead(this.#next);
     if (fill.revalidated) return this.#forwarded(reply, entry, "revalidated", "; fwd-status=304");
-    return this.#forwarded(reply, entry, "miss", fill.objection ? `; detail=${fill.objection}` : "");
+    return this.#forwarded(reply, entry, "miss", fill.uncacheable ? `; detail=${fill.uncacheable}` : "");
   }
 
   /**
    * A waiter takes the failure for its own, and falls back by itself. A bad answer may be the
    * leader's doing, though, so the waiters send one more of their number before they accept it.
    */
-  async #shareFailure(setback: Setback, lastWait: boolean): Promise<Reply | undefined> {
-    const { reason, answered, retryAfter } = setback;
+  async #shareFailure(failed: FlightFailure, lastWait: boolean): Promise<Reply | undefined> {
+    const { reason, answered, retryAfter } = failed;
     const substitute = await this.#standIn(this.#call, reason);
     if (substitute !== undefined || (answered && !lastWait)) return substitute;
     const headers = retryAfter === undefined ? [] : ["retry-after", retryAfter];
@@ -135,8 +137,8 @@ class Read {
   /** Looked up when the failure is known, since a write or a purge may have come in between. */
   #staleReply(): Reply | undefined {
     const now = this.#context.clock.now();
-    const entry = this.#context.store.find(this.#question);
-    return entry && mayStandIn(entry, now) ? replyFrom(entry, this.#question, now) : undefined;
+    const entry = this.#context.store.find(this.#lookup);
+    return entry && mayStandIn(entry, now) ? replyFrom(entry, this.#lookup, now) : undefined;
   }
 }
 

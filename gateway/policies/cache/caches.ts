@@ -3,7 +3,7 @@ import type { UpstreamPolicy } from "../../upstream/call.ts";
 import type { StandIn } from "../fallback.ts";
 import type { CacheOptions } from "./context.ts";
 import type { Engine } from "./engine.ts";
-import type { Place } from "./question.ts";
+import type { Resource } from "./lookup.ts";
 
 export interface CacheUsage {
   readonly entries: number;
@@ -39,7 +39,7 @@ export class Caches {
   }
 
   /** Returns how many replies went. */
-  purge(matches: (place: Place) => boolean): number {
+  purge(matches: (resource: Resource) => boolean): number {
     return this.#engine?.purge(matches) ?? 0;
   }
 

@@ -3,7 +3,7 @@ import type { Cause } from "../../core/causes.ts";
 import { ReplyBody } from "../../core/reply-body.ts";
 import { CHUNK_COST } from "../../core/request-body.ts";
 
-/** `unfit`: too large for its limit or the heldBytes, or with trailers. A cause: it broke off. */
+/** `unfit`: too large for its limit or the budget, or with trailers. A cause: it broke off. */
 export type Collected = Buffer | "unfit" | Cause;
 
 /**

@@ -7,7 +7,7 @@ import { cache } from "./cache.ts";
 import type { CacheContext, CacheOptions } from "./context.ts";
 import { Flights } from "./flight.ts";
 import { invalidate } from "./invalidate.ts";
-import type { Place, Scope } from "./question.ts";
+import type { Resource, Scope } from "./lookup.ts";
 import { Store } from "./store.ts";
 
 /** A route's keys that have no bearing on what its upstream answers. */
@@ -34,7 +34,7 @@ export class Engine {
     this.#context = { ...options, store: this.store, flights: this.flights };
   }
 
-  /** A route keeps its replies only if it still asks the same hosts the same questions. */
+  /** A route keeps its replies only if it still sends the same requests to the same hosts. */
   configure(config: Config): void {
     const old = this.#scopes;
     this.#scopes = new Map();
@@ -65,8 +65,8 @@ export class Engine {
   }
 
   /** Returns how many replies went. */
-  purge(matches: (place: Place) => boolean): number {
-    for (const flight of this.flights.byUrl) if (matches(flight.place)) flight.spoil();
+  purge(matches: (resource: Resource) => boolean): number {
+    for (const flight of this.flights.byUrl) if (matches(flight.resource)) flight.invalidate();
     return this.store.purge(matches);
   }
 

@@ -3,55 +3,59 @@ import type { ProxyRequest } from "../../core/call.ts";
 import { getHeader, type HeaderList, headerPairs, removeHeader } from "../../core/headers.ts";
 import { EMPTY, fixedReply, type Reply } from "../../core/reply.ts";
 import { fieldsOf, millisecondsOf } from "./directives.ts";
-import type { Question } from "./question.ts";
-import type { Terms } from "./terms.ts";
+import type { Lookup } from "./lookup.ts";
+import type { Metadata } from "./metadata.ts";
 
-export interface Entry extends Terms {
+export interface Entry extends Metadata {
   readonly status: number;
   readonly body: Buffer;
   /** When the upstream was asked. Of two replies, the one asked for later is the newer. */
-  readonly askedAt: number;
-  /** A write may or may not have changed it, so it is good only for standing in. */
-  doubted: boolean;
+  readonly requestedAt: number;
+  /** A write may or may not have changed it, so it is good only as a fallback. */
+  softPurged: boolean;
 }
 
 /** These describe the stored bytes, which a 304 leaves as they are. */
 const OF_THE_BODY = ["content-length", "content-encoding", "content-range", "content-type"];
 
-/** `stale`: it may be served while it is refreshed. `spent`: the upstream has to be asked first. */
-export function standing(entry: Entry, { directives }: Question, now: number): "fresh" | "stale" | "spent" {
-  const age = now - entry.bornAt;
+/** `stale`: it may be served while it is refreshed. `expired`: the upstream has to be asked first. */
+export function freshnessOf(
+  entry: Entry,
+  { directives }: Lookup,
+  now: number,
+): "fresh" | "stale" | "expired" {
+  const age = now - entry.generatedAt;
   const maxAge = millisecondsOf(directives.get("max-age"));
   const minFresh = millisecondsOf(directives.get("min-fresh"));
-  if (entry.doubted || directives.has("no-cache") || age >= (maxAge ?? Infinity)) return "spent";
+  if (entry.softPurged || directives.has("no-cache") || age >= (maxAge ?? Infinity)) return "expired";
   if (age + (minFresh ?? 0) < entry.freshMs) return "fresh";
   const takesStale = maxAge === undefined && minFresh === undefined;
-  return takesStale && age < entry.freshMs + entry.whileRevalidateMs ? "stale" : "spent";
+  return takesStale && age < entry.freshMs + entry.whileRevalidateMs ? "stale" : "expired";
 }
 
 export function mayStandIn(entry: Entry, now: number): boolean {
-  return now - entry.bornAt < entry.freshMs + entry.ifErrorMs;
+  return now - entry.generatedAt < entry.freshMs + entry.ifErrorMs;
 }
 
-export function replyFrom(entry: Entry, question: Question, now: number): Reply {
-  const age = Math.floor((now - entry.bornAt) / 1000);
-  return answer(question, entry.status, [...entry.headers, "age", String(age)], entry.body);
+export function replyFrom(entry: Entry, lookup: Lookup, now: number): Reply {
+  const age = Math.floor((now - entry.generatedAt) / 1000);
+  return answer(lookup, entry.status, [...entry.headers, "age", String(age)], entry.body);
 }
 
 /** A whole reply, or a 304 if the client has it already. */
-export function answer(question: Question, status: number, headers: HeaderList, body: Buffer): Reply {
+export function answer(lookup: Lookup, status: number, headers: HeaderList, body: Buffer): Reply {
   removeHeader(headers, "content-length");
-  if (status !== 200 || !clientHas(question, headers)) return fixedReply(status, headers, body);
+  if (status !== 200 || !clientHas(lookup, headers)) return fixedReply(status, headers, body);
   for (const name of OF_THE_BODY) removeHeader(headers, name);
   return fixedReply(304, headers, EMPTY);
 }
 
-export function isConditional({ fields }: Question): boolean {
+export function isConditional({ fields }: Lookup): boolean {
   return fields.has("if-none-match") || fields.has("if-modified-since");
 }
 
 /** RFC 9110, section 13.1: tags compare weakly, and outrank dates. */
-function clientHas({ fields }: Question, headers: HeaderList): boolean {
+function clientHas({ fields }: Lookup, headers: HeaderList): boolean {
   const tags = fields.get("if-none-match");
   if (tags !== undefined) {
     const own = getHeader(headers, "etag")?.replace(/^W\//, "");
@@ -61,7 +65,7 @@ function clientHas({ fields }: Question, headers: HeaderList): boolean {
   return since !== undefined && Date.parse(getHeader(headers, "last-modified") ?? "") <= Date.parse(since);
 }
 
-/** The request with the entry's validators in place of the client's, so that a 304 is about the entry. */
+/** The request with the entry's validators instead of the client's, so that a 304 is about the entry. */
 export function revalidating(request: ProxyRequest, entry: Entry): ProxyRequest {
   const headers = [...request.headers];
   for (const [condition, validator] of [

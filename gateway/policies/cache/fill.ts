@@ -9,12 +9,12 @@ import { collect } from "./collect.ts";
 import type { CacheContext } from "./context.ts";
 import { answer, type Entry, freshened, revalidating } from "./entry.ts";
 import { Flight } from "./flight.ts";
-import type { Question } from "./question.ts";
-import { type Objection, type Terms, termsOf } from "./terms.ts";
+import type { Lookup } from "./lookup.ts";
+import { type Metadata, metadataOf, type UncacheableReason } from "./metadata.ts";
 
 /** Waiters get a body only when it is whole. One that takes longer than this may be a stream. */
 export const MAX_BODY_WAIT_MS = 2000;
-/** No client's patience bounds a refresh in the background. */
+/** No client's timeout bounds a refresh in the background. */
 const MAX_REFRESH_MS = 60_000;
 /** Refusals that are about the resource, not about one request or the upstream's load. */
 const WITHDRAWN = [401, 403, 404, 410];
@@ -22,22 +22,22 @@ const WITHDRAWN = [401, 403, 404, 410];
 export class Fill {
   readonly flight: Flight;
   revalidated = false;
-  objection: Objection | undefined;
+  uncacheable: UncacheableReason | undefined;
   readonly #call: RecoverableCall;
-  readonly #question: Question;
+  readonly #lookup: Lookup;
   readonly #old: Entry | undefined;
   readonly #context: CacheContext;
-  readonly #askedAt: number;
+  readonly #requestedAt: number;
 
-  constructor(call: RecoverableCall, question: Question, old: Entry | undefined, context: CacheContext) {
+  constructor(call: RecoverableCall, lookup: Lookup, old: Entry | undefined, context: CacheContext) {
     this.#call = call;
-    this.#question = question;
+    this.#lookup = lookup;
     this.#old = old;
     this.#context = context;
-    this.#askedAt = context.clock.now();
+    this.#requestedAt = context.clock.now();
     this.flight = new Flight(
       call.exchange,
-      question,
+      lookup,
       context.flights,
       context.records,
       call.unattended === true,
@@ -77,7 +77,7 @@ export class Fill {
     } catch (error) {
       this.#context.records.events.fault(error);
       cancellation.cancel("internal_error");
-      this.flight.land();
+      this.flight.finish();
       return failure("internal_error");
     }
   }
@@ -87,31 +87,31 @@ export class Fill {
     const { status, body } = reply;
     const reason = flight.exchange.fallback?.reason ?? reply.cause ?? (status >= 500 ? status : undefined);
     if (reason !== undefined || !(body instanceof ReplyBody)) {
-      if (typeof reason === "number" && WITHDRAWN.includes(reason)) this.#context.store.drop(this.#question);
+      if (typeof reason === "number" && WITHDRAWN.includes(reason)) this.#context.store.drop(this.#lookup);
       const retryAfter = flight.exchange.fallback ? undefined : getHeader(reply.headers, "retry-after");
-      flight.land(
+      flight.finish(
         reason === undefined ? undefined : { reason, answered: typeof reason === "number", retryAfter },
       );
       return reply;
     }
     if (status === 304) return this.#notModified(reply);
 
-    const terms = this.#judge(status, reply.headers);
-    if (terms === undefined) {
-      flight.land();
+    const metadata = this.#storable(status, reply.headers);
+    if (metadata === undefined) {
+      flight.finish();
       return reply;
     }
     const { clock, heldBytes } = this.#context;
-    const patience = clock.after(MAX_BODY_WAIT_MS, () => {
+    const waitLimit = clock.after(MAX_BODY_WAIT_MS, () => {
       this.#stopSharing();
       flight.release();
     });
-    const relay = collect(body, this.#question.scope.config.max_body, heldBytes, (result) => {
-      patience.cancel();
+    const relay = collect(body, this.#lookup.scope.config.max_body, heldBytes, (result) => {
+      waitLimit.cancel();
       if (result === "unfit") this.#refuse(status);
-      else if (typeof result !== "string") this.#keep(terms, status, result);
-      else return flight.land({ reason: result, answered: true });
-      flight.land();
+      else if (typeof result !== "string") this.#keep(metadata, status, result);
+      else return flight.finish({ reason: result, answered: true });
+      flight.finish();
     });
     return { ...reply, body: relay };
   }
@@ -119,48 +119,49 @@ export class Fill {
   #notModified(reply: Reply): Reply {
     const old = this.#old;
     if (old === undefined) {
-      this.flight.land();
+      this.flight.finish();
       return reply;
     }
     discard(reply);
     const headers = freshened(old, reply.headers);
-    const terms = this.#judge(old.status, headers);
-    if (terms !== undefined) this.#keep(terms, old.status, old.body);
-    this.flight.land();
+    const metadata = this.#storable(old.status, headers);
+    if (metadata !== undefined) this.#keep(metadata, old.status, old.body);
+    this.flight.finish();
     this.revalidated = true;
-    return { ...answer(this.#question, old.status, headers, old.body), attempt: reply.attempt };
+    return { ...answer(this.#lookup, old.status, headers, old.body), attempt: reply.attempt };
   }
 
-  #judge(status: number, headers: Reply["headers"]): Terms | undefined {
+  #storable(status: number, headers: Reply["headers"]): Metadata | undefined {
     const { clock } = this.#context;
-    const terms = termsOf(this.#question, status, headers, { now: clock.now(), wall: clock.wall() });
-    if (typeof terms !== "string") return terms;
-    this.objection = terms;
+    const metadata = metadataOf(this.#lookup, status, headers, { now: clock.now(), wall: clock.wall() });
+    if (typeof metadata !== "string") return metadata;
+    this.uncacheable = metadata;
     this.#refuse(status);
     return undefined;
   }
 
-  #keep(terms: Terms, status: number, body: Buffer): void {
-    if (this.flight.spoiled) return;
+  #keep(metadata: Metadata, status: number, body: Buffer): void {
+    if (this.flight.invalidated) return;
     const { store, clock } = this.#context;
-    const kept = store.put(this.#question, {
-      ...terms,
+    const kept = store.put(this.#lookup, {
+      ...metadata,
       status,
       body,
-      askedAt: this.#askedAt,
-      doubted: false,
+      requestedAt: this.#requestedAt,
+      softPurged: false,
     });
-    if (kept && clock.now() - terms.bornAt < terms.freshMs) store.loners.delete(this.#question.key);
+    if (kept && clock.now() - metadata.generatedAt < metadata.freshMs)
+      store.hitForPass.delete(this.#lookup.key);
     else this.#stopSharing();
   }
 
   /** The reply cannot be stored, and if it supersedes the one that is, that has to go. */
   #refuse(status: number): void {
-    if (status < 400 || WITHDRAWN.includes(status)) this.#context.store.drop(this.#question);
+    if (status < 400 || WITHDRAWN.includes(status)) this.#context.store.drop(this.#lookup);
     this.#stopSharing();
   }
 
   #stopSharing(): void {
-    this.#context.store.loners.set(this.#question.key, true);
+    this.#context.store.hitForPass.set(this.#lookup.key, true);
   }
 }

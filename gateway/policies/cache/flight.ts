@@ -4,10 +4,10 @@ import type { Attempt, Exchange } from "../../core/exchange.ts";
 import type { Records } from "../../core/records.ts";
 import type { Reason } from "../fallback.ts";
 import { Groups } from "./groups.ts";
-import type { Place } from "./question.ts";
+import type { Resource } from "./lookup.ts";
 
 /** How a flight failed. */
-export interface Setback {
+export interface FlightFailure {
   readonly reason: Reason;
   /** The upstream had begun to answer, so another request may fare better. */
   readonly answered: boolean;
@@ -27,27 +27,27 @@ export class Flights {
  * exchange, unless they outlive it; then they are reported as a background fetch.
  */
 export class Flight {
-  readonly place: Place;
+  readonly resource: Resource;
   readonly cancellation = new Cancellation();
   /** What the stages further in write to, since the leader's own record may be published first. */
   readonly exchange: Omit<Exchange, "attempts"> & { attempts: Attempt[] };
   /** A write or a purge has overtaken it, so its reply may be out of date and is not stored. */
-  spoiled = false;
+  invalidated = false;
   readonly #leader: Exchange;
   readonly #flights: Flights;
   readonly #records: Records;
-  readonly #waiters = new Set<(setback: Setback | undefined) => void>();
+  readonly #waiters = new Set<(failed: FlightFailure | undefined) => void>();
   #key: string | undefined;
   #state: "led" | "orphaned" | "unattended" | "reported";
 
-  constructor(leader: Exchange, place: Place, flights: Flights, records: Records, unattended: boolean) {
-    this.place = place;
+  constructor(leader: Exchange, resource: Resource, flights: Flights, records: Records, unattended: boolean) {
+    this.resource = resource;
     this.exchange = { ...leader, behalfOf: leader, attempts: unattended ? [] : leader.attempts };
     this.#leader = leader;
     this.#flights = flights;
     this.#records = records;
     this.#state = unattended ? "unattended" : "led";
-    flights.byUrl.add(place.url, this);
+    flights.byUrl.add(resource.url, this);
     this.cancellation.onCancel(() => this.release());
   }
 
@@ -58,11 +58,11 @@ export class Flight {
   }
 
   /** Resolves with the upstream's failure, if it failed. Otherwise the store is worth another look. */
-  wait(cancellation: Cancellation): Promise<Setback | undefined> {
+  wait(cancellation: Cancellation): Promise<FlightFailure | undefined> {
     return new Promise((resolve) => {
       this.#waiters.add(resolve);
       cancellation.onCancel((cause) => {
-        if (this.#waiters.delete(resolve)) this.#stopIfDeserted(cause);
+        if (this.#waiters.delete(resolve)) this.#cancelIfUnwanted(cause);
         resolve(undefined);
       });
     });
@@ -85,23 +85,23 @@ export class Flight {
     }
   }
 
-  spoil(): void {
-    this.spoiled = true;
+  invalidate(): void {
+    this.invalidated = true;
     this.#close();
   }
 
-  /** Sends the waiters on their way. */
-  release(setback?: Setback): void {
+  /** Wakes the waiters. */
+  release(failed?: FlightFailure): void {
     this.#close();
-    for (const resolve of this.#waiters) resolve(setback);
+    for (const resolve of this.#waiters) resolve(failed);
     this.#waiters.clear();
-    this.#stopIfDeserted("abandoned");
+    this.#cancelIfUnwanted("abandoned");
   }
 
   /** The cache wants nothing more of it. A leader who is still there may go on reading the reply. */
-  land(setback?: Setback): void {
-    this.#flights.byUrl.delete(this.place.url, this);
-    this.release(setback);
+  finish(failed?: FlightFailure): void {
+    this.#flights.byUrl.delete(this.resource.url, this);
+    this.release(failed);
     if (this.#state === "led" || this.#state === "reported") return;
     this.#state = "reported";
     this.cancellation.cancel("abandoned");
@@ -113,7 +113,7 @@ export class Flight {
     this.#key = undefined;
   }
 
-  #stopIfDeserted(cause: Cause): void {
+  #cancelIfUnwanted(cause: Cause): void {
     if (this.#state === "orphaned" && this.#waiters.size === 0) this.cancellation.cancel(cause);
   }
 }

@@ -5,7 +5,7 @@ import type { Reply } from "../../core/reply.ts";
 import type { UpstreamPolicy } from "../../upstream/call.ts";
 import { neverSent } from "../fallback.ts";
 import type { CacheContext } from "./context.ts";
-import { urlOf } from "./question.ts";
+import { urlOf } from "./lookup.ts";
 
 /**
  * A write outdates what is stored for its URL, for every user, before its client hears that it is
@@ -14,8 +14,8 @@ import { urlOf } from "./question.ts";
 export function invalidate({ store, flights }: CacheContext): UpstreamPolicy {
   function outdate(url: string, certain: boolean): void {
     if (certain) store.dropUrl(url);
-    else store.doubtUrl(url);
-    for (const flight of flights.byUrl.of(url)) flight.spoil();
+    else store.softPurgeUrl(url);
+    for (const flight of flights.byUrl.of(url)) flight.invalidate();
   }
 
   return (next) => (call) => {

@@ -1,17 +1,17 @@
 import { LRUCache } from "lru-cache";
 import type { Entry } from "./entry.ts";
 import { Groups } from "./groups.ts";
-import { type Place, type Question, selectorOf } from "./question.ts";
+import { type Lookup, type Resource, selectorOf } from "./lookup.ts";
 
 /** A client can make up any number of values for a header in `Vary`. */
 const MAX_VARIANTS = 32;
 /** What the objects and tables around an entry, and around each of its strings, take. */
 const ENTRY_COST = 768;
 const STRING_COST = 32;
-const MAX_LONERS_BYTES = 2 ** 20;
+const MAX_HIT_FOR_PASS_BYTES = 2 ** 20;
 
 /** The replies under one key, which differ by `Vary`. Newest first. */
-interface Shelf extends Place {
+interface VariantSet extends Resource {
   readonly variants: readonly Entry[];
 }
 
@@ -20,90 +20,90 @@ export class Store {
   entries = 0;
   evictions = 0;
   /** Keys whose last reply could not be shared, so that waiting for another's would be time lost. */
-  readonly loners = new LRUCache<string, true>({
-    maxSize: MAX_LONERS_BYTES,
+  readonly hitForPass = new LRUCache<string, true>({
+    maxSize: MAX_HIT_FOR_PASS_BYTES,
     sizeCalculation: (_, key) => key.length + 4 * STRING_COST,
   });
   readonly #keysByUrl = new Groups<string>();
-  #shelves: LRUCache<string, Shelf>;
+  #sets: LRUCache<string, VariantSet>;
 
   constructor(maxBytes: number) {
-    this.#shelves = this.#newShelves(maxBytes);
+    this.#sets = this.#newSets(maxBytes);
   }
 
   get bytes(): number {
-    return this.#shelves.calculatedSize;
+    return this.#sets.calculatedSize;
   }
 
   resize(maxBytes: number): void {
-    const old = this.#shelves;
+    const old = this.#sets;
     if (maxBytes === old.maxSize) return;
-    const kept = [...old.rentries()] as [string, Shelf][];
+    const kept = [...old.rentries()] as [string, VariantSet][];
     old.clear();
-    this.#shelves = this.#newShelves(maxBytes);
-    for (const [key, shelf] of kept) this.#shelve(key, shelf, shelf.variants);
+    this.#sets = this.#newSets(maxBytes);
+    for (const [key, set] of kept) this.#save(key, set, set.variants);
   }
 
-  find(question: Question): Entry | undefined {
-    return this.#shelves.get(question.key)?.variants.find((entry) => suits(entry, question));
+  find(lookup: Lookup): Entry | undefined {
+    return this.#sets.get(lookup.key)?.variants.find((entry) => matchesVary(entry, lookup));
   }
 
   /** Equal for requests that, as far as is known, will get the same reply. */
-  variantKey(question: Question): string {
-    const vary = this.#shelves.peek(question.key)?.variants[0]?.vary ?? [];
-    return `${question.key}\n${selectorOf(question, vary)}`;
+  variantKey(lookup: Lookup): string {
+    const vary = this.#sets.peek(lookup.key)?.variants[0]?.vary ?? [];
+    return `${lookup.key}\n${selectorOf(lookup, vary)}`;
   }
 
   /** Returns false if the entry does not fit. */
-  put(question: Question, entry: Entry): boolean {
-    if ((this.find(question)?.askedAt ?? -Infinity) > entry.askedAt) return true;
-    return this.#shelve(question.key, question, [entry, ...this.#others(question)]);
+  put(lookup: Lookup, entry: Entry): boolean {
+    if ((this.find(lookup)?.requestedAt ?? -Infinity) > entry.requestedAt) return true;
+    return this.#save(lookup.key, lookup, [entry, ...this.#others(lookup)]);
   }
 
-  drop(question: Question): void {
-    this.#shelve(question.key, question, this.#others(question));
+  drop(lookup: Lookup): void {
+    this.#save(lookup.key, lookup, this.#others(lookup));
   }
 
   dropUrl(url: string): void {
-    for (const key of [...this.#keysByUrl.of(url)]) this.#shelves.delete(key);
+    for (const key of [...this.#keysByUrl.of(url)]) this.#sets.delete(key);
   }
 
-  doubtUrl(url: string): void {
+  softPurgeUrl(url: string): void {
     for (const key of this.#keysByUrl.of(url)) {
-      for (const entry of this.#shelves.peek(key)?.variants ?? []) entry.doubted = true;
+      for (const entry of this.#sets.peek(key)?.variants ?? []) entry.softPurged = true;
     }
   }
 
   /** Returns how many replies went. */
-  purge(matches: (place: Place) => boolean): number {
+  purge(matches: (resource: Resource) => boolean): number {
     const before = this.entries;
-    for (const [key, shelf] of [...this.#shelves.entries()]) if (matches(shelf)) this.#shelves.delete(key);
+    for (const [key, set] of [...this.#sets.entries()]) if (matches(set)) this.#sets.delete(key);
     return before - this.entries;
   }
 
-  #others(question: Question): Entry[] {
-    return this.#shelves.peek(question.key)?.variants.filter((entry) => !suits(entry, question)) ?? [];
+  #others(lookup: Lookup): Entry[] {
+    return this.#sets.peek(lookup.key)?.variants.filter((entry) => !matchesVary(entry, lookup)) ?? [];
   }
 
-  #shelve(key: string, { scope, url }: Place, candidates: readonly Entry[]): boolean {
-    this.#shelves.delete(key);
+  #save(key: string, { scope, url }: Resource, candidates: readonly Entry[]): boolean {
+    this.#sets.delete(key);
     const variants: Entry[] = [];
     let size = key.length + url.length;
     for (const entry of candidates.slice(0, MAX_VARIANTS)) {
-      if (size + sizeOf(entry) > this.#shelves.maxSize) break;
+      if (size + sizeOf(entry) > this.#sets.maxSize) break;
       size += sizeOf(entry);
       variants.push(entry);
     }
     this.evictions += candidates.length - variants.length;
     if (variants.length === 0) return false;
-    this.#shelves.set(key, { scope, url, variants }, { size });
+    this.#sets.set(key, { scope, url, variants }, { size });
     this.#keysByUrl.add(url, key);
     this.entries += variants.length;
     return true;
   }
 
-  #newShelves(maxSize: number): LRUCache<string, Shelf> {
-    return new LRUCache<string, Shelf>({
+  #newSets(maxSize: number): LRUCache<string, VariantSet> {
+    return new LRUCache<string, VariantSet>({
       maxSize,
       dispose: ({ url, variants }, key, reason) => {
         this.#keysByUrl.delete(url, key);
@@ -114,8 +114,8 @@ export class Store {
   }
 }
 
-function suits(entry: Entry, question: Question): boolean {
-  return entry.selector === selectorOf(question, entry.vary);
+function matchesVary(entry: Entry, lookup: Lookup): boolean {
+  return entry.selector === selectorOf(lookup, entry.vary);
 }
 
 function sizeOf({ body, headers, selector }: Entry): number {

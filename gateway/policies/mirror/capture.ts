@@ -22,7 +22,7 @@ export function isStream({ headers }: Reply): boolean {
   return STREAM_TYPE.test(getHeader(headers, "content-type") ?? "");
 }
 
-/** Mirroring leaves half of the heldBytes alone, so that it cannot cost production a retry. */
+/** Mirroring leaves half of the budget alone, so that it cannot cost production a retry. */
 export function takeSpare(heldBytes: ByteBudget, bytes: number): boolean {
   return bytes === 0 || (heldBytes.used + bytes <= heldBytes.limit / 2 && heldBytes.take(bytes));
 }

@@ -1,4 +1,4 @@
-/** Gathers the replies to one request, and hands them to the judge. Production is only watched. */
+/** Gathers the replies to one request, and hands them to the differ. Production is only watched. */
 
 import type { MirrorConfig } from "../../config/schema/mirror.ts";
 import type { Comparison } from "../../core/comparison.ts";
@@ -6,10 +6,10 @@ import type { Reply } from "../../core/reply.ts";
 import type { UpstreamCall, UpstreamHandler } from "../../upstream/call.ts";
 import type { Upstream } from "../../upstream/upstream.ts";
 import { Incomparable, MAX_QUOTED_BODY } from "./comparison.ts";
-import type { Trial } from "./comparisons.ts";
-import { Copier, type Order } from "./copier.ts";
+import type { ComparedMirror } from "./comparisons.ts";
+import { Copier, type CopyRequest } from "./copier.ts";
 import { type CopyMaker, copyMaker } from "./copy-request.ts";
-import type { Case, Judge } from "./judge.ts";
+import type { Differ, ReplyPair } from "./differ.ts";
 import type { MirrorOptions } from "./options.ts";
 import type { Tally } from "./report/tally.ts";
 import { SideRecorder } from "./side-recorder.ts";
@@ -23,22 +23,22 @@ interface Baseline {
 }
 
 export class Comparer {
-  readonly #trial: Trial;
+  readonly #compared: ComparedMirror;
   readonly #mirror: MirrorConfig;
   readonly #copier: Copier;
   readonly #baseline: Baseline | undefined;
   readonly #options: MirrorOptions;
-  readonly #judge: Promise<Judge>;
+  readonly #differ: Promise<Differ>;
 
   constructor(
-    trial: Trial,
+    compared: ComparedMirror,
     mirror: MirrorConfig,
     copier: Copier,
     send: UpstreamHandler,
     options: MirrorOptions,
   ) {
-    const { baseline } = trial.config;
-    this.#trial = trial;
+    const { baseline } = compared.config;
+    this.#compared = compared;
     this.#mirror = mirror;
     this.#copier = copier;
     this.#options = options;
@@ -51,19 +51,24 @@ export class Comparer {
             // It sees no credential that staging may not, but it keeps production's `Host`.
             copyOf: copyMaker({ headers: mirror.headers, timeout: mirror.timeout }, options),
           };
-    this.#judge = import("./judge.ts").then(({ Judge }) => new Judge(trial.config));
+    this.#differ = import("./differ.ts").then(({ Differ }) => new Differ(compared.config));
   }
 
   /** Starts to watch production. The returned function sends the copies, once the request is whole. */
-  begin(call: UpstreamCall, reply: Promise<Reply>, order: Order): () => Promise<void> {
-    const { tally } = this.#trial;
-    const production = this.#witness();
+  begin(call: UpstreamCall, reply: Promise<Reply>, copyRequest: CopyRequest): () => Promise<void> {
+    const { tally } = this.#compared;
+    const production = this.#recorder();
     // Production may answer before the request is whole, and its body has to be seen from the first byte.
     production.watch(call.exchange, reply);
-    return () => this.#compare(call, order, production, tally);
+    return () => this.#compare(call, copyRequest, production, tally);
   }
 
-  async #compare(call: UpstreamCall, order: Order, production: SideRecorder, tally: Tally): Promise<void> {
+  async #compare(
+    call: UpstreamCall,
+    copyRequest: CopyRequest,
+    production: SideRecorder,
+    tally: Tally,
+  ): Promise<void> {
     const { clock, records } = this.#options;
     const { exchange, request } = call;
     const wholeAt = clock.now();
@@ -72,50 +77,50 @@ export class Comparer {
       exchange,
       body: body && ((body.bytes <= MAX_QUOTED_BODY && body.whole()) || "not_kept"),
     } as const;
-    const staging = this.#witness();
-    const baseline = SAFE_METHODS.has(request.method) && this.#baseline ? this.#witness() : undefined;
+    const staging = this.#recorder();
+    const baseline = SAFE_METHODS.has(request.method) && this.#baseline ? this.#recorder() : undefined;
     // Production has no deadline of its own once its body flows.
     const timer = clock.after(this.#mirror.timeout, () => production.stop());
     const copies = Promise.all([
-      staging.ask(this.#copier, order),
-      baseline && this.#askBaseline(baseline, call),
+      staging.send(this.#copier, copyRequest),
+      baseline && this.#sendBaseline(baseline, call),
     ]);
     copies.catch((error: unknown) => records.events.fault(error));
     const copy = { sentAt: wholeAt };
     tally.awaited.add(copy);
-    void staging.heard.then(() => tally.awaited.delete(copy));
+    void staging.outcome.then(() => tally.awaited.delete(copy));
 
     let result: Comparison["result"] = "skipped";
     let isStream = false;
     try {
       const replies = await gather(production, staging, baseline);
-      const pair = { original, requests: [request, order.request], ...replies };
+      const pair = { original, requests: [request, copyRequest.request], ...replies };
       isStream = replies.production.body === "stream";
-      const judge = await this.#judge;
-      const findings = await this.#options.comparisons.queue.run(() => judge.hear(pair));
+      const differ = await this.#differ;
+      const findings = await this.#options.comparisons.queue.run(() => differ.compare(pair));
       result = tally.add(findings) ? "match" : "mismatch";
     } catch (error) {
       if (!(error instanceof Incomparable)) throw error;
       tally.skip(error.reason);
     } finally {
       timer.cancel();
-      for (const witness of [production, staging, baseline]) witness?.release();
+      for (const recorder of [production, staging, baseline]) recorder?.release();
     }
 
-    const sides = { production: production.showing(wholeAt), staging: staging.showing(wholeAt, isStream) };
+    const sides = { production: production.result(wholeAt), staging: staging.result(wholeAt, isStream) };
     if (sides.production !== undefined) tally.production.add(sides.production);
     if (sides.staging !== undefined) tally.staging.add(sides.staging);
-    records.comparisons.emit({ route: this.#trial.route, result, ...sides });
+    records.comparisons.emit({ route: this.#compared.route, result, ...sides });
   }
 
-  #askBaseline(witness: SideRecorder, call: UpstreamCall): Promise<void> | undefined {
+  #sendBaseline(recorder: SideRecorder, call: UpstreamCall): Promise<void> | undefined {
     if (this.#baseline === undefined) return;
     const { upstream, copier, copyOf } = this.#baseline;
-    return witness.ask(copier, { exchange: call.exchange, upstream, request: copyOf(call) });
+    return recorder.send(copier, { exchange: call.exchange, upstream, request: copyOf(call) });
   }
 
-  #witness(): SideRecorder {
-    return new SideRecorder(this.#trial.config.max_body, this.#options.heldBytes);
+  #recorder(): SideRecorder {
+    return new SideRecorder(this.#compared.config.max_body, this.#options.heldBytes);
   }
 }
 
@@ -124,13 +129,13 @@ async function gather(
   production: SideRecorder,
   staging: SideRecorder,
   baseline: SideRecorder | undefined,
-): Promise<Pick<Case, "production" | "staging" | "baseline">> {
-  const theirs = await staging.heard;
+): Promise<Pick<ReplyPair, "production" | "staging" | "baseline">> {
+  const theirs = await staging.outcome;
   if (theirs === "absent") throw new Incomparable("dropped");
-  const ours = await production.heard;
+  const ours = await production.outcome;
   if (typeof ours === "string") throw new Incomparable("production_failed");
   if (theirs === "failed") throw new Incomparable("staging_failed");
-  const control = await baseline?.heard;
+  const control = await baseline?.outcome;
   if (typeof control === "string") throw new Incomparable("baseline_failed");
   return { production: ours, staging: theirs, baseline: control };
 }

@@ -6,7 +6,7 @@ import type { MirrorReport } from "./report/types.ts";
 import { WorkQueue } from "./work.ts";
 
 /** One mirror that compares. */
-export interface Trial {
+export interface ComparedMirror {
   readonly route: string;
   readonly upstream: string;
   readonly config: CompareConfig;
@@ -17,25 +17,25 @@ export interface Trial {
 export class Comparisons {
   readonly queue = new WorkQueue();
   readonly #clock: Clock;
-  #trials = new Map<MirrorConfig, Trial>();
+  #mirrors = new Map<MirrorConfig, ComparedMirror>();
 
   constructor(clock: Clock) {
     this.#clock = clock;
   }
 
-  of(mirror: MirrorConfig): Trial | undefined {
-    return this.#trials.get(mirror);
+  of(mirror: MirrorConfig): ComparedMirror | undefined {
+    return this.#mirrors.get(mirror);
   }
 
   configure(routes: readonly RouteConfig[]): void {
-    const old = new Map([...this.#trials.values()].map((trial) => [identity(trial), trial]));
-    this.#trials = new Map();
+    const old = new Map([...this.#mirrors.values()].map((compared) => [identity(compared), compared]));
+    this.#mirrors = new Map();
     for (const { name: route, mirror: mirrors } of routes) {
       for (const mirror of mirrors) {
         const { upstream, compare: config } = mirror;
         if (!config || upstream === undefined) continue;
         const fresh = { route, upstream, config, tally: new Tally(this.#clock.wall()) };
-        this.#trials.set(mirror, old.get(identity(fresh)) ?? fresh);
+        this.#mirrors.set(mirror, old.get(identity(fresh)) ?? fresh);
         old.delete(identity(fresh));
       }
     }
@@ -52,14 +52,14 @@ export class Comparisons {
 
   /** Pairs under way finish in the tally that they began with, so none from before a deploy counts after it. */
   reset(route?: string): void {
-    for (const trial of this.#on(route)) trial.tally = new Tally(this.#clock.wall());
+    for (const compared of this.#on(route)) compared.tally = new Tally(this.#clock.wall());
   }
 
-  #on(route: string | undefined): Trial[] {
-    return [...this.#trials.values()].filter((trial) => route === undefined || trial.route === route);
+  #on(route: string | undefined): ComparedMirror[] {
+    return [...this.#mirrors.values()].filter((compared) => route === undefined || compared.route === route);
   }
 }
 
-function identity({ route, upstream, config }: Trial): string {
+function identity({ route, upstream, config }: ComparedMirror): string {
   return JSON.stringify([route, upstream, config]);
 }

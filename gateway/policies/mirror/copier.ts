@@ -13,7 +13,7 @@ import type { Upstream } from "../../upstream/upstream.ts";
 import { isStream, takeSpare } from "./capture.ts";
 import type { MirrorOptions } from "./options.ts";
 
-export interface Order {
+export interface CopyRequest {
   readonly exchange: Exchange;
   readonly upstream: Upstream;
   /** Its `body` is still the original's. */
@@ -21,7 +21,7 @@ export interface Order {
 }
 
 /** Is shown the upstream's own reply, before its body is read. */
-type Onlooker = (reply: Reply) => void;
+type ReplyListener = (reply: Reply) => void;
 
 export class Copier {
   readonly #config: MirrorConfig;
@@ -36,18 +36,18 @@ export class Copier {
   }
 
   /** Call it as the original's body settles, which is the one moment when that is sure to be held. */
-  async copy(order: Order, onReply?: Onlooker): Promise<CopyResult> {
+  async copy(copyRequest: CopyRequest, onReply?: ReplyListener): Promise<CopyResult> {
     const attempts: Attempt[] = [];
-    const result = await this.#deliver(order, attempts, onReply);
-    const { exchange, upstream } = order;
+    const result = await this.#deliver(copyRequest, attempts, onReply);
+    const { exchange, upstream } = copyRequest;
     this.#options.records.copies.emit({ exchange, upstream: upstream.name, result, attempts });
     return result;
   }
 
   async #deliver(
-    { exchange, upstream, request }: Order,
+    { exchange, upstream, request }: CopyRequest,
     attempts: Attempt[],
-    onReply?: Onlooker,
+    onReply?: ReplyListener,
   ): Promise<CopyResult> {
     const { clock, heldBytes } = this.#options;
     const body = request.body?.whole();

@@ -17,8 +17,8 @@ export function mirror(config: MirrorConfig, send: UpstreamHandler, options: Mir
   const copyOf = copyMaker(config, options);
   const destinationOf = destinations(config, options);
   const copier = new Copier(config, send, options);
-  const trial = options.comparisons.of(config);
-  const comparer = trial && new Comparer(trial, config, copier, send, options);
+  const compared = options.comparisons.of(config);
+  const comparer = compared && new Comparer(compared, config, copier, send, options);
 
   function isChosen({ request: { method, upgrade }, upstream }: UpstreamCall): boolean {
     if (upgrade !== undefined || !(random() * 100 < config.percent)) return false;
@@ -34,8 +34,8 @@ export function mirror(config: MirrorConfig, send: UpstreamHandler, options: Mir
     if (upstream === undefined) return reply;
 
     exchange.mirrors = [...(exchange.mirrors ?? []), upstream.name];
-    const order = { exchange, upstream, request: copyOf(call) };
-    const start = comparer?.begin(call, reply, order) ?? (() => copier.copy(order));
+    const copyRequest = { exchange, upstream, request: copyOf(call) };
+    const start = comparer?.begin(call, reply, copyRequest) ?? (() => copier.copy(copyRequest));
     const run = (): void => void start().catch((error: unknown) => records.events.fault(error));
     if (request.body === undefined) run();
     else request.body.whenSettled(run);

@@ -5,17 +5,17 @@ import type { SideResult } from "../../core/comparison.ts";
 import type { Attempt, Exchange } from "../../core/exchange.ts";
 import type { Reply } from "../../core/reply.ts";
 import { Capture, type Captured } from "./capture.ts";
-import type { Copier, Order } from "./copier.ts";
+import type { Copier, CopyRequest } from "./copier.ts";
 
 /** `failed` is the side's own doing; `absent` is not. */
-type Silence = "failed" | "absent";
+type NoReply = "failed" | "absent";
 
 export class SideRecorder {
-  readonly heard: Promise<Captured | Silence>;
+  readonly outcome: Promise<Captured | NoReply>;
   readonly #maxBytes: number;
   readonly #heldBytes: ByteBudget;
-  #resolve: (account: Promise<Captured> | Silence) => void = () => {};
-  #silence: Silence | undefined;
+  #resolve: (outcome: Promise<Captured> | NoReply) => void = () => {};
+  #noReply: NoReply | undefined;
   #reply:
     | { readonly status: number; readonly attempt: Attempt | undefined; readonly capture: Capture }
     | undefined;
@@ -23,7 +23,7 @@ export class SideRecorder {
   constructor(maxBytes: number, heldBytes: ByteBudget) {
     this.#maxBytes = maxBytes;
     this.#heldBytes = heldBytes;
-    this.heard = new Promise((resolve) => {
+    this.outcome = new Promise((resolve) => {
       this.#resolve = resolve;
     });
   }
@@ -32,30 +32,30 @@ export class SideRecorder {
   watch(exchange: Exchange, reply: Promise<Reply>): void {
     reply.then(
       (answer) => {
-        if (exchange.fallback !== undefined) this.#fallSilent("failed");
+        if (exchange.fallback !== undefined) this.#recordNoReply("failed");
         else if (answer.cause !== undefined)
-          this.#fallSilent(isUpstreams(answer.cause) ? "failed" : "absent");
-        else if (answer.attempt === undefined) this.#fallSilent("absent");
-        else this.#hear(answer);
+          this.#recordNoReply(isUpstreams(answer.cause) ? "failed" : "absent");
+        else if (answer.attempt === undefined) this.#recordNoReply("absent");
+        else this.#recordReply(answer);
       },
       // The dispatcher has the same promise, and reports the error.
-      () => this.#fallSilent("absent"),
+      () => this.#recordNoReply("absent"),
     );
   }
 
   /** A copy's side. Resolves when the copy is over. */
-  async ask(copier: Copier, order: Order): Promise<void> {
+  async send(copier: Copier, copyRequest: CopyRequest): Promise<void> {
     try {
-      const result = await copier.copy(order, (reply) => this.#hear(reply));
-      if (result === "failed" || result === "dropped_no_host") this.#fallSilent("failed");
+      const result = await copier.copy(copyRequest, (reply) => this.#recordReply(reply));
+      if (result === "failed" || result === "dropped_no_host") this.#recordNoReply("failed");
     } finally {
-      this.#fallSilent("absent");
+      this.#recordNoReply("absent");
     }
   }
 
   /** Waits no longer. A body that is still flowing is a stream. */
   stop(): void {
-    this.#fallSilent("absent");
+    this.#recordNoReply("absent");
     this.#reply?.capture.giveUp("stream");
   }
 
@@ -65,9 +65,9 @@ export class SideRecorder {
   }
 
   /** Time counts from `wholeAt`, as only production waited for the upload. Cutting a stream is no error. */
-  showing(wholeAt: number, isStream = false): SideResult | undefined {
+  result(wholeAt: number, isStream = false): SideResult | undefined {
     if (this.#reply === undefined)
-      return this.#silence === "failed" ? { failed: true, ms: undefined } : undefined;
+      return this.#noReply === "failed" ? { failed: true, ms: undefined } : undefined;
     const { status, attempt, capture } = this.#reply;
     return {
       failed: status >= 500 || (!isStream && capture.failure !== undefined && isUpstreams(capture.failure)),
@@ -75,17 +75,17 @@ export class SideRecorder {
     };
   }
 
-  #hear(reply: Reply): void {
-    if (this.#silence !== undefined) return;
+  #recordReply(reply: Reply): void {
+    if (this.#noReply !== undefined) return;
     const capture = new Capture(reply, this.#maxBytes, this.#heldBytes);
     this.#reply = { status: reply.status, attempt: reply.attempt, capture };
     this.#resolve(capture.done);
   }
 
-  #fallSilent(silence: Silence): void {
+  #recordNoReply(noReply: NoReply): void {
     if (this.#reply !== undefined) return;
-    this.#silence ??= silence;
-    this.#resolve(silence);
+    this.#noReply ??= noReply;
+    this.#resolve(noReply);
   }
 }
 

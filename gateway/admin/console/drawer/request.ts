@@ -6,7 +6,7 @@ import type { HeaderPairs, RequestDetail, RequestView } from "../../views.ts";
 import { type Child, h } from "../dom.ts";
 import { bytes, duration, words } from "../format.ts";
 import { hostLink } from "../location.ts";
-import { keyOf, storyOf, toneOf } from "../panels/request-rows.ts";
+import { keyOf, summaryOf, toneOf } from "../panels/request-rows.ts";
 import { copyable, facts, type Tone, tag } from "../widgets.ts";
 
 const DECISIONS: Readonly<Record<RetryDecision, string>> = {
@@ -62,7 +62,7 @@ export function requestDetails(request: RequestView & Partial<RequestDetail>): H
     "section",
     { "data-key": keyOf(request) },
     h("h3", tag(toneOf(request), status || "in flight"), h("span.mono", `${method} ${path}`)),
-    h("p.result", h("b", duration(totalMs)), storyOf(request)),
+    h("p.result", h("b", duration(totalMs)), summaryOf(request)),
     cause && h(`p.banner.${request.outcome === "failed" ? "bad" : "warn"}`, CAUSES[cause].title),
     attempts.length > 0 && [
       h("h4", "Attempts"),

@@ -48,7 +48,7 @@ export function showMasthead(snapshot: Snapshot): void {
   );
 }
 
-export function showAbsence(isLocked: boolean): void {
+export function showUnreachable(isLocked: boolean): void {
   announce(isLocked ? "plain" : "bad", isLocked ? "Locked" : "Not answering");
   const notice = h(
     "p",

@@ -17,7 +17,7 @@ export function toneOf({ outcome, status }: RequestView): Tone {
 }
 
 /** What weir did for it, beyond passing it on. */
-export function storyOf({
+export function summaryOf({
   attempts,
   cause,
   cache,
@@ -55,7 +55,7 @@ export function requestTable(requests: readonly RequestView[]): HTMLElement {
       h("td.dim.optional", timeOfDay(request.time)),
       h("td", tag(toneOf(request), request.status || "…")),
       requestCell(request),
-      h("td.clip.optional", storyOf(request)),
+      h("td.clip.optional", summaryOf(request)),
       h("td.clip.mono.dim.optional.host", request.host),
       h("td.number", duration(request.duration_ms ?? request.age_ms)),
     ),

@@ -41,14 +41,14 @@ export class Fields implements Iterable<Field> {
   #forgetRarest(): void {
     let rarest: Field | undefined;
     for (const entry of this) {
-      if (rarest === undefined || sightings(entry) < sightings(rarest)) rarest = entry;
-      if (sightings(rarest) <= 1) break;
+      if (rarest === undefined || occurrences(entry) < occurrences(rarest)) rarest = entry;
+      if (occurrences(rarest) <= 1) break;
     }
     if (rarest !== undefined) this.#byKey.delete(keyOf(rarest));
     this.forgotten++;
   }
 }
 
-function sightings({ inStaging, inBaseline }: Field): number {
+function occurrences({ inStaging, inBaseline }: Field): number {
   return inStaging + inBaseline;
 }

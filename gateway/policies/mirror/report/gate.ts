@@ -1,4 +1,4 @@
-/** Whether a report lets a release through. Silence is no evidence, so too few samples fail too. */
+/** Whether a report lets a release through. No data is no evidence, so too few samples fail too. */
 import { percentOf } from "./side.ts";
 import type { MirrorReport } from "./types.ts";
 
@@ -9,7 +9,7 @@ export interface Thresholds {
 }
 
 /** The reasons to stop the release; none if it may go. */
-export function objections(mirrors: readonly MirrorReport[], thresholds: Thresholds): string[] {
+export function gateFailures(mirrors: readonly MirrorReport[], thresholds: Thresholds): string[] {
   if (mirrors.length === 0) return ['no route has a mirror with "compare"'];
   const { maxMismatch, minSamples } = thresholds;
   const allowed = `the ${maxMismatch}% allowed`;

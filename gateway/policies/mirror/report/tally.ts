@@ -29,7 +29,7 @@ export interface Findings {
   readonly staging: Differences;
   readonly baseline: Differences | undefined;
   /** The request, if staging differed. */
-  readonly occasion: ExampleRequest | undefined;
+  readonly example: ExampleRequest | undefined;
 }
 
 export class Tally {
@@ -55,7 +55,7 @@ export class Tally {
   }
 
   /** Returns whether the pair matches, by what is known now. */
-  add({ staging, baseline, occasion }: Findings): boolean {
+  add({ staging, baseline, example }: Findings): boolean {
     this.#compared++;
     if (baseline !== undefined) this.#withBaseline++;
     for (const [key, difference] of baseline ?? []) {
@@ -65,13 +65,13 @@ export class Tally {
       if (staging.has(key)) field.widerInStaging++;
       if (shared.has(false) && (shared.has(true) || staging.has(key))) field.widerInBaseline++;
     }
-    if (occasion === undefined) return true;
+    if (example === undefined) return true;
 
     const fields = [...staging.values()].map((difference) => {
       const { path, production, staging } = difference;
       const field = this.#fields.of(difference);
       field.inStaging++;
-      field.examples = [{ ...occasion, path, production, staging }, ...field.examples].slice(0, EXAMPLES);
+      field.examples = [{ ...example, path, production, staging }, ...field.examples].slice(0, EXAMPLES);
       return field;
     });
     const matches = fields.every((field) => this.#isNoise(field));

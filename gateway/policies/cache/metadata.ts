@@ -3,14 +3,14 @@ import CachePolicy from "http-cache-semantics";
 import { type HeaderList, headerPairs } from "../../core/headers.ts";
 import { isSecretName } from "../../core/redact.ts";
 import { directivesOf, fieldsOf, millisecondsOf } from "./directives.ts";
-import { type Question, selectorOf } from "./question.ts";
+import { type Lookup, selectorOf } from "./lookup.ts";
 
-export interface Terms {
+export interface Metadata {
   readonly headers: HeaderList;
   readonly vary: readonly string[];
   readonly selector: string;
   /** When its age was 0, on the monotonic clock. */
-  readonly bornAt: number;
+  readonly generatedAt: number;
   readonly freshMs: number;
   /** Both count from the end of its freshness. */
   readonly whileRevalidateMs: number;
@@ -18,7 +18,7 @@ export interface Terms {
 }
 
 /** Why a reply is not stored. `Cache-Status` gives it as its `detail`. */
-export type Objection =
+export type UncacheableReason =
   | "status"
   | "no-store"
   | "private"
@@ -36,17 +36,17 @@ const STREAM = /^\s*(text\/event-stream|multipart\/x-mixed-replace|application\/
 const FORBIDS_STALE = ["no-cache", "must-revalidate", "proxy-revalidate"];
 const STATES_FRESHNESS = ["max-age", "s-maxage", ...FORBIDS_STALE];
 
-export function termsOf(
-  question: Question,
+export function metadataOf(
+  lookup: Lookup,
   status: number,
   received: HeaderList,
   time: { readonly now: number; readonly wall: number },
-): Terms | Objection {
-  const { config } = question.scope;
+): Metadata | UncacheableReason {
+  const { config } = lookup.scope;
   const fields = fieldsOf(received);
   const directives = new Map(directivesOf(fields));
   const vary = varyOf(fields);
-  const forOneUser = question.personal && config.per_user;
+  const forOneUser = lookup.personal && config.per_user;
   if (directives.has("no-store")) return "no-store";
   if (directives.delete("private") && !forOneUser) return "private";
   if ([...fields.keys()].some(setsCredentials)) return "sets-credentials";
@@ -65,7 +65,7 @@ export function termsOf(
   const policy = policyFor(undefined);
   if (status >= 500 || !policy.storable()) return "status";
   // What the RFC says of `Authorization` holds here for cookies and API keys too.
-  if (question.personal && !forOneUser && !policyFor("given").storable()) return "has-credentials";
+  if (lookup.personal && !forOneUser && !policyFor("given").storable()) return "has-credentials";
 
   const stated = fields.has("expires") || STATES_FRESHNESS.some((name) => directives.has(name));
   const freshMs = stated ? Math.max(0, policy.maxAge() * 1000) : config.ttl;
@@ -81,12 +81,12 @@ export function termsOf(
 
   const headers = [...headerPairs(received)].filter(([name]) => !PER_REQUEST.test(name.toLowerCase())).flat();
   if (!fields.has("date")) headers.push("date", date);
-  const bornAt = time.now - (millisecondsOf(fields.get("age")?.split(",")[0]) ?? 0);
+  const generatedAt = time.now - (millisecondsOf(fields.get("age")?.split(",")[0]) ?? 0);
   return {
     headers,
     vary,
-    selector: selectorOf(question, vary),
-    bornAt,
+    selector: selectorOf(lookup, vary),
+    generatedAt,
     freshMs,
     whileRevalidateMs,
     ifErrorMs,

@@ -1,12 +1,12 @@
 /** "Try it". The gateway sends the request, since the listener may be out of the browser's reach. */
-import type { TrialView } from "../../views.ts";
+import type { TryView } from "../../views.ts";
 import { Refusal, reasonOf, send } from "../client.ts";
 import { byId, type Child, h, render } from "../dom.ts";
 import { duration } from "../format.ts";
 import { requestLink } from "../location.ts";
 import type { Snapshot } from "../snapshot.ts";
 import { facts, tag } from "../widgets.ts";
-import { storyOf, toneOf } from "./request-rows.ts";
+import { summaryOf, toneOf } from "./request-rows.ts";
 
 function parseHeaders(text: string): Record<string, string> {
   const lines = text.split("\n").filter((line) => line.trim() !== "");
@@ -19,14 +19,14 @@ function parseHeaders(text: string): Record<string, string> {
   );
 }
 
-function reply({ status, headers, body, truncated, request }: TrialView): Child {
+function reply({ status, headers, body, truncated, request }: TryView): Child {
   return [
     h(
       "p.result",
       tag(request ? toneOf(request) : "plain", status),
       request && [
         h("b", duration(request.headers_ms)),
-        storyOf(request),
+        summaryOf(request),
         h("a", { href: requestLink(request.request_id) }, "See its attempts"),
       ],
     ),
@@ -36,9 +36,9 @@ function reply({ status, headers, body, truncated, request }: TrialView): Child 
   ];
 }
 
-export function startTrial(): void {
-  const form = byId<HTMLFormElement>("trial");
-  const output = byId("trial-reply");
+export function startTry(): void {
+  const form = byId<HTMLFormElement>("try");
+  const output = byId("try-reply");
   let round = 0;
   form.onsubmit = async (event) => {
     event.preventDefault();
@@ -48,7 +48,7 @@ export function startTrial(): void {
     let result: Child;
     try {
       result = reply(
-        await send<TrialView>("POST", "api/try", {
+        await send<TryView>("POST", "api/try", {
           ...line,
           headers: parseHeaders(headers),
           body: body || undefined,
@@ -62,7 +62,7 @@ export function startTrial(): void {
 }
 
 export function showListeners({ status: { listeners } }: Snapshot): void {
-  const choice = byId("trial").querySelector("[name=listener]") as HTMLSelectElement;
+  const choice = byId("try").querySelector("[name=listener]") as HTMLSelectElement;
   choice.hidden = listeners.length < 2;
   render(
     choice,

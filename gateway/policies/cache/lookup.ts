@@ -15,13 +15,13 @@ export interface Scope {
 }
 
 /** Where a stored reply came from, as writes and purges name it. */
-export interface Place {
+export interface Resource {
   readonly scope: Scope;
   /** Host and target, as the client gave them. */
   readonly url: string;
 }
 
-export interface Question extends Place {
+export interface Lookup extends Resource {
   readonly key: string;
   readonly fields: ReadonlyMap<string, string>;
   readonly directives: Directives;
@@ -50,10 +50,7 @@ export function urlOf(authority: string, target: string): string {
 }
 
 /** Undefined for a request that the cache must stay out of. */
-export function questionOf(
-  { exchange, request, upstream }: UpstreamCall,
-  scope: Scope,
-): Question | undefined {
+export function lookupOf({ exchange, request, upstream }: UpstreamCall, scope: Scope): Lookup | undefined {
   if (request.body !== undefined || request.upgrade !== undefined) return undefined;
   const fields = fieldsOf(request.headers);
   const directives = directivesOf(fields);
@@ -81,6 +78,6 @@ function identifies(name: string): boolean {
 }
 
 /** The request's values of the headers that a reply varies by. */
-export function selectorOf({ fields }: Question, vary: readonly string[]): string {
+export function selectorOf({ fields }: Lookup, vary: readonly string[]): string {
   return vary.length === 0 ? "" : JSON.stringify(vary.map((name) => fields.get(name)));
 }

@@ -7,17 +7,17 @@ import { redactHeaders } from "../../core/redact.ts";
 import type { Sources } from "../../telemetry/sources.ts";
 import { type AdminApp, adminApp, refuse } from "../app.ts";
 import type { Control } from "../control.ts";
-import type { TrialView } from "../views.ts";
+import type { TryView } from "../views.ts";
 import { requestView } from "./requests.ts";
 
-const MAX_TRIALS = 8;
-export const MAX_TRIAL_BYTES = 256 * 1024;
+const MAX_TRIES = 8;
+export const MAX_TRY_BYTES = 256 * 1024;
 const HEADERS_MS = 60_000;
 /** An endless stream shows its beginning. */
 export const BODY_MS = 2000;
 const RECORD_MS = 1000;
 
-const trialSchema = z.strictObject({
+const trySchema = z.strictObject({
   listener: z.string().optional(),
   method: z
     .string()
@@ -28,25 +28,25 @@ const trialSchema = z.strictObject({
   headers: z.record(z.string(), z.string()).default({}),
   body: z.string().optional(),
 });
-type Trial = z.output<typeof trialSchema>;
+type TryRequest = z.output<typeof trySchema>;
 
-export function trialApi(gateway: Control): AdminApp {
-  let trials = 0;
+export function tryApi(gateway: Control): AdminApp {
+  let running = 0;
   return adminApp().post("/api/try", async (c) => {
-    const trial = await readTrial(c.env.incoming);
-    const listener = gateway.listeners.find(({ name }) => name === (trial.listener ?? name));
-    if (listener === undefined) refuse(400, `there is no listener named "${trial.listener}"`);
-    if (trials >= MAX_TRIALS) refuse(429, `${MAX_TRIALS} requests are being tried already`);
-    trials++;
+    const input = await readTryRequest(c.env.incoming);
+    const listener = gateway.listeners.find(({ name }) => name === (input.listener ?? name));
+    if (listener === undefined) refuse(400, `there is no listener named "${input.listener}"`);
+    if (running >= MAX_TRIES) refuse(429, `${MAX_TRIES} requests are being tried already`);
+    running++;
     try {
-      return c.json(await follow(await begin(listener.url, trial), gateway.services));
+      return c.json(await follow(await begin(listener.url, input), gateway.services));
     } finally {
-      trials--;
+      running--;
     }
   });
 }
 
-/** Up to MAX_TRIAL_BYTES of a body, and whether that was all of it. */
+/** Up to MAX_TRY_BYTES of a body, and whether that was all of it. */
 async function readSome(message: IncomingMessage): Promise<{ text: string; whole: boolean }> {
   const chunks: Buffer[] = [];
   let size = 0;
@@ -55,31 +55,31 @@ async function readSome(message: IncomingMessage): Promise<{ text: string; whole
     for await (const chunk of message.iterator({ destroyOnReturn: false })) {
       chunks.push(chunk as Buffer);
       size += (chunk as Buffer).length;
-      if (size > MAX_TRIAL_BYTES) break;
+      if (size > MAX_TRY_BYTES) break;
     }
-    whole = size <= MAX_TRIAL_BYTES;
+    whole = size <= MAX_TRY_BYTES;
   } catch {
     // What came before the cut is still worth showing.
   }
-  return { text: Buffer.concat(chunks).toString("utf8", 0, MAX_TRIAL_BYTES), whole };
+  return { text: Buffer.concat(chunks).toString("utf8", 0, MAX_TRY_BYTES), whole };
 }
 
-async function readTrial(incoming: IncomingMessage): Promise<Trial> {
+async function readTryRequest(incoming: IncomingMessage): Promise<TryRequest> {
   const { text, whole } = await readSome(incoming);
-  if (!whole) refuse(413, `a request to try is at most ${MAX_TRIAL_BYTES / 1024} KiB`);
+  if (!whole) refuse(413, `a request to try is at most ${MAX_TRY_BYTES / 1024} KiB`);
   let json: unknown;
   try {
     json = JSON.parse(text);
   } catch {
     refuse(400, 'expected JSON such as {"method": "GET", "path": "/"}');
   }
-  const { data, error } = trialSchema.safeParse(json);
+  const { data, error } = trySchema.safeParse(json);
   return (
     data ?? refuse(400, error.issues.map(({ path, message }) => [...path, message].join(": ")).join("; "))
   );
 }
 
-async function begin(url: string, { method, path, headers, body }: Trial): Promise<ClientRequest> {
+async function begin(url: string, { method, path, headers, body }: TryRequest): Promise<ClientRequest> {
   const send = url.startsWith("https:") ? (await import("node:https")).request : plainRequest;
   try {
     const sent = send(url, {
@@ -101,7 +101,7 @@ async function begin(url: string, { method, path, headers, body }: Trial): Promi
   }
 }
 
-async function follow(sent: ClientRequest, { records, clock }: Sources): Promise<TrialView> {
+async function follow(sent: ClientRequest, { records, clock }: Sources): Promise<TryView> {
   // The port tells this request's record from others, whatever a route does to request ids.
   let port: number | undefined;
   sent.once("socket", (socket) =>

@@ -1,11 +1,11 @@
 import { describe, expect, it } from "vitest";
-import { BODY_MS, MAX_TRIAL_BYTES } from "../../gateway/admin/api/trial.ts";
+import { BODY_MS, MAX_TRY_BYTES } from "../../gateway/admin/api/try.ts";
 import { backend, deadAddress } from "../support/backend.ts";
 import { proxyTo } from "../support/gateway.ts";
 import { api } from "./support.ts";
 
-const attempt = (weir: { adminUrl: string }, trial: unknown) =>
-  api(weir, "/api/try", { method: "POST", body: JSON.stringify(trial) });
+const attempt = (weir: { adminUrl: string }, input: unknown) =>
+  api(weir, "/api/try", { method: "POST", body: JSON.stringify(input) });
 
 describe("trying a request", () => {
   it("sends it through the listener, and returns the reply with its record", async () => {
@@ -40,11 +40,11 @@ describe("trying a request", () => {
   it("shows the start of a large reply, and of an endless one", async () => {
     const weir = await proxyTo(
       await backend((reply, { url }) =>
-        reply.write(url === "/large" ? Buffer.alloc(2 * MAX_TRIAL_BYTES, "x") : "tick"),
+        reply.write(url === "/large" ? Buffer.alloc(2 * MAX_TRY_BYTES, "x") : "tick"),
       ),
     );
     const large = (await attempt(weir, { path: "/large" })).json;
-    expect([large.body.length, large.truncated]).toEqual([MAX_TRIAL_BYTES, true]);
+    expect([large.body.length, large.truncated]).toEqual([MAX_TRY_BYTES, true]);
 
     const endless = attempt(weir, { path: "/" });
     await expect.poll(() => weir.clock.pending()).toContain(BODY_MS);
@@ -65,7 +65,7 @@ describe("trying a request", () => {
       { path: "/", headers: { a: "b\r\nc: d" } },
       null,
     ];
-    for (const trial of refused) expect((await attempt(weir, trial)).status, JSON.stringify(trial)).toBe(400);
+    for (const input of refused) expect((await attempt(weir, input)).status, JSON.stringify(input)).toBe(400);
     expect((await api(weir, "/api/try", { method: "POST", body: "{" })).status).toBe(400);
     expect([app.seen.length, other.seen.length]).toEqual([1, 0]);
   });

@@ -16,7 +16,7 @@ import type { Findings } from "./report/tally.ts";
 import { unpack } from "./unpack.ts";
 import { inSlices } from "./work.ts";
 
-export interface Case {
+export interface ReplyPair {
   readonly original: Original;
   /** As production and the mirror were sent it. */
   readonly requests: readonly ProxyRequest[];
@@ -28,7 +28,7 @@ export interface Case {
 type Role = "production" | "staging" | "baseline";
 
 /** A reply whose body is unpacked and parsed at most once, and only if need be. */
-class Reading {
+class DecodedReply {
   readonly reply: Captured;
   readonly role: Role;
   readonly #maxBytes: number;
@@ -66,7 +66,7 @@ class Reading {
   }
 }
 
-export class Judge {
+export class Differ {
   readonly #config: CompareConfig;
   readonly #rules: Rules;
 
@@ -76,14 +76,14 @@ export class Judge {
   }
 
   /** Throws `Incomparable`. */
-  async hear(pair: Case): Promise<Findings> {
+  async compare(pair: ReplyPair): Promise<Findings> {
     const { max_body } = this.#config;
     const { exchange } = pair.original;
     const redactor = new Redactor(exchange, ...pair.requests, {
       target: "",
       headers: exchange.sentHeaders ?? [],
     });
-    const production = new Reading(pair.production, "production", max_body);
+    const production = new DecodedReply(pair.production, "production", max_body);
     // Two builds rarely share their validators.
     if ([pair.production.status, pair.staging.status].sort().join() === "200,304" && isConditional(exchange))
       throw new Incomparable("not_modified");
@@ -97,18 +97,18 @@ export class Judge {
       note(staging, undefined, "status", "value", ...statuses);
     } else {
       const against = (reply: Captured, role: Role): Promise<Differences> =>
-        this.#differences(production, new Reading(reply, role, max_body), baseline, redactor);
+        this.#differences(production, new DecodedReply(reply, role, max_body), baseline, redactor);
       baseline = pair.baseline && (await against(pair.baseline, "baseline"));
       staging = await against(pair.staging, "staging");
     }
-    const occasion =
+    const example =
       staging.size > 0 ? await inSlices(exampleRequestOf(pair.original, this.#rules, redactor)) : undefined;
-    return { staging, baseline, occasion };
+    return { staging, baseline, example };
   }
 
   async #differences(
-    production: Reading,
-    other: Reading,
+    production: DecodedReply,
+    other: DecodedReply,
     excused: Differences | undefined,
     redactor: Redactor,
   ): Promise<Differences> {
@@ -130,8 +130,8 @@ export class Judge {
   }
 
   async #compareBodies(
-    production: Reading,
-    other: Reading,
+    production: DecodedReply,
+    other: DecodedReply,
     found: Differences,
     excused: Differences | undefined,
     redactor: Redactor,
