@@ -39,13 +39,13 @@ describe("the command", () => {
       await (await fetch(gateway.url)).text();
       return [first, second, mirror].every(({ received }) => received.length > 0);
     });
+    gateway.child.kill("SIGINT");
+    expect((await gateway.ended).status).toBe(0);
     // These names are the values of metric labels.
     expect(gateway.lines().find(({ msg }) => msg === "request")).toMatchObject({
       route: "backend",
       upstream: "backend",
     });
-    gateway.child.kill("SIGINT");
-    expect((await gateway.ended).status).toBe(0);
   });
 });
 
