@@ -4,7 +4,7 @@ import { Hono } from "hono";
 import type { Config } from "../config/schema/index.ts";
 import type { Call } from "../core/call.ts";
 import { failure, type Reply } from "../core/reply.ts";
-import type { Sampler } from "../core/trace-context.ts";
+import type { Tracer } from "../core/trace-context.ts";
 import type { ClientStream, Ingress, Serve } from "../server/stream.ts";
 import { Delivery } from "./delivery.ts";
 import { Dispatcher } from "./dispatcher.ts";
@@ -32,10 +32,10 @@ export function createApp(
   config: Config,
   services: Services,
   stages: StageOptions,
-  sampler: Sampler | undefined,
+  tracer: Tracer | undefined,
 ): Serve {
   const dispatcher = new Dispatcher(config, stages);
-  const byListener = listenerContexts(config, services, stages.rules, sampler);
+  const byListener = listenerContexts(config, services, stages.rules, tracer);
   const app = new Hono<{ Bindings: Bindings }>({ getPath: () => "/" });
 
   app.use(async ({ env }, next) => {

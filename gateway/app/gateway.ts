@@ -192,7 +192,7 @@ export class Gateway implements Control {
     return () => {
       for (const commit of commits) commit();
       const stages = stageOptions(services, rules, this.#extension.compileFormat);
-      return createApp(config, services, stages, telemetry.tracing.sampler);
+      return createApp(config, services, stages, telemetry.tracing.tracer);
     };
   }
 

@@ -2,10 +2,10 @@
 import type { Config } from "../config/schema/index.ts";
 import type { Call } from "../core/call.ts";
 import type { Exchange } from "../core/exchange.ts";
-import { endToEnd, getHeader, removeHeader } from "../core/headers.ts";
+import { endToEnd, removeHeader } from "../core/headers.ts";
 import type { Reply } from "../core/reply.ts";
 import { RequestBody } from "../core/request-body.ts";
-import { joinTrace, type Sampler } from "../core/trace-context.ts";
+import type { Tracer } from "../core/trace-context.ts";
 import type { ClientStream, Ingress } from "../server/stream.ts";
 import { checkForm, type Expectations } from "./form.ts";
 import type { Rules } from "./rules.ts";
@@ -13,7 +13,7 @@ import type { Services } from "./services.ts";
 
 export interface ListenerContext extends Expectations {
   readonly services: Services;
-  readonly sampler: Sampler | undefined;
+  readonly tracer: Tracer | undefined;
 }
 
 /** By listener name. */
@@ -21,13 +21,13 @@ export function listenerContexts(
   config: Config,
   services: Services,
   rules: Rules,
-  sampler: Sampler | undefined,
+  tracer: Tracer | undefined,
 ): Map<string, ListenerContext> {
   return new Map(
     config.listeners.map((listener) => {
       const dialect = rules.dialect(listener);
       const maxHeaders = listener.limits?.max_headers ?? config.limits.max_headers;
-      return [listener.name, { services, sampler, listener, dialect, maxHeaders }];
+      return [listener.name, { services, tracer, listener, dialect, maxHeaders }];
     }),
   );
 }
@@ -37,7 +37,7 @@ export function receive(
   ingress: Ingress,
   context: ListenerContext,
 ): { call: Call; refusal: Reply | undefined } {
-  const { services, dialect, sampler } = context;
+  const { services, dialect, tracer } = context;
   const { method, upload, connection } = stream;
   const headers = endToEnd(stream.headers);
   removeHeader(headers, "expect");
@@ -48,9 +48,7 @@ export function receive(
     scheme: ingress.scheme,
     authority,
   });
-  const trace = joinTrace(getHeader(headers, "traceparent"), sampler);
-  // Vendors' state belongs to the trace that it came with.
-  if (trace !== undefined && trace.parentSpanId === undefined) removeHeader(headers, "tracestate");
+  const trace = tracer?.join(headers);
 
   const exchange: Exchange = {
     id,

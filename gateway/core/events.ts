@@ -40,6 +40,7 @@ export type Change =
   | { type: "token_failed"; upstream: string; error: string; retry_in_ms: number }
   | { type: "requests_cancelled"; count: number }
   | { type: "export_failed"; signal: "spans" | "webhook"; error: string }
+  | { type: "variable_ignored"; name: string; reason: string }
   | { type: "fault"; error: string };
 
 /** `time` is milliseconds since 1970; `seq` counts up from 1. */

@@ -4,6 +4,7 @@
  */
 import { CAUSES, type Cause } from "./causes.ts";
 import type { HeaderList } from "./headers.ts";
+import type { Trace } from "./trace-context.ts";
 
 export type AttemptKind = "first" | "retry" | "hedge" | "fallback";
 
@@ -59,15 +60,6 @@ export interface Connection {
   readonly serverName: string | undefined;
 }
 
-export interface Trace {
-  readonly traceId: string;
-  readonly parentSpanId: string | undefined;
-  /** weir's own span; undefined while tracing is off, when the context passes through untouched. */
-  readonly spanId: string | undefined;
-  readonly sampled: boolean;
-  exported: boolean;
-}
-
 export type CacheResult = "hit" | "miss" | "shared" | "revalidated" | "stale" | "bypass";
 
 /** What stood in for a failed reply. */
@@ -94,6 +86,7 @@ export interface Exchange {
   readonly target: string;
   /** As the client sent them. May hold secrets. */
   readonly headers: HeaderList;
+  /** Undefined while tracing is off. */
   readonly trace: Trace | undefined;
   /** Set on the stand-in record of work that may outlive its request, such as a shared cache fill. */
   readonly behalfOf?: Exchange;

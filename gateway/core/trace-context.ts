@@ -1,55 +1,30 @@
-/** W3C trace context. Ids are drawn up front, so that spans can be written after the fact. */
-import { randomBytes } from "node:crypto";
-import type { Trace } from "./exchange.ts";
+/** What a request's path knows of tracing. `telemetry/traces/` implements it, and is loaded only when tracing is on. */
+import { getHeader, type HeaderList } from "./headers.ts";
 
-export interface Parent {
+export interface Tracer {
+  /** Continues the trace that the headers name, or starts one. */
+  join(headers: HeaderList): Trace;
+}
+
+/** Ids are drawn up front, so that spans can be written after the fact. */
+export interface Trace {
   readonly traceId: string;
+  readonly parentSpanId: string | undefined;
+  /** weir's server span. */
   readonly spanId: string;
   readonly sampled: boolean;
+  exported: boolean;
+  newSpanId(): string;
+  /** Tells an upstream that `spanId` is its parent. */
+  inject(headers: HeaderList, spanId: string): void;
 }
-
-/** Decides whether a request is sampled. There is none while tracing is off. */
-export type Sampler = (parent: Parent | undefined) => boolean;
 
 const TRACEPARENT =
-  /^(?!ff)([\da-f]{2})-(?!0{32})([\da-f]{32})-(?!0{16})([\da-f]{16})-([\da-f]{2})(-[^,]*)?$/;
+  /^(?!ff)[\da-f]{2}-(?!0{32})([\da-f]{32})-(?!0{16})[\da-f]{16}-[\da-f]{2}(?:$|(?<!^00.*)-[^,]*$)/;
 
-const POOL_BYTES = 4096;
-let pool = randomBytes(POOL_BYTES);
-let drawn = 0;
-
-function randomHex(bytes: number): string {
-  if (drawn + bytes > POOL_BYTES) {
-    pool = randomBytes(POOL_BYTES);
-    drawn = 0;
-  }
-  drawn += bytes;
-  return pool.toString("hex", drawn - bytes, drawn);
-}
-
-export function newSpanId(): string {
-  return randomHex(8);
-}
-
-function parseParent(header: string): Parent | undefined {
-  const [, version, traceId, spanId, flags = "", rest] = TRACEPARENT.exec(header) ?? [];
-  if (traceId === undefined || spanId === undefined || (version === "00" && rest !== undefined))
-    return undefined;
-  return { traceId, spanId, sampled: (Number.parseInt(flags, 16) & 1) === 1 };
-}
-
-export function joinTrace(traceparent: string | undefined, sampler: Sampler | undefined): Trace | undefined {
-  const parent = traceparent === undefined ? undefined : parseParent(traceparent);
-  if (parent === undefined && sampler === undefined) return undefined;
-  return {
-    traceId: parent?.traceId ?? randomHex(16),
-    parentSpanId: parent?.spanId,
-    spanId: sampler && newSpanId(),
-    sampled: sampler?.(parent) ?? false,
-    exported: false,
-  };
-}
-
-export function formatTraceparent({ traceId, sampled }: Trace, spanId: string): string {
-  return `00-${traceId}-${spanId}-${sampled ? "01" : "00"}`;
+/** While tracing is off, the caller's `traceparent` passes through untouched, and only a view reads it. */
+export function traceIdOf(request: { trace: Trace | undefined; headers: HeaderList }): string | undefined {
+  if (request.trace !== undefined) return request.trace.traceId;
+  const header = getHeader(request.headers, "traceparent");
+  return header === undefined ? undefined : TRACEPARENT.exec(header)?.[1];
 }

@@ -14,6 +14,7 @@ const SEVERITY: Partial<Record<Change["type"], Severity>> = {
   limit_store_down: "warn",
   token_failed: "warn",
   export_failed: "warn",
+  variable_ignored: "warn",
   config_rejected: "error",
   fault: "error",
 };
@@ -77,6 +78,8 @@ export function narrate(event: Change): string {
       return `requests cancelled through the admin API: ${event.count}`;
     case "export_failed":
       return `${{ spans: "spans did not reach the collector", webhook: "a notice did not reach the webhook" }[event.signal]} (${event.error})`;
+    case "variable_ignored":
+      return `${event.name} has a value that is ignored: ${event.reason}`;
     case "fault":
       return `internal error: ${event.error}`;
   }

@@ -3,6 +3,7 @@ import type { Cause } from "../core/causes.ts";
 import type { Attempt, Exchange } from "../core/exchange.ts";
 import { getHeader } from "../core/headers.ts";
 import { redactTarget } from "../core/redact.ts";
+import { traceIdOf } from "../core/trace-context.ts";
 
 /** Milliseconds. `start_ms` counts from the start of the request, the others from the attempt's. */
 export interface AttemptSummary
@@ -73,7 +74,7 @@ export function summarize(exchange: Exchange): Summary {
   const { startedAt, attempts, limits } = exchange;
   return {
     request_id: exchange.id,
-    trace_id: exchange.trace?.traceId,
+    trace_id: traceIdOf(exchange),
     traced: exchange.trace?.exported || undefined,
     method: exchange.method,
     authority: exchange.authority,

@@ -89,11 +89,9 @@ export class Telemetry {
   /** Flushes logs, spans and notices, each within a bounded time. */
   async close(): Promise<void> {
     for (const timer of this.#timers) timer.cancel();
-    await Promise.all([
-      this.tracing.close(),
-      this.#webhook.close(),
-      this.customLogs.close().then(() => this.log.sink.close()),
-    ]);
+    await Promise.all([this.tracing.close(), this.#webhook.close(), this.customLogs.close()]);
+    // Last, since what the others lose is logged.
+    await this.log.sink.close();
   }
 
   #observeItself({ records, heldBytes }: Sources): void {

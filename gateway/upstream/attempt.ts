@@ -7,7 +7,6 @@ import type { Attempt } from "../core/exchange.ts";
 import { endToEnd, getHeader, type HeaderList } from "../core/headers.ts";
 import { discard, failure, type Reply, retryAfter } from "../core/reply.ts";
 import { type BodySource, ReplyBody } from "../core/reply-body.ts";
-import { newSpanId } from "../core/trace-context.ts";
 import { Tunnel, type TunnelOwner } from "../core/tunnel.ts";
 import type { AbandonedAttempts } from "./abandoned-attempts.ts";
 import { isHostsDoing } from "./blame.ts";
@@ -89,7 +88,7 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched {
       scheme: lease.host.endpoint.tls ? "https" : "http",
       target: call.request.target,
       probe: lease.probe,
-      spanId: call.exchange.trace?.spanId && newSpanId(),
+      spanId: call.exchange.trace?.newSpanId(),
       startedAt: now,
       connectedAt: undefined,
       answeredAt: undefined,

@@ -1,7 +1,6 @@
 import { isIP } from "node:net";
 import type { Attempt } from "../core/exchange.ts";
 import { type HeaderList, setHeader } from "../core/headers.ts";
-import { formatTraceparent } from "../core/trace-context.ts";
 import type { UpstreamCall } from "./call.ts";
 import type { Host } from "./host.ts";
 
@@ -16,9 +15,7 @@ export function outboundHeaders(
   if (ownName) setHeader(headers, "host", host.authority);
   const { name } = host.endpoint;
   if (request.hostHeader === "dns_name" && isIP(name) === 0) setHeader(headers, "host", name);
-  if (exchange.trace !== undefined && spanId !== undefined) {
-    setHeader(headers, "traceparent", formatTraceparent(exchange.trace, spanId));
-  }
+  if (spanId !== undefined) exchange.trace?.inject(headers, spanId);
   exchange.sentHeaders = headers;
   return headers;
 }

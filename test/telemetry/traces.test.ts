@@ -1,4 +1,7 @@
+import fc from "fast-check";
 import { afterEach, beforeEach, expect, it, vi } from "vitest";
+import { traceIdOf } from "../../gateway/core/trace-context.ts";
+import { rejectedSpans } from "../../gateway/telemetry/traces/partial-success.ts";
 import { backend } from "../support/backend.ts";
 import { send } from "../support/client.ts";
 import { collector } from "../support/collector.ts";
@@ -141,7 +144,9 @@ it.each(["nonsense", `00-${"0".repeat(32)}-b7ad6b7169203331-01`, `ff-${TRACE}-b7
   "starts a new trace in place of %s",
   async (traceparent) => {
     const app = await byPath();
-    await (await proxyTo(app, { tracing: { endpoint: (await collector()).endpoint } })).send("/", {
+    await (
+      await proxyTo(app, { tracing: { endpoint: (await collector()).endpoint, sample_percent: 100 } })
+    ).send("/", {
       headers: { traceparent, tracestate: "a=b" },
     });
     expect(app.seen[0]?.headers.traceparent).toMatch(/^00-(?!0{32}|0af76519)[\da-f]{32}-[\da-f]{16}-01$/);
@@ -155,6 +160,14 @@ it("leaves the context alone while tracing is off, and still logs its id", async
   await weir.send("/", parent("01"));
   expect(app.seen[0]?.headers).toMatchObject(parent("01").headers);
   await expect.poll(() => weir.logs.at(-1)?.trace_id).toBe(TRACE);
+});
+
+it.each([
+  [`01-${TRACE}-b7ad6b7169203331-01-more`, TRACE],
+  [`00-${TRACE}-b7ad6b7169203331-01-more`, undefined],
+  [`00-${"0".repeat(32)}-b7ad6b7169203331-01`, undefined],
+])("takes from %s the id %s while tracing is off", (traceparent, id) => {
+  expect(traceIdOf({ trace: undefined, headers: ["Traceparent", traceparent] })).toBe(id);
 });
 
 it("is set up by the standard variables alone", async () => {
@@ -186,22 +199,14 @@ it("exports protobuf when asked", async () => {
 
 it.each([
   ["OTEL_SDK_DISABLED", "true"],
+  ["OTEL_SDK_DISABLED", "TRUE"],
   ["OTEL_TRACES_EXPORTER", "none"],
+  ["OTEL_TRACES_EXPORTER", "NONE"],
 ])("is turned off by %s=%s", async (name, value) => {
   vi.stubEnv(name, value);
   const app = await byPath();
   await (await proxyTo(app, { tracing: { endpoint: (await collector()).endpoint } })).send();
   expect(app.seen[0]?.headers.traceparent).toBeUndefined();
-});
-
-it.each([
-  ["OTEL_EXPORTER_OTLP_PROTOCOL", "grpc"],
-  ["OTEL_TRACES_SAMPLER", "xray"],
-])("names %s=%s as something that it cannot do", async (name, value) => {
-  vi.stubEnv(name, value);
-  await expect(proxyTo("127.0.0.1:1", { tracing: { endpoint: "http://127.0.0.1:1" } })).rejects.toThrow(
-    new RegExp(`${name}: expected .*"${value}"`),
-  );
 });
 
 it("serves on while the collector hangs, and counts the spans that found no room", async () => {
@@ -238,4 +243,39 @@ it("sends the login in the collector's URL, and logs why spans were lost", async
       expect.objectContaining({ event: "export_failed", signal: "spans", error: "status 401" }),
     );
   expect(JSON.stringify(weir.logs)).not.toContain("hunter2");
+});
+
+it.each([
+  ["http/json", '{"partialSuccess":{"rejectedSpans":"2","errorMessage":"hunter2"}}', 2],
+  ["http/json", '{"partialSuccess":{"rejectedSpans":1}}', 1],
+  ["http/json", '{"partialSuccess":{"errorMessage":"only advice"}}', 0],
+  ["http/protobuf", "\x0a\x0b\x08\x02\x12\x07hunter2", 2],
+  ["http/protobuf", "\x0a\x0b\x12\x07hunter2\x08\x01", 1],
+  ["http/protobuf", "\x0a\x00", 0],
+])("counts and logs the spans that a partial success rejects: %s %j", async (protocol, body, rejected) => {
+  vi.stubEnv("OTEL_EXPORTER_OTLP_PROTOCOL", protocol);
+  const otlp = await backend((reply) => reply.end(body));
+  const config = { tracing: { endpoint: `http://${otlp.address}` } };
+  const [weir, idle] = [await proxyTo(await backend(), config), await proxyTo("127.0.0.1:1", config)];
+  await weir.send("/", parent("01"));
+  await weir.running.close();
+  expect(otlp.seen).toHaveLength(1);
+  expect(weir.running.telemetry.tracing.losses.spans).toBe(rejected);
+  expect(weir.logs.filter(({ event }) => event === "export_failed")).toMatchObject(
+    rejected === 0 ? [] : [{ level: "warn", signal: "spans", error: `it rejected ${rejected} of a batch` }],
+  );
+  expect(JSON.stringify(weir.logs)).not.toContain("hunter2");
+  expect(await idle.metric("weir_telemetry_dropped_total", { signal: "spans" })).toBe(0);
+});
+
+it("reads a whole count, or none, from whatever a collector replies", () => {
+  expect(rejectedSpans(Buffer.from("0a0308ac02", "hex"), true)).toBe(300);
+  const byte = fc.constantFrom(0, 1, 2, 8, 10, 18, 0x7f, 0x80, 0xff);
+  fc.assert(
+    fc.property(fc.array(byte, { maxLength: 30 }), fc.boolean(), (bytes, protobuf) => {
+      const spans = rejectedSpans(Buffer.from(bytes), protobuf);
+      return Number.isSafeInteger(spans) && spans >= 0;
+    }),
+    { seed: 1, numRuns: 1000 },
+  );
 });

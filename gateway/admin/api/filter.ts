@@ -3,6 +3,7 @@ import { NO_ROUTE } from "../../config/schema/index.ts";
 import { CAUSES } from "../../core/causes.ts";
 import type { Exchange } from "../../core/exchange.ts";
 import { redactTarget } from "../../core/redact.ts";
+import { traceIdOf } from "../../core/trace-context.ts";
 import { type AdminContext, refuse } from "../app.ts";
 import { OUTCOMES, outcomeOf } from "../history/outcome.ts";
 
@@ -15,7 +16,7 @@ function oneOf(name: string, value: string, allowed: readonly string[]): void {
 /** By request id or trace id. Trace stores drop the leading zeros of the latter. */
 export function hasId(id: string): Filter {
   const traceId = id.toLowerCase().padStart(32, "0");
-  return (exchange) => exchange.id === id || exchange.trace?.traceId === traceId;
+  return (exchange) => exchange.id === id || traceIdOf(exchange) === traceId;
 }
 
 const FILTERS: Readonly<Record<string, (value: string) => Filter>> = {

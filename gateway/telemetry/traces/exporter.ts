@@ -1,4 +1,4 @@
-/** The only file that loads the OpenTelemetry SDK, so a gateway with tracing off starts without it. */
+/** Like `tracer.ts`, this is loaded only when tracing is on, and the OpenTelemetry SDK with it. */
 import {
   createTraceState,
   ROOT_CONTEXT,
@@ -15,11 +15,14 @@ import type { Events } from "../../core/events.ts";
 import type { Exchange } from "../../core/exchange.ts";
 import { getHeader } from "../../core/headers.ts";
 import { reasonOf } from "../destination.ts";
+import { type RejectionWatch, watchRejections } from "./partial-success.ts";
 import type { ExportSettings } from "./settings.ts";
 import type { SpanPlan } from "./spans.ts";
 
 const KINDS = { server: SpanKind.SERVER, client: SpanKind.CLIENT, internal: SpanKind.INTERNAL };
 const FLUSH_MS = 2000;
+
+type ExporterOptions = NonNullable<ConstructorParameters<typeof JsonExporter>[0]>;
 
 /**
  * Writes finished spans through a provider of its own. `NodeSDK` would register a global one, which
@@ -31,26 +34,32 @@ export class SpanExporter {
   readonly #provider: tracing.BasicTracerProvider;
   readonly #tracer: Tracer;
   readonly #losses: { spans: number };
-  readonly #capacity = core.getNumberFromEnv("OTEL_BSP_MAX_QUEUE_SIZE") ?? 2048;
+  readonly #rejections: RejectionWatch;
+  readonly #capacity: number;
   #queued = 0;
   #next = { traceId: "", spanId: "" };
 
-  constructor(
-    { url, headers, serviceName, protobuf }: ExportSettings,
-    losses: { spans: number },
-    events: Events,
-  ) {
+  constructor(settings: ExportSettings, losses: { spans: number }, events: Events) {
+    const { url, headers, serviceName, protobuf } = settings;
+    const lose = (spans: number, error: string): void => {
+      losses.spans += spans;
+      events.emit({ type: "export_failed", signal: "spans", error });
+    };
     this.#losses = losses;
-    const otlp = new (protobuf ? ProtobufExporter : JsonExporter)({ url, headers });
+    this.#capacity = settings.maxQueuedSpans;
+    this.#rejections = watchRejections(protobuf, (spans) => lose(spans, `it rejected ${spans} of a batch`));
+    const otlp = new (protobuf ? ProtobufExporter : JsonExporter)({
+      url,
+      headers,
+      compression: settings.compression as ExporterOptions["compression"],
+      userAgent: this.#rejections.userAgent,
+    });
     const counting: tracing.SpanExporter = {
       export: (spans, done) => {
         this.#queued -= spans.length;
         otlp.export(spans, (result) => {
           this.reachable = result.code === core.ExportResultCode.SUCCESS;
-          if (!this.reachable) {
-            losses.spans += spans.length;
-            events.emit({ type: "export_failed", signal: "spans", error: reasonOf(result.error) });
-          }
+          if (!this.reachable) lose(spans.length, reasonOf(result.error));
           done(result);
         });
       },
@@ -67,13 +76,11 @@ export class SpanExporter {
       // The choice has been made by the time that a span gets here.
       sampler: new tracing.AlwaysOnSampler(),
       idGenerator: { generateTraceId: () => this.#next.traceId, generateSpanId: () => this.#next.spanId },
-      spanLimits: {
-        attributeValueLengthLimit: core.getNumberFromEnv("OTEL_SPAN_ATTRIBUTE_VALUE_LENGTH_LIMIT") ?? 2048,
-      },
+      spanLimits: { attributeValueLengthLimit: settings.maxValueLength },
       spanProcessors: [
         new tracing.BatchSpanProcessor(counting, {
           maxQueueSize: this.#capacity,
-          scheduledDelayMillis: core.getNumberFromEnv("OTEL_BSP_SCHEDULE_DELAY") ?? 1000,
+          scheduledDelayMillis: settings.delayMs,
         }),
       ],
     });
@@ -126,5 +133,6 @@ export class SpanExporter {
   /** A dead collector must not hold up a shutdown. What fails here is already counted. */
   async close(): Promise<void> {
     await core.callWithTimeout(this.#provider.shutdown(), FLUSH_MS).catch(() => {});
+    this.#rejections.stop();
   }
 }

@@ -1,72 +1,95 @@
 /** Tracing's settings: the config's where it gives them, and otherwise the standard `OTEL_*` variables. */
-
-import { ConfigError } from "../../config/problems.ts";
 import type { TracingConfig } from "../../config/schema/telemetry.ts";
-import type { Random } from "../../core/clock.ts";
-import type { Sampler } from "../../core/trace-context.ts";
 import { loginOf } from "../destination.ts";
+import type { Variables } from "./variables.ts";
 
-const DEFAULT_RATIO = 0.01;
+const DEFAULT_COLLECTOR = "http://localhost:4318/v1/traces";
+const DEFAULT_SAMPLING = { ratio: 0.01, parentBased: true };
+const SAMPLERS = ["always_on", "always_off", "traceidratio"].flatMap((name) => [name, `parentbased_${name}`]);
+const PROPAGATORS = ["tracecontext", "b3", "b3multi", "jaeger"] as const;
+
+export type PropagatorName = (typeof PROPAGATORS)[number];
+
+export interface Sampling {
+  readonly ratio: number;
+  readonly parentBased: boolean;
+}
 
 export interface ExportSettings {
-  /** Undefined leaves it to the exporter, which reads the variables. */
-  readonly url: string | undefined;
+  readonly url: string;
   readonly headers: Record<string, string>;
   readonly serviceName: string | undefined;
   readonly protobuf: boolean;
+  readonly compression: "gzip" | "none";
+  readonly maxQueuedSpans: number;
+  readonly delayMs: number;
+  readonly maxValueLength: number;
 }
 
-function variable(name: string): string | undefined {
-  return process.env[`OTEL_${name}`]?.trim() || undefined;
-}
-
-function refuse(name: string, expected: string): never {
-  throw new ConfigError([
-    { key: [`OTEL_${name}`], message: `expected ${expected}, got "${variable(name)}"` },
-  ]);
+export interface Settings {
+  readonly export: ExportSettings;
+  readonly sampling: Sampling;
+  readonly propagators: readonly PropagatorName[];
 }
 
 /** Undefined if tracing is off. */
-export function exportSettings(config: TracingConfig | null): ExportSettings | undefined {
-  if (config === null || variable("SDK_DISABLED")?.toLowerCase() === "true") return undefined;
-  const exporter = variable("TRACES_EXPORTER");
-  const named =
-    config.endpoint ?? variable("EXPORTER_OTLP_TRACES_ENDPOINT") ?? variable("EXPORTER_OTLP_ENDPOINT");
-  if (exporter === "none" || (named === undefined && exporter !== "otlp")) return undefined;
-
-  const protocolName = variable("EXPORTER_OTLP_TRACES_PROTOCOL")
-    ? "EXPORTER_OTLP_TRACES_PROTOCOL"
-    : "EXPORTER_OTLP_PROTOCOL";
-  const protocol = variable(protocolName) ?? "http/json";
-  if (protocol !== "http/json" && protocol !== "http/protobuf")
-    refuse(protocolName, "http/json or http/protobuf");
-
-  const url = config.endpoint === undefined ? undefined : new URL(config.endpoint);
-  if (url !== undefined) url.pathname = url.pathname.replace(/(\/v1\/traces)?\/?$/, "/v1/traces");
+export function settingsOf(config: TracingConfig, variables: Variables): Settings | undefined {
+  if (variables.choice("SDK_DISABLED", ["true", "false"]) === "true") return undefined;
+  const exporters = variables.choices("TRACES_EXPORTER", ["otlp", "none"]);
+  if (exporters?.includes("none")) return undefined;
+  const url = collectorOf(config, variables, exporters !== undefined);
+  if (url === undefined) return undefined;
+  const protocol = variables.choice(variables.ofExporter("PROTOCOL"), ["http/json", "http/protobuf"]);
   return {
-    url: url?.href,
-    headers: { ...(url && loginOf(url)), ...config.headers },
-    serviceName: config.service_name,
-    protobuf: protocol === "http/protobuf",
+    export: {
+      url: url.href,
+      headers: { ...loginOf(url), ...config.headers },
+      serviceName: config.service_name,
+      protobuf: protocol === "http/protobuf",
+      compression: variables.choice(variables.ofExporter("COMPRESSION"), ["gzip", "none"]) ?? "none",
+      maxQueuedSpans: variables.integer("BSP_MAX_QUEUE_SIZE", 1) ?? 2048,
+      delayMs: variables.integer("BSP_SCHEDULE_DELAY", 0) ?? 1000,
+      maxValueLength:
+        variables.integer("SPAN_ATTRIBUTE_VALUE_LENGTH_LIMIT", 1) ??
+        variables.integer("ATTRIBUTE_VALUE_LENGTH_LIMIT", 1) ??
+        2048,
+    },
+    sampling: samplingOf(config, variables),
+    propagators: propagatorsOf(variables),
   };
 }
 
-export function samplerOf({ sample_percent }: TracingConfig, random: Random): Sampler {
-  const { ratio, followsParent } =
-    sample_percent === undefined
-      ? samplingFromVariables()
-      : { ratio: sample_percent / 100, followsParent: true };
-  return (parent) => (followsParent && parent !== undefined ? parent.sampled : random() < ratio);
+function collectorOf({ endpoint }: TracingConfig, variables: Variables, wanted: boolean): URL | undefined {
+  if (endpoint !== undefined) {
+    const url = new URL(endpoint);
+    url.pathname = url.pathname.replace(/(\/v1\/traces)?\/?$/, "/v1/traces");
+    return url;
+  }
+  const name = variables.ofExporter("ENDPOINT");
+  const text = variables.text(name);
+  if (text === undefined) return wanted ? new URL(DEFAULT_COLLECTOR) : undefined;
+  // No default stands in, since it would be the wrong place. The value may hold a password, and is not shown.
+  if (!/^https?:\/\//i.test(text) || !URL.canParse(text))
+    return variables.ignore(name, "it is not a URL that starts with http:// or https://, so tracing is off");
+  const url = new URL(text);
+  if (name === "EXPORTER_OTLP_ENDPOINT") url.pathname = url.pathname.replace(/\/?$/, "/v1/traces");
+  return url;
 }
 
-function samplingFromVariables(): { ratio: number; followsParent: boolean } {
-  const name = variable("TRACES_SAMPLER")?.toLowerCase();
-  if (name === undefined) return { ratio: DEFAULT_RATIO, followsParent: true };
-  const [, parentBased, kind] = /^(parentbased_)?(always_on|always_off|traceidratio)$/.exec(name) ?? [];
-  if (kind === undefined)
-    refuse("TRACES_SAMPLER", "always_on, always_off or traceidratio, with or without parentbased_");
-  const ratio =
-    kind === "traceidratio" ? Number(variable("TRACES_SAMPLER_ARG") ?? 1) : Number(kind === "always_on");
-  if (!(ratio >= 0 && ratio <= 1)) refuse("TRACES_SAMPLER_ARG", "a number from 0 to 1");
-  return { ratio, followsParent: parentBased !== undefined };
+function samplingOf({ sample_percent }: TracingConfig, variables: Variables): Sampling {
+  if (sample_percent !== undefined) return { ratio: sample_percent / 100, parentBased: true };
+  const name = variables.choice("TRACES_SAMPLER", SAMPLERS);
+  if (name === undefined) return DEFAULT_SAMPLING;
+  return {
+    ratio: name.endsWith("traceidratio")
+      ? (variables.ratio("TRACES_SAMPLER_ARG") ?? 1)
+      : Number(name.endsWith("always_on")),
+    parentBased: name.startsWith("parentbased_"),
+  };
+}
+
+/** `baggage` needs no propagator: its header passes through like any other. */
+function propagatorsOf(variables: Variables): PropagatorName[] {
+  const names = variables.choices("PROPAGATORS", [...PROPAGATORS, "baggage", "none"]) ?? ["tracecontext"];
+  return names.includes("none") ? [] : names.filter((name) => name !== "baggage" && name !== "none");
 }

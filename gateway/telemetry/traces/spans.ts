@@ -4,7 +4,7 @@ import { CAUSES } from "../../core/causes.ts";
 import { type Attempt, type Copy, type Exchange, hasFailed } from "../../core/exchange.ts";
 import { getHeader } from "../../core/headers.ts";
 import { redactTarget } from "../../core/redact.ts";
-import { newSpanId } from "../../core/trace-context.ts";
+import type { Trace } from "../../core/trace-context.ts";
 import { splitAuthority } from "../../routing/matcher.ts";
 import { splitTarget } from "../../routing/paths.ts";
 
@@ -52,7 +52,7 @@ function errorType(cause: string | undefined, status: number | undefined): strin
   return cause === undefined || cause === "upstream_error" ? String(status) : cause;
 }
 
-export function requestSpans(exchange: Exchange, spanId: string, keptBecause: string): SpanPlan[] {
+export function requestSpans(exchange: Exchange, trace: Trace, keptBecause: string): SpanPlan[] {
   const { route, connection, startedAt, cause, status } = exchange;
   const { name, attributes } = verb(exchange);
   const { path, query } = splitTarget(redactTarget(exchange.target));
@@ -61,8 +61,8 @@ export function requestSpans(exchange: Exchange, spanId: string, keptBecause: st
   const server: SpanPlan = {
     name: route === undefined ? name : `${name} ${route}`,
     kind: "server",
-    spanId,
-    parentSpanId: exchange.trace?.parentSpanId,
+    spanId: trace.spanId,
+    parentSpanId: trace.parentSpanId,
     startedAt,
     endedAt: exchange.endedAt ?? startedAt,
     failed,
@@ -88,13 +88,14 @@ export function requestSpans(exchange: Exchange, spanId: string, keptBecause: st
     },
     events: decisions(exchange),
   };
-  return [server, ...attemptSpans(exchange, exchange.attempts, spanId)];
+  return [server, ...attemptSpans(exchange, trace, exchange.attempts)];
 }
 
 export function attemptSpans(
   exchange: Exchange,
+  trace: Trace,
   attempts: readonly Attempt[],
-  parentSpanId: string,
+  parentSpanId = trace.spanId,
 ): SpanPlan[] {
   const { name, attributes } = verb(exchange);
   return attempts.map((attempt, index) => {
@@ -110,7 +111,7 @@ export function attemptSpans(
     return {
       name,
       kind: "client",
-      spanId: attempt.spanId ?? newSpanId(),
+      spanId: attempt.spanId ?? trace.newSpanId(),
       parentSpanId,
       startedAt,
       endedAt: attempt.endedAt ?? exchange.endedAt ?? startedAt,
@@ -140,20 +141,20 @@ export function attemptSpans(
   });
 }
 
-export function copySpans({ exchange, upstream, result, attempts }: Copy, parentSpanId: string): SpanPlan[] {
+export function copySpans({ exchange, upstream, result, attempts }: Copy, trace: Trace): SpanPlan[] {
   const startedAt = attempts[0]?.startedAt ?? exchange.startedAt;
   const mirror: SpanPlan = {
     name: `mirror ${upstream}`,
     kind: "internal",
-    spanId: newSpanId(),
-    parentSpanId,
+    spanId: trace.newSpanId(),
+    parentSpanId: trace.spanId,
     startedAt,
     endedAt: attempts.at(-1)?.endedAt ?? startedAt,
     failed: result === "failed",
     attributes: { "weir.upstream": upstream, "weir.mirror.result": result },
     events: [],
   };
-  return [mirror, ...attemptSpans(exchange, attempts, mirror.spanId)];
+  return [mirror, ...attemptSpans(exchange, trace, attempts, mirror.spanId)];
 }
 
 /** Why the request went as it did. */

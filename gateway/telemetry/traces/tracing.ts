@@ -1,11 +1,12 @@
 import type { TracingConfig } from "../../config/schema/telemetry.ts";
 import { type Exchange, hasFailed } from "../../core/exchange.ts";
-import type { Sampler } from "../../core/trace-context.ts";
+import type { Trace, Tracer } from "../../core/trace-context.ts";
 import { Buckets } from "../../policies/rate-limit/buckets.ts";
 import type { Sources } from "../sources.ts";
 import type { SpanExporter } from "./exporter.ts";
-import { exportSettings, samplerOf } from "./settings.ts";
+import { settingsOf } from "./settings.ts";
 import { attemptSpans, copySpans, requestSpans, type SpanPlan } from "./spans.ts";
+import { Variables } from "./variables.ts";
 
 interface Active {
   readonly exporter: SpanExporter;
@@ -21,39 +22,43 @@ interface Active {
  */
 export class Tracing {
   /** Undefined while tracing is off. */
-  sampler: Sampler | undefined;
+  tracer: Tracer | undefined;
   readonly losses = { spans: 0 };
   readonly decisions = { sampled: 0, kept: 0, over_rate: 0 };
   readonly #sources: Sources;
   #active: Active | undefined;
   /** Background work that ended before its request did. */
-  readonly #early = new WeakMap<Exchange, ((parentSpanId: string) => SpanPlan[])[]>();
+  readonly #early = new WeakMap<Exchange, ((trace: Trace) => SpanPlan[])[]>();
   readonly #written = new WeakSet<Exchange>();
 
   constructor(sources: Sources) {
     const { exchanges, copies, backgroundFetches } = sources.records;
     this.#sources = sources;
     exchanges.subscribe((exchange) => this.#onExchange(exchange));
-    copies.subscribe((copy) => this.#onBackground(copy.exchange, (parent) => copySpans(copy, parent)));
+    copies.subscribe((copy) => this.#onBackground(copy.exchange, (trace) => copySpans(copy, trace)));
     backgroundFetches.subscribe(({ exchange, attempts }) =>
-      this.#onBackground(exchange, (parent) => attemptSpans(exchange, attempts, parent)),
+      this.#onBackground(exchange, (trace) => attemptSpans(exchange, trace, attempts)),
     );
   }
 
   async prepare(config: TracingConfig | null): Promise<() => void> {
-    const settings = exportSettings(config);
+    const { events } = this.#sources.records;
+    const variables = new Variables();
+    const settings = config === null ? undefined : settingsOf(config, variables);
+    for (const ignored of variables.ignored) events.emit({ type: "variable_ignored", ...ignored });
     if (config === null || settings === undefined) return () => this.#switchTo(undefined, undefined);
-    const sampler = samplerOf(config, this.#sources.random);
     const { SpanExporter } = await import("./exporter.ts");
+    const { SdkTracer } = await import("./tracer.ts");
+    const tracer = new SdkTracer(settings.sampling, settings.propagators);
     return () => {
-      const identity = JSON.stringify(settings);
+      const identity = JSON.stringify(settings.export);
       const exporter =
         this.#active?.identity === identity
           ? this.#active.exporter
-          : new SpanExporter(settings, this.losses, this.#sources.records.events);
+          : new SpanExporter(settings.export, this.losses, events);
       const rate = config.keep_per_second;
       const keeps = rate === 0 ? undefined : new Buckets({ intervalMs: 1000 / rate, burst: rate }, 1);
-      this.#switchTo({ exporter, identity, slowMs: config.slow, keeps }, sampler);
+      this.#switchTo({ exporter, identity, slowMs: config.slow, keeps }, tracer);
     };
   }
 
@@ -61,16 +66,16 @@ export class Tracing {
     await this.#active?.exporter.close();
   }
 
-  #switchTo(active: Active | undefined, sampler: Sampler | undefined): void {
+  #switchTo(active: Active | undefined, tracer: Tracer | undefined): void {
     if (this.#active?.exporter !== active?.exporter) void this.#active?.exporter.close();
     this.#active = active;
-    this.sampler = sampler;
+    this.tracer = tracer;
   }
 
   #onExchange(exchange: Exchange): void {
     const { trace } = exchange;
     const active = this.#active;
-    if (active === undefined || trace?.spanId === undefined) return;
+    if (active === undefined || trace === undefined) return;
     const reason = trace.sampled ? "sampled" : reasonToKeep(exchange, active.slowMs);
     if (reason === undefined) return;
     // The request that put a host out is the one that its alert leads to, so it is never rationed.
@@ -79,24 +84,22 @@ export class Tracing {
       return;
     }
     this.decisions[reason === "sampled" ? "sampled" : "kept"]++;
-    const { spanId } = trace;
     const spans = [
-      ...requestSpans(exchange, spanId, reason),
-      ...(this.#early.get(exchange) ?? []).flatMap((plan) => plan(spanId)),
+      ...requestSpans(exchange, trace, reason),
+      ...(this.#early.get(exchange) ?? []).flatMap((plan) => plan(trace)),
     ];
     if (!active.exporter.write(exchange, trace.traceId, spans)) return;
     this.#written.add(exchange);
     trace.exported = active.exporter.reachable;
   }
 
-  #onBackground(record: Exchange, plan: (parentSpanId: string) => SpanPlan[]): void {
+  #onBackground(record: Exchange, plan: (trace: Trace) => SpanPlan[]): void {
     const exchange = record.behalfOf ?? record;
     const { trace } = exchange;
-    if (trace?.spanId === undefined) return;
+    if (trace === undefined) return;
     if (exchange.endedAt === undefined)
       this.#early.set(exchange, [...(this.#early.get(exchange) ?? []), plan]);
-    else if (this.#written.has(exchange))
-      this.#active?.exporter.write(exchange, trace.traceId, plan(trace.spanId));
+    else if (this.#written.has(exchange)) this.#active?.exporter.write(exchange, trace.traceId, plan(trace));
   }
 
   #mayKeep(keeps: Buckets | undefined): boolean {

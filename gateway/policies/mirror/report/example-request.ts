@@ -3,6 +3,7 @@ import { isUtf8 } from "node:buffer";
 import type { Exchange } from "../../../core/exchange.ts";
 import { endToEnd, getHeader, headerPairs } from "../../../core/headers.ts";
 import { REDACTED, redactHeader, redactTarget } from "../../../core/redact.ts";
+import { traceIdOf } from "../../../core/trace-context.ts";
 import { Incomparable, MAX_QUOTED_BODY } from "../comparison.ts";
 import { parseJson } from "../json/parse.ts";
 import type { Rules } from "../json/rules.ts";
@@ -53,7 +54,7 @@ export function* exampleRequestOf(
   return {
     time: new Date(exchange.time).toISOString(),
     request_id: shorten(printable(exchange.id)),
-    trace_id: exchange.trace?.traceId ?? null,
+    trace_id: traceIdOf(exchange) ?? null,
     method,
     target,
     curl: words.map(shellWord).join(" "),
