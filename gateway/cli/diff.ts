@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { type Command, InvalidArgumentError, Option } from "commander";
+import { inert, inertJson } from "../core/escape.ts";
 import { gateFailures, isUndecided, type Thresholds } from "../policies/mirror/report/gate.ts";
 import type { MirrorsReply } from "../policies/mirror/report/types.ts";
 import { type AdminClient, AdminError, type AdminOptions, adminCommand } from "./admin-client.ts";
@@ -59,11 +60,10 @@ async function diff(client: AdminClient, options: DiffOptions): Promise<void> {
   const passed = reasons.length === 0;
   if (!passed) process.exitCode = 1;
   if (options.json) {
-    console.log(JSON.stringify({ passed, reasons, mirrors }, null, 2));
+    console.log(inertJson(JSON.stringify({ passed, reasons, mirrors }, null, 2)));
     return;
   }
   const { reportText } = await import("../policies/mirror/report/text.ts");
-  const { inert } = await import("../core/escape.ts");
   const { painter } = await import("../core/text.ts");
   const paint = painter(process.stdout.hasColors?.() ?? false);
   const verdict = passed

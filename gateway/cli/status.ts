@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import type { EventView, HostView, StatusView, UpstreamView } from "../admin/views.ts";
 import { describeHost, formatSpan, STATE_WORDS } from "../admin/words.ts";
-import { inert } from "../core/escape.ts";
+import { inert, inertJson } from "../core/escape.ts";
 import type { Paint } from "../core/text.ts";
 import { formatDuration, painter } from "../core/text.ts";
 import { eventLine } from "../telemetry/logs/terminal.ts";
@@ -31,7 +31,7 @@ async function status(client: AdminClient, { json }: AdminOptions): Promise<void
     client.json<{ events: EventView[] }>("/api/events", "events"),
   ]);
   if (json) {
-    console.log(JSON.stringify({ ...gateway, upstreams, events }, null, 2));
+    console.log(inertJson(JSON.stringify({ ...gateway, upstreams, events }, null, 2)));
     return;
   }
   const paint = painter(process.stdout.hasColors?.() ?? false);

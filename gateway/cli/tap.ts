@@ -1,5 +1,6 @@
 import type { Command } from "commander";
 import { type TapMessage, tapParser } from "../admin/tap-stream.ts";
+import { inertJson } from "../core/escape.ts";
 import { painter } from "../core/text.ts";
 import { requestLine } from "../telemetry/logs/terminal.ts";
 import { type AdminClient, AdminError, type AdminOptions, adminCommand } from "./admin-client.ts";
@@ -44,7 +45,9 @@ async function tap(client: AdminClient, options: TapOptions): Promise<void> {
       continue;
     }
     const { request } = message;
-    const line = options.json ? JSON.stringify(request) : requestLine(request.time, request, paint);
+    const line = options.json
+      ? inertJson(JSON.stringify(request))
+      : requestLine(request.time, request, paint);
     // Waiting for each line leaves a slow reader's backlog to the gateway, which bounds it.
     const readerLeft = await new Promise((resolve) => process.stdout.write(`${line}\n`, resolve));
     if (readerLeft || --left === 0) return;

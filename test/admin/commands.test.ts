@@ -44,6 +44,14 @@ describe("weir tap", () => {
     expect([status, JSON.parse(stdout).path]).toEqual([0, "/b"]);
   });
 
+  it("escapes the controls that JSON lets through", async () => {
+    const weir = await proxyTo(await backend());
+    const tap = run(["tap", "--admin", weir.adminUrl, "--json", "-n", "1"]);
+    await expect.poll(() => tap.output.stderr).toContain("waiting");
+    await weir.send("/", { headers: { "user-agent": "a\x9b2J" } });
+    expect((await tap.ended).stdout).toContain('"user_agent":"a\\u009b2J"');
+  });
+
   it("prints a line for each, and says when the gateway goes", async () => {
     const weir = await proxyTo(await backend(404));
     const tap = run(["tap", "--admin", weir.adminUrl]);
