@@ -1,5 +1,5 @@
 import type { ByteBudget } from "../core/byte-budget.ts";
-import type { Clock, Random } from "../core/clock.ts";
+import type { Clock } from "../core/clock.ts";
 import type { Records } from "../core/records.ts";
 import type { Caches } from "../policies/cache/caches.ts";
 import type { Comparisons } from "../policies/mirror/comparisons.ts";
@@ -9,7 +9,6 @@ import type { Upstreams } from "../upstream/upstreams.ts";
 /** The records and the long-lived state that views read. */
 export interface Sources {
   readonly clock: Clock;
-  readonly random: Random;
   readonly records: Records;
   readonly heldBytes: ByteBudget;
   readonly upstreams: Upstreams;

@@ -1,8 +1,9 @@
 /** Envoy's most used statistics, under both of their names: dotted for /stats, and with labels for Prometheus. */
 import type { Control } from "../../admin/control.ts";
 import { DETECTORS } from "../../core/evidence.ts";
-import { Distribution, type Labels } from "../../telemetry/metrics/family.ts";
+import type { Labels } from "../../telemetry/metrics/family.ts";
 import type { Upstream } from "../../upstream/upstream.ts";
+import { Distribution } from "./distribution.ts";
 import { type ClusterTally, type Counts, filterOf, type Tallies } from "./tallies.ts";
 
 const DAY_MS = 86_400_000;

@@ -7,9 +7,9 @@ import type { Cause } from "../../core/causes.ts";
 import type { Attempt, Exchange, LimitVerdict } from "../../core/exchange.ts";
 import { getHeader } from "../../core/headers.ts";
 import type { Records } from "../../core/records.ts";
-import { Distribution } from "../../telemetry/metrics/family.ts";
 import type { Upstreams } from "../../upstream/upstreams.ts";
 import { responseCode } from "../formats/flags.ts";
+import { Distribution } from "./distribution.ts";
 
 /** Milliseconds. */
 const BOUNDS = [0.5, 1, 5, 10, 25, 50, 100, 250, 500, 1e3, 2500, 5e3, 1e4, 3e4, 6e4, 3e5, 6e5, 18e5, 36e5];

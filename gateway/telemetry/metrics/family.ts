@@ -7,26 +7,6 @@ export interface Sample {
   value: number;
 }
 
-/** Bucket counts that can be read back, for views other than a scrape. */
-export class Distribution {
-  readonly bounds: readonly number[];
-  /** Per bucket, not cumulative; the last is for values above every bound. */
-  readonly counts: number[];
-  sum = 0;
-
-  constructor(bounds: readonly number[]) {
-    this.bounds = bounds;
-    this.counts = new Array(bounds.length + 1).fill(0);
-  }
-
-  observe(value: number): void {
-    let bucket = 0;
-    while (bucket < this.bounds.length && value > (this.bounds[bucket] as number)) bucket++;
-    (this.counts[bucket] as number)++;
-    this.sum += value;
-  }
-}
-
 export type Labels = Readonly<Record<string, string>>;
 
 export interface Entry<Series> {
