@@ -15,15 +15,20 @@ export class Router<Route extends { readonly match: MatchConfig }> {
   readonly #anyHost = new PrefixTree<Entry<Route>>();
   readonly #literal: boolean;
   /** Whether any route needs a subject's `draw`. */
-  readonly draws: boolean;
+  draws = false;
+  #size = 0;
 
   constructor(routes: readonly Route[], literal = false) {
     this.#literal = literal;
-    this.draws = routes.some(({ match }) => match.percent !== undefined);
-    for (const [order, route] of routes.entries()) {
-      const entry = { order, matches: matcher(route.match, literal), route };
-      for (const tree of this.#treesFor(route.match)) tree.add(literalStart(route.match, literal), entry);
-    }
+    for (const route of routes) this.add(route);
+  }
+
+  /** It ranks below those that came before it. */
+  add(route: Route): void {
+    const literal = this.#literal;
+    const entry = { order: this.#size++, matches: matcher(route.match, literal), route };
+    this.draws ||= route.match.percent !== undefined;
+    for (const tree of this.#treesFor(route.match)) tree.add(literalStart(route.match, literal), entry);
   }
 
   match(subject: Subject): Route | "no_route" | "ambiguous_path" {
