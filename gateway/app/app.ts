@@ -7,7 +7,7 @@ import { failure, type Reply } from "../core/reply.ts";
 import type { Tracer } from "../core/trace-context.ts";
 import type { ClientStream, Ingress, Serve } from "../server/stream.ts";
 import { Delivery } from "./delivery.ts";
-import { Dispatcher } from "./dispatcher.ts";
+import type { Dispatcher } from "./dispatcher.ts";
 import { type ListenerContext, listenerContexts, receive } from "./receive.ts";
 import type { Services } from "./services.ts";
 import type { StageOptions } from "./stage-options.ts";
@@ -32,9 +32,9 @@ export function createApp(
   config: Config,
   services: Services,
   stages: StageOptions,
+  dispatcher: Dispatcher,
   tracer: Tracer | undefined,
 ): Serve {
-  const dispatcher = new Dispatcher(config, stages);
   const byListener = listenerContexts(config, services, stages.rules, tracer);
   const app = new Hono<{ Bindings: Bindings }>({ getPath: () => "/" });
 

@@ -1,47 +1,74 @@
-import type { Config } from "../config/schema/index.ts";
 import type { RouteConfig } from "../config/schema/route.ts";
 import type { Call, Handler } from "../core/call.ts";
 import { failure, type Reply } from "../core/reply.ts";
+import { inSlices } from "../core/slices.ts";
 import { Router } from "../routing/router.ts";
-import type { MatchOptions } from "../routing/subject.ts";
 import { subjectOf } from "../routing/subject.ts";
 import type { Ingress } from "../server/stream.ts";
 import type { Expectations } from "./form.ts";
 import { pipeline } from "./pipeline.ts";
 import type { StageOptions } from "./stage-options.ts";
 
-interface Route extends Pick<RouteConfig, "name" | "match" | "upstream" | "websocket" | "readiness"> {
-  readonly handle: Handler;
+/** So many pipelines are composed in the switch to a config. The rest wait for their first request. */
+const COMPOSED_AT_ONCE = 100;
+
+interface Route extends Pick<RouteConfig, "match"> {
+  readonly position: number;
 }
 
-/** A config's routes, compiled. It finds a call's route, and runs that route's pipeline. */
-export class Dispatcher {
-  readonly #matching: MatchOptions;
-  readonly #router: Router<Route>;
+/** A config's routes, and the index that finds them. */
+export interface RouteTable {
+  readonly routes: readonly RouteConfig[];
+  readonly router: Router<Route>;
+  readonly literalPaths: boolean;
+}
 
-  constructor(config: Config, options: StageOptions) {
-    this.#matching = options.matching;
-    const routes = config.routes.map(
-      (route): Route => ({
-        name: route.name,
-        match: route.match,
-        upstream: route.upstream,
-        websocket: route.websocket,
-        readiness: route.readiness,
-        handle: pipeline(route, options),
-      }),
+interface Generation extends RouteTable {
+  readonly number: number;
+  readonly options: StageOptions;
+  readonly pipelines: (Handler | undefined)[];
+}
+
+/** Finds a call's route, and runs that route's pipeline. A request belongs to the config that routed it. */
+export class Dispatcher {
+  #current: Generation | undefined;
+
+  /** Changes nothing. The index is kept if the routes match what they did. */
+  async prepare(routes: readonly RouteConfig[], literalPaths: boolean): Promise<RouteTable> {
+    const old = this.#current;
+    if (old?.literalPaths === literalPaths && matchAlike(old.routes, routes))
+      return { routes, router: old.router, literalPaths };
+    const router = new Router<Route>([], literalPaths);
+    await inSlices(routes.entries(), ([position, { match }]) => router.add({ match, position }));
+    return { routes, router, literalPaths };
+  }
+
+  /** Call it in the step in which the services switch, since pipelines are composed from them. */
+  commit(table: RouteTable, options: StageOptions): void {
+    const pipelines = table.routes.map((route, position) =>
+      position < COMPOSED_AT_ONCE ? pipeline(route, options) : undefined,
     );
-    this.#router = new Router(routes, options.matching.literalPaths);
+    this.#current = { ...table, number: options.upstreams.generation, options, pipelines };
   }
 
   answer(call: Call, { listener, dialect }: Expectations, ingress: Ingress): Reply | Promise<Reply> {
-    const { literalPaths, random } = this.#matching;
-    const route = this.#router.match(subjectOf(call, literalPaths, this.#router.draws ? random() : 0));
-    if (typeof route === "string") return failure(route);
+    const { routes, router, pipelines, options, number } = this.#current as Generation;
+    const { literalPaths, random } = options.matching;
+    const found = router.match(subjectOf(call, literalPaths, router.draws ? random() : 0));
+    if (typeof found === "string") return failure(found);
+    const route = routes[found.position] as RouteConfig;
     call.exchange.route = route.name;
     call.exchange.upstream = route.upstream;
+    call.exchange.generation = number;
     if (route.readiness && ingress.draining) return failure("shutting_down");
-    const allowed = dialect.allowsUpgrade(call, route.websocket ?? listener.websocket);
-    return allowed ? route.handle(call) : failure("upgrade_refused");
+    if (!dialect.allowsUpgrade(call, route.websocket ?? listener.websocket))
+      return failure("upgrade_refused");
+    const handle = pipelines[found.position] ?? pipeline(route, options);
+    pipelines[found.position] = handle;
+    return handle(call);
   }
+}
+
+function matchAlike(some: readonly RouteConfig[], others: readonly RouteConfig[]): boolean {
+  return some.length === others.length && some.every(({ match }, index) => match === others[index]?.match);
 }

@@ -17,6 +17,7 @@ import { Telemetry } from "../telemetry/telemetry.ts";
 import { systemResolver } from "../upstream/discovery.ts";
 import { createApp } from "./app.ts";
 import type { ConfigFile } from "./config-file.ts";
+import { Dispatcher } from "./dispatcher.ts";
 import { Drain } from "./drain.ts";
 import type { Extension } from "./extension.ts";
 import { Reloader, type ReloadResult } from "./reloader.ts";
@@ -50,6 +51,7 @@ export class Gateway implements Control {
   readonly #listeners: Listeners;
   readonly #reloader: Reloader;
   readonly #drain: Drain;
+  readonly #dispatcher = new Dispatcher();
   #admin: Admin | undefined;
   #started = false;
   #healthy = true;
@@ -188,11 +190,13 @@ export class Gateway implements Control {
   async #prepare(config: Config): Promise<() => Serve> {
     const { services, telemetry } = this;
     const rules = await this.#extension.rules(config, ownRules(config), services.clock);
+    const routes = await this.#dispatcher.prepare(config.routes, rules.literalPaths);
     const commits = [await telemetry.prepare(config), await services.prepare(config)];
     return () => {
       for (const commit of commits) commit();
       const stages = stageOptions(services, rules, this.#extension.compileFormat);
-      return createApp(config, services, stages, telemetry.tracing.tracer);
+      this.#dispatcher.commit(routes, stages);
+      return createApp(config, services, stages, this.#dispatcher, telemetry.tracing.tracer);
     };
   }
 

@@ -65,6 +65,7 @@ export function receive(
     headers: stream.headers,
     trace,
     route: undefined,
+    generation: undefined,
     endpoint: undefined,
     caller: undefined,
     upstream: undefined,

@@ -16,7 +16,8 @@ export function stageOptions(services: Services, rules: Rules, compileFormat: Fo
     responseEdits,
     upstreams,
     caches: services.caches,
-    tokens: services.tokens,
+    // Some stages are composed while a request runs, by when a reload may have brought other credentials.
+    tokens: { sources: services.tokens.sources },
     abandoned: services.abandoned,
     redirect: { ...rules.redirect, literalPaths },
     cors: { ...rules.cors, random },

@@ -92,6 +92,8 @@ export interface Exchange {
   readonly behalfOf?: Exchange;
 
   route: string | undefined;
+  /** Which config routed it, counting from the gateway's first. */
+  generation?: number | undefined;
   /** The path with its values taken out, such as `/orders/{id}`. Bounded, and safe to show. Undefined if naming is off. */
   endpoint: string | undefined;
   /** Who sent it. Bounded, and safe to show. Undefined if naming is off. */

@@ -1,12 +1,22 @@
 import { formatAddress } from "../config/schema/addresses.ts";
 import type { UpstreamConfig } from "../config/schema/upstream.ts";
 import type { Clock } from "../core/clock.ts";
+import type { Exchange } from "../core/exchange.ts";
 import { NameWatch, needsLookup, type Resolver } from "./discovery.ts";
 import { Health } from "./health/health.ts";
 import { Host } from "./host.ts";
 import { ConnectionCounts } from "./transport/counts.ts";
 import type { ConnectionSettings } from "./transport/dial.ts";
 import { tlsOptions } from "./transport/tls.ts";
+
+/** A request that outlasts more changes of hosts than this gets no further host. */
+const LISTS_REMEMBERED = 16;
+
+/** The hosts of every generation up to `last`, back to the list before this one. */
+interface EarlierList {
+  readonly last: number;
+  readonly hosts: readonly Host[];
+}
 
 export interface MembershipOptions {
   readonly clock: Clock;
@@ -15,12 +25,14 @@ export interface MembershipOptions {
   readonly onLookupFailed: (name: string, error: string) => void;
 }
 
-/** Which hosts an upstream has: those in its config, with each name outlier for its addresses. */
+/** Which hosts an upstream has: those in its config, with each name replaced by its addresses. */
 export class Membership {
   hosts: readonly Host[] = [];
   readonly lookups = { ok: 0, failed: 0 };
   readonly connections = new ConnectionCounts();
   readonly #options: MembershipOptions;
+  /** Oldest first. */
+  readonly #earlier: EarlierList[] = [];
   #watches = new Map<string, NameWatch>();
   #config: UpstreamConfig;
   #settings: ConnectionSettings;
@@ -39,12 +51,42 @@ export class Membership {
       await Promise.all([...names].map(async (name) => [name, await this.#watchFor(name, config)] as const)),
     );
     return () => {
-      if (settings !== this.#settings) for (const host of this.hosts) host.redial(settings);
+      const stale = new Set(settings === this.#settings ? [] : this.hosts);
       this.#config = config;
       this.#settings = settings;
       this.#adopt(watches);
-      this.#reconcile();
+      this.#reconcile(stale);
     };
+  }
+
+  /** Call it just before the switch to `next`, so that running requests keep the hosts that they began with. */
+  endGeneration(generation: number, next: UpstreamConfig): void {
+    if (next === this.#config || listsAlike(next, this.#config)) return;
+    if (this.#earlier.push({ last: generation, hosts: this.hosts }) <= LISTS_REMEMBERED + 1) return;
+    const [, forgotten] = this.#earlier.splice(0, 2);
+    this.#earlier.unshift({ last: forgotten?.last ?? generation, hosts: [] });
+  }
+
+  /**
+   * `picked`, unless the request's own config did not list it. The request carries that config's
+   * tokens and headers, which are not meant for a host that came later.
+   */
+  hostFor({ generation = Infinity, attempts }: Exchange, picked: Host): Host | undefined {
+    if (generation > (this.#earlier.at(-1)?.last ?? -1)) return picked;
+    const hosts = this.#earlier.find(({ last }) => generation <= last)?.hosts ?? [];
+    if (hosts.includes(picked)) return picked;
+    const listed = new Set(this.hosts);
+    const unlisted = (host: Host): number => Number(!listed.has(host));
+    const tries = ({ label }: Host): number => attempts.filter(({ host }) => host === label).length;
+    return hosts
+      .filter(({ available }) => available)
+      .sort(
+        (a, b) =>
+          tries(a) - tries(b) ||
+          unlisted(a) - unlisted(b) ||
+          a.priority - b.priority ||
+          a.inFlight - b.inFlight,
+      )[0];
   }
 
   close(): void {
@@ -79,7 +121,8 @@ export class Membership {
     if (error !== undefined) this.#options.onLookupFailed(name, error);
   }
 
-  #reconcile(): void {
+  /** Of the hosts with `stale` settings, only those that stay get the new ones, and so a new client certificate. */
+  #reconcile(stale?: ReadonlySet<Host>): void {
     const { hosts, dns, health_check } = this.#config;
     const known = new Map(this.hosts.map((host) => [host.label, host]));
     const next = new Map<string, Host>();
@@ -104,6 +147,7 @@ export class Membership {
     }
     for (const host of this.hosts) if (next.get(host.label) !== host) host.transport.close();
     this.hosts = [...next.values()];
+    for (const host of this.hosts) if (stale?.has(host)) host.redial(this.#settings);
     this.#options.onChange();
   }
 
@@ -117,6 +161,12 @@ export class Membership {
       counts: this.connections,
     };
   }
+}
+
+function listsAlike(a: UpstreamConfig, b: UpstreamConfig): boolean {
+  const listed = ({ hosts }: UpstreamConfig): string =>
+    JSON.stringify(hosts.map(({ address, hostname }) => [address, hostname]));
+  return listed(a) === listed(b);
 }
 
 function dialsAlike(a: UpstreamConfig, b: UpstreamConfig): boolean {

@@ -178,10 +178,11 @@ export class Upstream implements LeaseOwner {
         ? undefined
         : this.#picker.pickUntried(key, this.#untried(call.exchange.attempts));
     const probed = untried === undefined ? this.#hostToProbe(key) : undefined;
-    const host = untried ?? probed ?? this.#picker.pick(key);
+    const picked = untried ?? probed ?? this.#picker.pick(key);
+    const host = picked && this.membership.hostFor(call.exchange, picked);
     if (host === undefined) return "no_healthy_upstream";
 
-    const lease = new Lease(this, host, probed !== undefined, this.#options.clock);
+    const lease = new Lease(this, host, host === probed, this.#options.clock);
     this.inFlight++;
     if (lease.exclusive) this.#connectionsInUse++;
     if (lease.probe) this.detector.beginProbe(host);

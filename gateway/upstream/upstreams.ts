@@ -1,10 +1,13 @@
 import type { Config } from "../config/schema/index.ts";
+import { inSlices } from "../core/slices.ts";
 import { Upstream, type UpstreamOptions } from "./upstream.ts";
 
 /** The upstreams by name. One that a new config keeps is the same object, with its state. */
 export class Upstreams implements Iterable<Upstream> {
+  /** Counts the configs that have come into force. */
+  generation = 0;
   readonly #options: UpstreamOptions;
-  #byName = new Map<string, Upstream>();
+  #byName: ReadonlyMap<string, Upstream> = new Map();
 
   constructor(options: UpstreamOptions) {
     this.#options = options;
@@ -22,17 +25,29 @@ export class Upstreams implements Iterable<Upstream> {
 
   /** Resolves new names, and changes nothing; the returned function then switches over in one step. */
   async prepare(configs: Config["upstreams"]): Promise<() => void> {
+    const byName = new Map<string, Upstream>();
+    const changed: Upstream[] = [];
+    await inSlices(Object.entries(configs), ([name, config]) => {
+      const old = this.#byName.get(name);
+      const upstream = old ?? new Upstream(name, config, this.#options);
+      byName.set(name, upstream);
+      if (JSON.stringify(old?.config) !== JSON.stringify(config)) changed.push(upstream);
+    });
     const planned = await Promise.all(
-      Object.entries(configs).map(async ([name, config]) => {
-        const upstream = this.#byName.get(name) ?? new Upstream(name, config, this.#options);
-        return { upstream, commit: await upstream.prepare(config) };
+      changed.map(async (upstream) => {
+        const config = configs[upstream.name] ?? upstream.config;
+        return { upstream, config, commit: await upstream.prepare(config) };
       }),
     );
     return () => {
       const old = this.#byName;
-      this.#byName = new Map(planned.map(({ upstream }) => [upstream.name, upstream]));
-      for (const { commit } of planned) commit();
-      for (const [name, upstream] of old) if (!this.#byName.has(name)) upstream.close();
+      this.#byName = byName;
+      for (const { upstream, config, commit } of planned) {
+        upstream.membership.endGeneration(this.generation, config);
+        commit();
+      }
+      this.generation++;
+      for (const [name, upstream] of old) if (!byName.has(name)) upstream.close();
     };
   }
 

@@ -1,5 +1,6 @@
 /** The one schema: it gives the config's types, its validation and its JSON Schema. */
 
+import { createHash } from "node:crypto";
 import { z } from "zod";
 import { formatAddress } from "./addresses.ts";
 import { cacheStore } from "./cache.ts";
@@ -39,6 +40,7 @@ function namedListeners({ listen = { host: "127.0.0.1", port: 10000 }, listeners
 function namedRoutes({ routes }: File): RouteConfig[] {
   const taken = new Set(routes.map((config) => config.name));
   const uses = new Map<string, number>();
+  const twins = new Map<string, number>();
   return routes.map((config) => {
     if (config.name !== undefined) return { ...config, name: config.name };
     const stem =
@@ -52,8 +54,18 @@ function namedRoutes({ routes }: File): RouteConfig[] {
     while (taken.has(candidate)) candidate = `${stem}-${++count}`;
     uses.set(stem, count);
     taken.add(candidate);
-    return { ...config, name: candidate };
+    // A digest, since a match may hold a secret.
+    const digest = createHash("sha256").update(JSON.stringify(config.match)).digest("hex").slice(0, 16);
+    const essence = `${stem} ${digest}`;
+    const twin = twins.get(essence) ?? 0;
+    twins.set(essence, twin + 1);
+    return { ...config, name: candidate, identity: twin === 0 ? essence : `${essence} ${twin}` };
   });
+}
+
+/** What a route's state is kept under: the name that it was given, or else what it matches and where that goes. */
+export function identityOf(route: RouteConfig): string {
+  return route.identity ?? route.name;
 }
 
 export const configSchema = file.transform((parsed) => {

@@ -143,4 +143,8 @@ export const route = z
 
 export type RewriteConfig = z.output<typeof rewrite>;
 export type RedirectConfig = z.output<typeof redirect>;
-export type RouteConfig = z.output<typeof route> & { name: string };
+export type RouteConfig = z.output<typeof route> & {
+  name: string;
+  /** Set if the name is made up. Such a name follows the route's position, so state must not follow it. */
+  identity?: string;
+};

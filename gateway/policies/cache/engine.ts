@@ -1,5 +1,5 @@
 /** The cache at work. It is loaded only once a config has a route that uses it. */
-import type { Config } from "../../config/schema/index.ts";
+import { type Config, identityOf } from "../../config/schema/index.ts";
 import type { RouteConfig } from "../../config/schema/route.ts";
 import type { UpstreamPolicy } from "../../upstream/call.ts";
 import type { StandIn } from "../fallback.ts";
@@ -12,6 +12,7 @@ import { Store } from "./store.ts";
 
 /** A route's keys that have no bearing on what its upstream answers. */
 const INCIDENTAL = [
+  "name",
   "timeout",
   "idle_timeout",
   "retry",
@@ -26,7 +27,10 @@ export class Engine {
   readonly store: Store;
   readonly flights = new Flights();
   readonly #context: CacheContext;
-  #scopes = new Map<string, { readonly scope: Scope; readonly fingerprint: string }>();
+  #scopes = new Map<
+    string,
+    { readonly scope: Scope; readonly identity: string; readonly fingerprint: string }
+  >();
   #scopesMade = 0;
 
   constructor(config: Config, options: CacheOptions) {
@@ -36,12 +40,13 @@ export class Engine {
 
   /** A route keeps its replies only if it still sends the same requests to the same hosts. */
   configure(config: Config): void {
-    const old = this.#scopes;
+    const old = new Map([...this.#scopes.values()].map((kept) => [kept.identity, kept]));
     this.#scopes = new Map();
     for (const route of config.routes) {
       if (!route.cache) continue;
       const fingerprint = fingerprintOf(route, config);
-      const earlier = old.get(route.name);
+      const identity = identityOf(route);
+      const earlier = old.get(identity);
       const edits = route.request_headers;
       const fixed = new Set(
         edits?.format ? [] : Object.keys(edits?.set ?? {}).filter((name) => !edits?.add?.[name]),
@@ -50,7 +55,8 @@ export class Engine {
         earlier?.fingerprint === fingerprint
           ? earlier.scope
           : { id: ++this.#scopesMade, route: route.name, config: route.cache, fixed };
-      this.#scopes.set(route.name, { scope, fingerprint });
+      scope.route = route.name;
+      this.#scopes.set(route.name, { scope, identity, fingerprint });
     }
     this.purge(({ scope }) => this.#scopes.get(scope.route)?.scope !== scope);
     this.store.resize(config.cache.max_size);

@@ -8,7 +8,8 @@ import { type Directives, directivesOf, fieldsOf } from "./directives.ts";
 /** One route's part of the cache, under one config. */
 export interface Scope {
   readonly id: number;
-  readonly route: string;
+  /** The route's name, which a reload may change if it is made up. */
+  route: string;
   readonly config: CacheConfig;
   /** Headers that the route writes itself, and which so say nothing of the client. */
   readonly fixed: ReadonlySet<string>;

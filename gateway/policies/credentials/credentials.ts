@@ -13,7 +13,7 @@ const repeated = new WeakSet<Attempt>();
  * Signs requests with their upstream's token. It works on a copy of the headers, after mirror and
  * fallback have taken theirs, so a token reaches no other upstream. Absent if no upstream has one.
  */
-export function credentials({ sources }: Tokens): UpstreamPolicy | undefined {
+export function credentials({ sources }: Pick<Tokens, "sources">): UpstreamPolicy | undefined {
   if (sources.size === 0) return undefined;
   return (next) => (call) => {
     const source = sources.get(call.upstream.name);

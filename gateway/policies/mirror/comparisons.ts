@@ -1,3 +1,4 @@
+import { identityOf } from "../../config/schema/index.ts";
 import type { CompareConfig, MirrorConfig } from "../../config/schema/mirror.ts";
 import type { RouteConfig } from "../../config/schema/route.ts";
 import type { Clock } from "../../core/clock.ts";
@@ -7,7 +8,9 @@ import { WorkQueue } from "./work.ts";
 
 /** One mirror that compares. */
 export interface ComparedMirror {
-  readonly route: string;
+  /** The route's name, which a reload may change if it is made up. */
+  route: string;
+  readonly identity: string;
   readonly upstream: string;
   readonly config: CompareConfig;
   tally: Tally;
@@ -28,15 +31,23 @@ export class Comparisons {
   }
 
   configure(routes: readonly RouteConfig[]): void {
-    const old = new Map([...this.#mirrors.values()].map((compared) => [identity(compared), compared]));
+    const old = new Map([...this.#mirrors.values()].map((compared) => [compared.identity, compared]));
     this.#mirrors = new Map();
-    for (const { name: route, mirror: mirrors } of routes) {
-      for (const mirror of mirrors) {
+    for (const route of routes) {
+      for (const mirror of route.mirror) {
         const { upstream, compare: config } = mirror;
         if (!config || upstream === undefined) continue;
-        const fresh = { route, upstream, config, tally: new Tally(this.#clock.wall()) };
-        this.#mirrors.set(mirror, old.get(identity(fresh)) ?? fresh);
-        old.delete(identity(fresh));
+        const identity = JSON.stringify([identityOf(route), upstream, config]);
+        const compared = old.get(identity) ?? {
+          route: route.name,
+          identity,
+          upstream,
+          config,
+          tally: new Tally(this.#clock.wall()),
+        };
+        compared.route = route.name;
+        this.#mirrors.set(mirror, compared);
+        old.delete(identity);
       }
     }
   }
@@ -58,8 +69,4 @@ export class Comparisons {
   #on(route: string | undefined): ComparedMirror[] {
     return [...this.#mirrors.values()].filter((compared) => route === undefined || compared.route === route);
   }
-}
-
-function identity({ route, upstream, config }: ComparedMirror): string {
-  return JSON.stringify([route, upstream, config]);
 }
