@@ -1,6 +1,6 @@
 import { describe, expect, it } from "vitest";
 import { backend } from "../support/backend.ts";
-import { gateway } from "../support/gateway.ts";
+import { gateway, proxyTo } from "../support/gateway.ts";
 import { cached } from "./support.ts";
 
 const CREDENTIALS = [
@@ -75,6 +75,48 @@ describe("one user's reply never reaches another", () => {
     const { get } = await cached({ ttl: "1h", ...config }, headers, { rewrite: { host: "inner" } });
     const round = async () => [await get({ [name]: "a" }), await get({ [name]: "b" }), await get()];
     expect([await round(), await round()]).toEqual([1, 2].map(() => ["reply 1", "reply 2", "reply 3"]));
+  });
+
+  async function behindProxy() {
+    const app = await backend((reply, _, nth) => reply.end(`reply ${nth}`));
+    const weir = await proxyTo(app, { route: { cache: { ttl: "1h" } }, trusted_proxies: ["127.0.0.0/8"] });
+    return async (headers = {}) => (await weir.send("/", { headers })).text;
+  }
+
+  it("keeps apart a reply that one client's header may have steered", async () => {
+    const get = await behindProxy();
+    const steering = [
+      ...["host=other.test", "for=192.0.2.1;proto=https", 'for="a;host=other.test"'].map((forwarded) => ({
+        forwarded,
+      })),
+      ...[
+        "x-forwarded-host",
+        "x-forwarded-prefix",
+        "x_forwarded_host",
+        "x-host",
+        "x-http-host-override",
+        "x-original-url",
+        "x-envoy-original-path",
+        "x-url-scheme",
+        "front-end-https",
+        "x-script-name",
+        "script_name",
+        "x_http_method_override",
+        "x-middleware-prefetch",
+      ].map((name) => ({ [name]: "other.test" })),
+    ];
+    for (const [index, headers] of [...steering, {}].entries())
+      expect(await get(headers), JSON.stringify(headers)).toBe(`reply ${index + 1}`);
+  });
+
+  it("shares a reply among clients that differ only in their address", async () => {
+    const get = await behindProxy();
+    await get({ forwarded: "for=192.0.2.1;proto=https", "x-forwarded-for": "192.0.2.1" });
+    expect(await get({ forwarded: 'For="[2001:db8::1]:80";proto=https', "x-real-ip": "::1" })).toBe(
+      "reply 1",
+    );
+    await get();
+    expect(await get({ forwarded: "for=192.0.2.1, for=192.0.2.2;by=_lb" })).toBe("reply 2");
   });
 
   it("gives each request its own id and limits", async () => {

@@ -31,7 +31,19 @@ describe("freshness", () => {
     [{ "cache-control": "Max-Age=5, must-revalidate" }],
     [{ "cache-control": "max-age=100, s-maxage=5" }],
     [{ "cache-control": "max-age=25", age: "20" }],
-    [{ date: "Thu, 01 Jan 2015 00:00:00 GMT", expires: "Thu, 01 Jan 2015 00:00:05 GMT" }],
+    [{ "cache-control": "max-age=25", age: "20 , 0" }],
+    [{ "cache-control": "max-age=5", age: "-20" }],
+    [{ "cache-control": "max-age=5, proxy-revalidate" }],
+    [{ "cache-control": "max-age=100, max-age=5" }],
+    [{ "cache-control": 'note="a, s-maxage=100, b", max-age="5"' }],
+    [{ "cache-control": "max-age=5", expires: "0" }],
+    [{ "cache-control": "max-age=64", date: "Wed, 31 Dec 2025 23:59:00 GMT" }],
+    [{ "cache-control": "max-age=100", "cdn-cache-control": "max-age=5" }],
+    [{ "cache-control": "max-age=5", "cdn-cache-control": "max-age=100" }],
+    [{ "surrogate-control": "max-age=5" }],
+    [{ date: "Thu, 01 Jan 2026 00:00:00 GMT", expires: "Thu, 01 Jan 2026 00:00:05 GMT" }],
+    [{ date: "Thu, 01 Jan 2026 01:00:00 GMT", expires: "Thu Jan  1 01:00:05 2026" }],
+    [{ date: "1", expires: "Thursday, 01-Jan-26 00:00:05 GMT" }],
   ])("lets the upstream's %j outrank the ttl", async (headers) => {
     const { weir, get } = await cached({ ttl: "1h" }, headers);
     await get();
@@ -49,6 +61,22 @@ describe("freshness", () => {
     [{ "cache-control": "max-age=soon" }, "no-lifetime"],
     [{ pragma: "no-cache" }, "no-lifetime"],
     [{ expires: "0" }, "no-lifetime"],
+    [{ expires: "3600" }, "no-lifetime"],
+    [{ expires: "" }, "no-lifetime"],
+    [{ expires: "2099-01-01T00:00:00Z" }, "no-lifetime"],
+    [{ expires: ["Thu, 01 Jan 2099 00:00:00 GMT", "0"] }, "no-lifetime"],
+    [{ date: "Thu, 01 Jan 2015 00:00:00 GMT", expires: "Thu, 01 Jan 2015 00:00:05 GMT" }, "no-lifetime"],
+    [{ "cache-control": "max-age=60s" }, "no-lifetime"],
+    [{ "cache-control": "max-age=-60" }, "no-lifetime"],
+    [{ "cache-control": "max-age=60, s-maxage" }, "no-lifetime"],
+    [{ "cache-control": "max-age=60", age: "99999999999999999999" }, "no-lifetime"],
+    [{ "cache-control": 'max-age=60, note="open, private' }, "private"],
+    [{ "cache-control": "max-age=600", "cdn-cache-control": "private" }, "private"],
+    [{ "cache-control": "max-age=600", "cdn-cache-control": "no-store" }, "no-store"],
+    [{ "cache-control": "max-age=600", "cdn-cache-control": "no-cache" }, "no-lifetime"],
+    [{ "cache-control": "no-store", "cdn-cache-control": "max-age=600" }, "no-store"],
+    [{ "cache-control": "max-age=600", "surrogate-control": "no-store" }, "no-store"],
+    [{ "x-api-key": "abc" }, "sets-credentials"],
     [{ vary: "accept, *" }, "vary"],
     [{ "content-type": "text/event-stream" }, "stream"],
     [{ "cache-control": "public, max-age=60", "set-cookie": "id=1" }, "sets-credentials"],
@@ -57,6 +85,43 @@ describe("freshness", () => {
     const { weir, get } = await cached({ ttl: "1h" }, headers);
     expect((await weir.send()).headers["cache-status"]).toBe(`weir; fwd=miss; detail=${detail}`);
     expect(await get()).toBe("reply 2");
+  });
+
+  it.each([
+    "x-cache-key",
+    "x-true-cache-key",
+    "surrogate-key",
+    "x-partition-key",
+    "x-next-token",
+    "signature",
+  ])("stores a reply with %s, which is no credential", async (name) => {
+    const { get } = await cached({ ttl: "1h" }, { [name]: "abc" });
+    expect([await get(), await get()]).toEqual(["reply 1", "reply 1"]);
+  });
+
+  it.each([
+    [{ "cache-control": "max-age=10" }, "3"],
+    [{}, "0"],
+  ])("with %j, gives a reply that took 3 s an age of %s", async (headers, age) => {
+    const app = await heldBackend();
+    const weir = await proxyTo(app, { route: { cache: { ttl: "1s" } } });
+    const first = weir.send();
+    const reply = await app.reply();
+    await weir.clock.advance(3000);
+    reply.writeHead(200, headers).end();
+    await first;
+    expect((await weir.send()).headers.age).toBe(age);
+  });
+
+  it("serves nothing stale that a CDN may not", async () => {
+    const { weir, get, state } = await cached(
+      { ttl: "1s", stale_if_error: "1h" },
+      { "cdn-cache-control": "must-revalidate" },
+    );
+    await get();
+    state.status = 503;
+    await weir.clock.advance(1000);
+    expect((await weir.send()).status).toBe(503);
   });
 
   it.each([
@@ -134,6 +199,30 @@ describe("revalidation", () => {
       headers: { etag: '"v1"' },
     });
     expect(app.seen).toHaveLength(1);
+  });
+
+  it.each([
+    ["Thu, 01 Jan 2015 00:00:00 GMT", 304],
+    ["Wed, 31 Dec 2014 23:59:59 GMT", 200],
+    ["3600", 200],
+  ])("answers If-Modified-Since: %s with a %i", async (since, status) => {
+    const { weir, get } = await cached({ ttl: "1h" }, { "last-modified": "Thu, 01 Jan 2015 00:00:00 GMT" });
+    await get();
+    expect((await weir.send("/", { headers: { "if-modified-since": since } })).status).toBe(status);
+  });
+
+  it("does not renew a reply with a 304 that names another version", async () => {
+    const { weir } = await tagged({ etag: '"v2"' });
+    await weir.clock.advance(10_000);
+    await weir.send();
+    expect((await weir.send()).headers["cache-status"]).toBe("weir; fwd=miss");
+  });
+
+  it("drops a reply that a HEAD shows to be outdated", async () => {
+    const { weir, get } = await cached({ ttl: "1h" }, ({ method }) => ({ etag: `"${method}"` }));
+    await get();
+    await weir.send("/", { method: "HEAD", headers: { "cache-control": "no-cache" } });
+    expect(await get()).toBe("reply 3");
   });
 
   it("gives a cookie that comes with a 304 to that client alone", async () => {

@@ -5,7 +5,7 @@ import { failure, fixedReply, type Reply } from "../../core/reply.ts";
 import type { UpstreamCall, UpstreamHandler, UpstreamPolicy } from "../../upstream/call.ts";
 import type { RecoverableCall, StandIn } from "../fallback.ts";
 import type { CacheContext } from "./context.ts";
-import { type Entry, freshnessOf, isConditional, mayStandIn, replyFrom } from "./entry.ts";
+import { type Entry, freshnessOf, isConditional, isOtherVersion, mayStandIn, replyFrom } from "./entry.ts";
 import { Fill } from "./fill.ts";
 import type { FlightFailure } from "./flight.ts";
 import { type Lookup, lookupOf, type Scope } from "./lookup.ts";
@@ -104,8 +104,13 @@ class Read {
   async #forward(entry: Entry | undefined, key?: string): Promise<Reply> {
     const call = this.#call;
     call.exchange.cache = "miss";
-    // A reply to HEAD has no body to store.
-    if (call.request.method === "HEAD") return this.#forwarded(await this.#next(call), entry, "miss", "");
+    if (call.request.method === "HEAD") {
+      // The reply has no body to store, but may show that the stored one is outdated (RFC 9111, section 4.3.5).
+      const head = await this.#next(call);
+      const isOwn = head.status === 200 && call.exchange.fallback === undefined;
+      if (entry && isOwn && isOtherVersion(entry, head.headers)) this.#context.store.drop(this.#lookup);
+      return this.#forwarded(head, entry, "miss", "");
+    }
 
     const fill = new Fill(call, this.#lookup, entry, this.#context);
     if (key !== undefined) fill.flight.share(key);

@@ -1,6 +1,7 @@
 /** A stored reply, and the uses that it can be put to. */
 import type { ProxyRequest } from "../../core/call.ts";
 import { getHeader, type HeaderList, headerPairs, removeHeader } from "../../core/headers.ts";
+import { parseHttpDate } from "../../core/http-date.ts";
 import { EMPTY, fixedReply, type Reply } from "../../core/reply.ts";
 import { fieldsOf, millisecondsOf } from "./directives.ts";
 import type { Lookup } from "./lookup.ts";
@@ -55,14 +56,28 @@ export function isConditional({ fields }: Lookup): boolean {
 }
 
 /** RFC 9110, section 13.1: tags compare weakly, and outrank dates. */
-function clientHas({ fields }: Lookup, headers: HeaderList): boolean {
+function clientHas({ fields, time }: Lookup, headers: HeaderList): boolean {
   const tags = fields.get("if-none-match");
   if (tags !== undefined) {
-    const own = getHeader(headers, "etag")?.replace(/^W\//, "");
+    const own = tagOf(headers);
     return tags === "*" || (tags.match(/"[^"]*"/g)?.some((tag) => tag === own) ?? false);
   }
-  const since = fields.get("if-modified-since");
-  return since !== undefined && Date.parse(getHeader(headers, "last-modified") ?? "") <= Date.parse(since);
+  if (!fields.has("if-modified-since")) return false;
+  const since = parseHttpDate(fields.get("if-modified-since"), time);
+  const modified = parseHttpDate(getHeader(headers, "last-modified"), time);
+  return since !== undefined && modified !== undefined && modified <= since;
+}
+
+function tagOf(headers: HeaderList): string | undefined {
+  return getHeader(headers, "etag")?.replace(/^W\//, "");
+}
+
+/** Whether the validators of a reply without a body show that the resource has changed. */
+export function isOtherVersion(entry: Entry, headers: HeaderList): boolean {
+  const [stored, current] = [tagOf(entry.headers), tagOf(headers)];
+  if (stored !== undefined && current !== undefined) return stored !== current;
+  const modified = getHeader(headers, "last-modified");
+  return modified !== undefined && modified !== (getHeader(entry.headers, "last-modified") ?? modified);
 }
 
 /** The request with the entry's validators instead of the client's, so that a 304 is about the entry. */

@@ -7,7 +7,7 @@ import { ReplyBody } from "../../core/reply-body.ts";
 import type { RecoverableCall } from "../fallback.ts";
 import { collect } from "./collect.ts";
 import type { CacheContext } from "./context.ts";
-import { answer, type Entry, freshened, revalidating } from "./entry.ts";
+import { answer, type Entry, freshened, isOtherVersion, revalidating } from "./entry.ts";
 import { Flight } from "./flight.ts";
 import type { Lookup } from "./lookup.ts";
 import { type Metadata, metadataOf, type UncacheableReason } from "./metadata.ts";
@@ -125,7 +125,9 @@ export class Fill {
     discard(reply);
     const headers = freshened(old, reply.headers);
     const metadata = this.#storable(old.status, headers);
-    if (metadata !== undefined) this.#keep(metadata, old.status, old.body);
+    // A 304 that names another version must not renew this one (RFC 9111, section 4.3.4).
+    if (isOtherVersion(old, reply.headers)) this.#refuse(old.status);
+    else if (metadata !== undefined) this.#keep(metadata, old.status, old.body);
     this.flight.finish();
     this.revalidated = true;
     return { ...answer(this.#lookup, old.status, headers, old.body), attempt: reply.attempt };
@@ -133,7 +135,11 @@ export class Fill {
 
   #storable(status: number, headers: Reply["headers"]): Metadata | undefined {
     const { clock } = this.#context;
-    const metadata = metadataOf(this.#lookup, status, headers, { now: clock.now(), wall: clock.wall() });
+    const metadata = metadataOf(this.#lookup, status, headers, {
+      requestedAt: this.#requestedAt,
+      now: clock.now(),
+      wall: clock.wall(),
+    });
     if (typeof metadata !== "string") return metadata;
     this.uncacheable = metadata;
     this.#refuse(status);

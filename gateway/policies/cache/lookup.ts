@@ -28,10 +28,23 @@ export interface Lookup extends Resource {
   readonly directives: Directives;
   /** The request says who is asking. */
   readonly personal: boolean;
+  /** When it came, in milliseconds since 1970. */
+  readonly time: number;
 }
 
-/** Servers build replies from these, and seldom name them in `Vary`. */
-const ALWAYS_VARIES = /^(host|origin|x-forwarded-(?!for$).*|x-(original|rewrite)-ur[il])$/;
+/** Servers build links and pick pages by these, and seldom name them in `Vary`. */
+const ALWAYS_VARIES = new RegExp(
+  [
+    "^origin$",
+    "^x-(forwarded|original)-(?!(forwarded-)?for$)",
+    "(^|-)(host|host-override|proto|protocol|scheme|https|ssl|prefix|script-name|path|ur[il])$",
+    "^(cf-visitor|x-nextjs-data|x-now-route-matches|x-(middleware|invoke)-.*)$",
+    // CGI and its heirs read `_` as `-`, so such a name can pass for any other.
+    "_",
+  ].join("|"),
+);
+/** The parts of `Forwarded` (RFC 7239) that only give an address, as `X-Forwarded-For` does. */
+const FORWARDED_ADDRESS = /(?<=^|[;,]) ?(for|by)=("[\w.:[\]-]*"|[\w.:[\]-]*)(?=[;,]|$)/gi;
 /** What an authenticating proxy in front of weir tends to add. */
 const NAMES_USER =
   /(^|[-_])((user|tenant|account|customer|consumer|org|organi[sz]ation)(name|id|info)?|uid|email|principal|identity|oidc|subject|roles?|groups|client[-_](id|cert|(s[-_])?dn))($|[-_])/;
@@ -62,6 +75,10 @@ export function lookupOf({ exchange, request, upstream }: UpstreamCall, scope: S
   for (const [name, value] of fields) {
     if (identifies(name) && !scope.fixed.has(name)) identity.push(`${name}:${value}`);
     else if (ALWAYS_VARIES.test(name) || scope.config.vary.includes(name)) context.push(`${name}:${value}`);
+    else if (name === "forwarded" || name === "x-forwarded") {
+      const rest = value.replace(FORWARDED_ADDRESS, "");
+      if (/[^;,]/.test(rest)) context.push(`${name}:${rest}`);
+    }
   }
   const personal = identity.length > 0;
   // A digest, so that credentials do not stay in memory for as long as their replies do.
@@ -71,7 +88,7 @@ export function lookupOf({ exchange, request, upstream }: UpstreamCall, scope: S
   const key = [scope.id, upstream.name, exchange.scheme, url, request.target, who, ...context.sort()].join(
     "\n",
   );
-  return { scope, url, key, fields, directives, personal };
+  return { scope, url, key, fields, directives, personal, time: exchange.time };
 }
 
 function identifies(name: string): boolean {

@@ -1,20 +1,14 @@
-/** Whether a reply may be stored, and for how long it may be used: RFC 9111 and RFC 5861, and then some caution. */
-import CachePolicy from "http-cache-semantics";
+/** Whether a reply may be stored, and with what: RFC 9111, section 3, and then some caution. */
 import { type HeaderList, headerPairs } from "../../core/headers.ts";
 import { isSecretName } from "../../core/redact.ts";
-import { directivesOf, fieldsOf, millisecondsOf } from "./directives.ts";
+import { directivesOf, fieldsOf, targetedDirectivesOf } from "./directives.ts";
+import { type Lifetime, lifetimeOf, type Timing } from "./lifetime.ts";
 import { type Lookup, selectorOf } from "./lookup.ts";
 
-export interface Metadata {
+export interface Metadata extends Lifetime {
   readonly headers: HeaderList;
   readonly vary: readonly string[];
   readonly selector: string;
-  /** When its age was 0, on the monotonic clock. */
-  readonly generatedAt: number;
-  readonly freshMs: number;
-  /** Both count from the end of its freshness. */
-  readonly whileRevalidateMs: number;
-  readonly ifErrorMs: number;
 }
 
 /** Why a reply is not stored. `Cache-Status` gives it as its `detail`. */
@@ -33,71 +27,55 @@ export type UncacheableReason =
 const PER_REQUEST =
   /^(age|retry-after|server-timing|trace(parent|state|response)|(x-)?rate-?limit.*|x-b3-.*|(.*-)?(request|correlation|trace)-?id)$/;
 const STREAM = /^\s*(text\/event-stream|multipart\/x-mixed-replace|application\/grpc)/i;
-const FORBIDS_STALE = ["no-cache", "must-revalidate", "proxy-revalidate"];
-const STATES_FRESHNESS = ["max-age", "s-maxage", ...FORBIDS_STALE];
+/** Named like secrets, but they describe the resource: tags for purging, storage keys, cursors, signatures. */
+const NOT_CREDENTIALS =
+  /^access-control-|^signature(-input)?$|(cache|surrogate|purge|object|partition|routing|shard|sort|public|idempotency)[-_]?key$|(page|next|continuation)[-_]?token$/;
+/** RFC 9110, section 15.1, without 206 and 501. */
+const CACHEABLE_STATUSES = [200, 203, 204, 300, 301, 308, 404, 405, 410, 414];
+/** These are stored only if the reply asks for it. */
+const TEMPORARY_REDIRECTS = [302, 303, 307];
+const ASKS_FOR_STORAGE = ["public", "max-age", "s-maxage"];
+/** RFC 9111, section 3.5. */
+const SHARED_DESPITE_CREDENTIALS = ["public", "s-maxage", "must-revalidate"];
 
 export function metadataOf(
   lookup: Lookup,
   status: number,
   received: HeaderList,
-  time: { readonly now: number; readonly wall: number },
+  timing: Timing,
 ): Metadata | UncacheableReason {
   const { config } = lookup.scope;
   const fields = fieldsOf(received);
-  const directives = new Map(directivesOf(fields));
+  const directives = directivesOf(fields);
+  const targeted = targetedDirectivesOf(fields);
+  const says = (name: string): boolean => directives.has(name);
   const vary = varyOf(fields);
   const forOneUser = lookup.personal && config.per_user;
-  if (directives.has("no-store")) return "no-store";
-  if (directives.delete("private") && !forOneUser) return "private";
+  if (says("no-store") || targeted.has("no-store")) return "no-store";
+  if ((says("private") || targeted.has("private")) && !forOneUser) return "private";
   if ([...fields.keys()].some(setsCredentials)) return "sets-credentials";
   if (vary.includes("*")) return "vary";
   if (STREAM.test(fields.get("content-type") ?? "")) return "stream";
   if (Number(fields.get("content-length")) > config.max_body) return "too-large";
-
-  const date = fields.get("date") ?? new Date(time.wall).toUTCString();
-  const control = [...directives].map(([name, value]) => (value === "" ? name : `${name}=${value}`)).join();
-  const policyFor = (authorization: string | undefined): CachePolicy =>
-    new CachePolicy(
-      { method: "GET", headers: { authorization } },
-      { status, headers: { date, expires: fields.get("expires"), "cache-control": control } },
-      { shared: true, cacheHeuristic: 0, immutableMinTimeToLive: 0 },
-    );
-  const policy = policyFor(undefined);
-  if (status >= 500 || !policy.storable()) return "status";
+  const asked = fields.has("expires") || ASKS_FOR_STORAGE.some(says);
+  if (!CACHEABLE_STATUSES.includes(status) && !(asked && TEMPORARY_REDIRECTS.includes(status)))
+    return "status";
   // What the RFC says of `Authorization` holds here for cookies and API keys too.
-  if (lookup.personal && !forOneUser && !policyFor("given").storable()) return "has-credentials";
+  if (lookup.personal && !forOneUser && !SHARED_DESPITE_CREDENTIALS.some(says)) return "has-credentials";
 
-  const stated = fields.has("expires") || STATES_FRESHNESS.some((name) => directives.has(name));
-  const freshMs = stated ? Math.max(0, policy.maxAge() * 1000) : config.ttl;
-  const grace = (directive: string, configured: number): number => {
-    if (FORBIDS_STALE.some((name) => directives.has(name))) return 0;
-    // `s-maxage` implies `proxy-revalidate`, so only the upstream itself can allow more.
-    return millisecondsOf(directives.get(directive)) ?? (directives.has("s-maxage") ? 0 : configured);
-  };
-  const whileRevalidateMs = grace("stale-while-revalidate", config.stale_while_revalidate);
-  const ifErrorMs = grace("stale-if-error", config.stale_if_error);
+  const lifetime = lifetimeOf(fields, directives, targeted, config, timing);
+  const usableMs = lifetime.freshMs + Math.max(lifetime.whileRevalidateMs, lifetime.ifErrorMs);
   const revalidatable = fields.has("etag") || fields.has("last-modified");
-  if (freshMs + whileRevalidateMs + ifErrorMs === 0 && !revalidatable) return "no-lifetime";
+  if (lifetime.generatedAt + usableMs <= timing.now && !revalidatable) return "no-lifetime";
 
   const headers = [...headerPairs(received)].filter(([name]) => !PER_REQUEST.test(name.toLowerCase())).flat();
-  if (!fields.has("date")) headers.push("date", date);
-  const generatedAt = time.now - (millisecondsOf(fields.get("age")?.split(",")[0]) ?? 0);
-  return {
-    headers,
-    vary,
-    selector: selectorOf(lookup, vary),
-    generatedAt,
-    freshMs,
-    whileRevalidateMs,
-    ifErrorMs,
-  };
+  if (!fields.has("date")) headers.push("date", new Date(timing.wall).toUTCString());
+  return { ...lifetime, headers, vary, selector: selectorOf(lookup, vary) };
 }
 
 /** `Set-Cookie`, or a token in a header: whatever the reply says of caching, that is for one client. */
 function setsCredentials(name: string): boolean {
-  return (
-    isSecretName(name) && !/^access-control-|^(surrogate|cache)-key$|(page|continuation)-?token$/.test(name)
-  );
+  return isSecretName(name) && !NOT_CREDENTIALS.test(name);
 }
 
 function varyOf(fields: ReadonlyMap<string, string>): string[] {
