@@ -3,11 +3,15 @@ import { type HeaderList, headerPairs } from "./headers.ts";
 
 export const REDACTED = "REDACTED";
 
+/** A browser can set no header on a WebSocket, so apps put their tokens in `Sec-WebSocket-Protocol`. */
 const SECRET_WORD =
-  /auth(?!or(?:s|_?(?:id|name))?$|ority)|bearer|cookie|credential|csrf|xsrf|jwt|passw|passphrase|secret|session|signature|token|assertion|verifier|saml|(?:api|access|private|app|subscription|license)[-_.]?key/i;
-const SECRET_NAME = /(?:^|[-_.[])(?:key|sig|pwd?|pass|otp|sid|hmac|ticket)\]?$|^code$/i;
+  /auth(?!or(?:s|_?(?:id|name))?$|ority)|bearer|cookie|credential|csrf|xsrf|jwt|passw|passphrase|secret|session|signature|token|assertion|verifier|saml|wsse|dpop|websocket-protocol|(?:api|access|private|app|subscription|license)[-_.]?key/i;
+const SECRET_NAME =
+  /(?:^|[-_.[])(?:key|sig|pwd?|pass|t?otp|sid|hmac|ticket|(?:mfa|2fa|otp)[-_]?code)(?:\]|-bin)?$|^code$/i;
 const CAMEL_CASE_SECRET = /[a-z](?:Key|Sig|Pwd|Pass|Otp|Sid|Hmac|Ticket)$/;
 const JWT = /(?<![\w-])eyJ[\w-]{8,}\.[\w.-]{8,}/g;
+/** The value of an `Authorization` header, passed on under another name. */
+const AUTH_SCHEME = /^(?:basic|negotiate|ntlm|token|apikey) \S{8,}$/i;
 const BEARER = /\bbearer[ +][\w+/.~-]{8}/i;
 
 /** By the name of a header, query parameter or JSON field. It errs towards hiding. */
@@ -55,7 +59,7 @@ function hide(whole: string, lead: string, value: string): string {
 }
 
 export function redactHeader(name: string, value: string): string {
-  if (isSecretName(name)) return REDACTED;
+  if (isSecretName(name) || AUTH_SCHEME.test(value)) return REDACTED;
   if (/^(\/|https?:)/i.test(value)) return redactTarget(value);
   return holdsSecret(value) ? REDACTED : value;
 }

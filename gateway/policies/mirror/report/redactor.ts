@@ -75,11 +75,15 @@ export class Redactor {
 
 function credentialsOf({ target, headers }: { target: string; headers: HeaderList }): string[] {
   const query = new URLSearchParams(target.split("?")[1]);
-  return [...headerPairs(headers), ...query]
-    .filter(([name]) => isSecretName(name))
-    .flatMap(([, value]) => value.split(/[\s,;]+/))
-    .map((part) => part.replace(/^[^=]+=(?=[^=])/, "").replaceAll('"', ""))
-    .filter((part) => part.length >= MIN_CREDENTIAL);
+  return (
+    [...headerPairs(headers), ...query]
+      .filter(([name]) => isSecretName(name))
+      .flatMap(([, value]) => value.split(/[\s,;]+/))
+      .map((part) => part.replace(/^[^=]+=(?=[^=])/, "").replaceAll('"', ""))
+      // A WebSocket subprotocol carries its token after a prefix and a dot.
+      .flatMap((part) => [part, part.slice(part.lastIndexOf(".") + 1)])
+      .filter((part) => part.length >= MIN_CREDENTIAL)
+  );
 }
 
 /** Always a copy: a slice of a string keeps all of that string in memory. */
