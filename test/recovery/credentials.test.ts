@@ -167,6 +167,7 @@ describe("a failing token endpoint", () => {
     ["null", "the reply is not JSON with an access_token"],
     ['{"access_token":"a\\r\\nb"}', "the access_token does not fit in a header"],
     ['{"access_token":"a","token_type":"mac"}', "the token_type is not Bearer"],
+    ['{"access_token":"a","token_type":"DPoP"}', "the token_type is not Bearer"],
     [" ".repeat(70_000), "the reply is larger than 64 KiB"],
     [undefined, "ECONNREFUSED"],
   ])("is explained (%#)", async (body, error) => {
@@ -194,3 +195,13 @@ describe("a failing token endpoint", () => {
     expect(weir.eventsOf("token_failed")).toMatchObject([{ error: "no reply within 5000 ms" }]);
   });
 });
+
+it.each(["BearerToken", "bearer_token", "JWT", "Application Access Token", ""])(
+  "sends a token of type %j as a bearer token",
+  async (token_type) => {
+    const issuer = await backend((reply) => reply.end(JSON.stringify({ access_token: "abc", token_type })));
+    const app = await backend();
+    await (await proxyTo(app, { upstream: { credentials: oauth2(issuer.address) } })).send();
+    expect(app.seen[0]?.headers.authorization).toBe("Bearer abc");
+  },
+);

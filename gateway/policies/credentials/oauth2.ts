@@ -4,6 +4,8 @@ import type { OAuth2Config } from "../../config/schema/credentials.ts";
 
 const MAX_REPLY_BYTES = 64 * 1024;
 const MAX_TOKEN_LENGTH = 16 * 1024;
+/** These need a proof with each request, or are no access token. Bearer tokens go by many names. */
+const NOT_BEARER = /^(mac|d?pop|n_a)$/i;
 
 export interface Grant {
   readonly accessToken: string;
@@ -22,7 +24,7 @@ export async function requestGrant(config: OAuth2Config, signal: AbortSignal): P
   if (!/^[\x21-\x7e]+$/.test(access_token) || access_token.length > MAX_TOKEN_LENGTH) {
     throw new Error("the access_token does not fit in a header");
   }
-  if (typeof token_type === "string" && token_type.toLowerCase() !== "bearer") {
+  if (typeof token_type === "string" && NOT_BEARER.test(token_type.trim())) {
     throw new Error("the token_type is not Bearer");
   }
   // Some endpoints quote the number.
