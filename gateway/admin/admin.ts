@@ -89,6 +89,6 @@ export class Admin {
 
 function problem(c: AdminContext, status: ContentfulStatusCode, detail: string): Response {
   if (status === 401) c.header("www-authenticate", 'Bearer realm="weir"');
-  const body = JSON.stringify({ title: STATUS_CODES[status], status, detail });
+  const body = JSON.stringify({ type: "about:blank", title: STATUS_CODES[status], status, detail });
   return c.body(`${body}\n`, status, { "content-type": "application/problem+json" });
 }

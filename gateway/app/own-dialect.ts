@@ -27,11 +27,19 @@ export function ownDialect({ trusted_proxies }: Config): Dialect {
     finish(answer, { exchange }) {
       const reply = answer.cause === undefined ? answer : problem(answer, answer.cause, exchange.id);
       dropProxyCredentials(reply.headers);
+      if (reply.status === 405 && reply.attempt === undefined && exchange.cache === undefined)
+        addAllow(reply.headers, exchange.method);
       if (getHeader(reply.headers, "x-request-id") === undefined)
         reply.headers.push("x-request-id", exchange.id);
       return reply;
     },
   };
+}
+
+/** A 405 must have it (RFC 9110, section 15.5.6). Where a route gives the 405, weir knows of no method that works. */
+function addAllow(headers: HeaderList, method: string): void {
+  if (getHeader(headers, "allow") !== undefined) return;
+  headers.push("allow", method === "CONNECT" ? "GET, HEAD, POST, PUT, PATCH, DELETE, OPTIONS" : "");
 }
 
 /** These are for one hop (RFC 9110, section 11.7). */
@@ -43,7 +51,13 @@ function dropProxyCredentials(headers: HeaderList): void {
 /** RFC 9457. It names no internal address. */
 function problem({ status, headers }: Reply, cause: Cause, requestId: string): Reply {
   const { title, proxyStatus } = CAUSES[cause];
-  const body = JSON.stringify({ title, status, cause, request_id: requestId });
+  const body = JSON.stringify({
+    type: `urn:weir:cause:${cause}`,
+    title,
+    status,
+    cause,
+    request_id: requestId,
+  });
   setHeader(headers, "content-type", "application/problem+json");
   setHeader(headers, "cache-control", "no-store");
   headers.push("proxy-status", `weir; error=${proxyStatus}; details="${cause}"`);

@@ -10,6 +10,7 @@ const OK = "HTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\nok";
 it("describes its own reply as a problem, with no internal address", async () => {
   const reply = await (await proxyTo(await deadAddress())).send();
   expect(JSON.parse(reply.text)).toEqual({
+    type: "urn:weir:cause:connect_failure",
     title: "could not connect to the upstream",
     status: 502,
     cause: "connect_failure",
