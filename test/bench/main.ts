@@ -1,13 +1,11 @@
 /** `npm run bench -- [suites] [flags]`. Tables go to standard output, progress to standard error. */
 import { cpus, totalmem } from "node:os";
-import { CONTENDERS } from "./contenders/index.ts";
 import { claimCores } from "./harness/cores.ts";
 import { findProgram } from "./harness/processes.ts";
 import { progress } from "./harness/progress.ts";
 import { anythingBroke, heading, note } from "./harness/report.ts";
-import { WORKLOADS } from "./load/workloads.ts";
 import { readOptions, type Suite } from "./options.ts";
-import { cost } from "./suites/cost.ts";
+import { COST_CONTENDERS, COST_WORKLOADS, cost } from "./suites/cost.ts";
 import { hedge } from "./suites/hedge.ts";
 import { incident } from "./suites/incident.ts";
 import { latency } from "./suites/latency.ts";
@@ -25,8 +23,8 @@ function refuse(reason: string): never {
 
 const { suites, options } = readOptions({
   suites: SUITES,
-  contenders: CONTENDERS.map(({ name }) => name),
-  workloads: [...WORKLOADS, ...SCALE_CHECKS].map(({ name }) => name),
+  contenders: COST_CONTENDERS.map(({ name }) => name),
+  workloads: [...COST_WORKLOADS, ...SCALE_CHECKS].map(({ name }) => name),
 });
 
 if (process.platform !== "linux") refuse("The benchmark reads CPU time from /proc, so it needs Linux.");
@@ -42,9 +40,14 @@ heading(1, "weir benchmark");
 note(
   `${cpus()[0]?.model}, ${Math.round(totalmem() / 2 ** 30)} GiB, Node ${process.version}. ` +
     `Proxy on core ${cores.proxy}; load and upstream on ${cores.load}. ` +
-    `Rounds: ${options.rounds} of ${options.seconds} s, interleaved. Tracing ${options.tracing ? "at 1%" : "off"}. ` +
-    "Cells are the median, then the lowest and highest round; a ratio is the median of the rounds' ratios.",
+    `Tracing ${options.tracing ? "at 1%" : "off"}.`,
 );
+if (suites.some((suite) => suite !== cost)) {
+  note(
+    `Apart from CPU cost, there are ${options.rounds} interleaved rounds of ${options.seconds} s. ` +
+      "Cells are the median, then the lowest and highest round; a ratio is the median of the rounds' ratios.",
+  );
+}
 
 let failed = false;
 for (const suite of suites) {

@@ -13,12 +13,16 @@ export interface Setup {
   /** Where traces go; none are taken without it. */
   collector?: string;
   failover?: Failover;
+  /** Serve HTTP/2 over TLS, with this PEM text. */
+  tls?: { cert: string; key: string };
 }
 
 export interface Contender {
   name: string;
   /** What it runs with, for the report. */
   description: string;
+  /** Whether it heeds `Setup.tls`. */
+  takesTls?: boolean;
   /** How to get it, when it is not installed. */
   missing(): string | undefined;
   start(scope: Scope, setup: Setup): Promise<Server>;

@@ -71,7 +71,16 @@ function tracing(collector: string): object {
   };
 }
 
-export function envoyConfig(port: number, { hosts, collector, failover }: Setup): object {
+function termination({ cert, key }: NonNullable<Setup["tls"]>): object {
+  return extension("tls", "extensions.transport_sockets.tls.v3.DownstreamTlsContext", {
+    common_tls_context: {
+      alpn_protocols: ["h2", "http/1.1"],
+      tls_certificates: [{ certificate_chain: { inline_string: cert }, private_key: { inline_string: key } }],
+    },
+  });
+}
+
+export function envoyConfig(port: number, { hosts, collector, failover, tls }: Setup): object {
   const route = { match: { prefix: "/" }, route: { cluster: "origin", retry_policy: retryPolicy(failover) } };
   const manager = extension(
     "http",
@@ -84,9 +93,10 @@ export function envoyConfig(port: number, { hosts, collector, failover }: Setup)
       ...(collector !== undefined && { tracing: tracing(collector) }),
     },
   );
+  const chain = { filters: [manager], ...(tls && { transport_socket: termination(tls) }) };
   return {
     static_resources: {
-      listeners: [{ address: socketAddress(`${LOOPBACK}:${port}`), filter_chains: [{ filters: [manager] }] }],
+      listeners: [{ address: socketAddress(`${LOOPBACK}:${port}`), filter_chains: [chain] }],
       clusters: [
         cluster("origin", hosts, originSettings(failover)),
         ...(collector === undefined ? [] : [cluster("collector", [new URL(collector).host])]),

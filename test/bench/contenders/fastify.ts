@@ -1,4 +1,5 @@
 import { fileURLToPath } from "node:url";
+import { ALLOCATION_PROBE } from "../harness/allocation.ts";
 import { freePort } from "../harness/ports.ts";
 import { startServer } from "../harness/processes.ts";
 import { scratchDirectory } from "../harness/scratch.ts";
@@ -19,7 +20,7 @@ export const fastify: Contender = {
   },
   async start(scope, { hosts }) {
     const port = await freePort();
-    const command = [process.execPath, SCRIPT, String(port), `http://${hosts[0]}`];
+    const command = [process.execPath, ALLOCATION_PROBE, SCRIPT, String(port), `http://${hosts[0]}`];
     return startServer(scope, { command, directory: scratchDirectory(scope), port, core: "proxy" });
   },
 };

@@ -52,3 +52,11 @@ export function failoverKeys(hosts: readonly string[], failover: Failover): Sect
     routes: [routeOn("all", "/", { retry })],
   };
 }
+
+/** The route for `path` comes last, the worst place when the first match wins. */
+export function routeTable(count: number, path: string): Section[] {
+  const others = Array.from({ length: count - 1 }, (_, index) =>
+    routeOn(`service-${index}`, `/service-${index}`),
+  );
+  return [...others, routeOn("last", path)];
+}

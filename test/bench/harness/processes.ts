@@ -2,6 +2,7 @@ import { spawn } from "node:child_process";
 import { closeSync, existsSync, openSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { ALLOCATION_PROBE } from "./allocation.ts";
 import { claimCores } from "./cores.ts";
 import { isListening, LOOPBACK } from "./ports.ts";
 import type { Scope } from "./scope.ts";
@@ -25,20 +26,26 @@ export interface Server {
   pid: number;
   port: number;
   url: string;
+  directory: string;
   startupMs: number;
+  /** Whether it is Node with the allocation probe. */
+  probed: boolean;
 }
 
 const running = new Set<number>();
-process.on("exit", () => running.forEach(killGroup));
+process.on("exit", () => running.forEach((pid) => void signalGroup(pid, "SIGKILL")));
 
 /** The whole group, since a launcher script may hold the real server as its child. */
-function killGroup(pid: number): void {
+function signalGroup(pid: number, signal: NodeJS.Signals): void {
   try {
-    process.kill(-pid, "SIGKILL");
+    process.kill(-pid, signal);
   } catch (error) {
     if ((error as NodeJS.ErrnoException).code !== "ESRCH") throw error;
   }
 }
+
+export const freeze = ({ pid }: Server): void => signalGroup(pid, "SIGSTOP");
+export const thaw = ({ pid }: Server): void => signalGroup(pid, "SIGCONT");
 
 /** Also looks in /usr/sbin, where Debian puts nginx, off an ordinary user's PATH. */
 export function findProgram(name: string): string | undefined {
@@ -67,7 +74,7 @@ export async function startServer(scope: Scope, launch: Launch): Promise<Server>
   running.add(pid);
   const closed = new Promise((resolve) => child.once("close", () => resolve(running.delete(pid))));
   scope.defer(() => {
-    if (running.has(pid)) killGroup(pid);
+    if (running.has(pid)) signalGroup(pid, "SIGKILL");
     return closed;
   });
 
@@ -76,5 +83,7 @@ export async function startServer(scope: Scope, launch: Launch): Promise<Server>
     if (performance.now() - startedMs > START_TIMEOUT_MS) throw new Error(`never ready: ${stderr.trim()}`);
     await sleep(POLL_MS);
   }
-  return { pid, port, url: `http://${LOOPBACK}:${port}`, startupMs: performance.now() - startedMs };
+  const startupMs = performance.now() - startedMs;
+  const probed = command.includes(ALLOCATION_PROBE);
+  return { pid, port, url: `http://${LOOPBACK}:${port}`, directory, startupMs, probed };
 }

@@ -32,15 +32,23 @@ export function table<Key extends string>(
   columns: Record<Key, string>,
 ): void {
   const keys = Object.keys(columns) as Key[];
-  const rows = [
-    ["", ...keys.map((key) => columns[key])],
-    ["---", ...keys.map(() => "---:")],
-    ...results.map(({ name, samples }) => [
+  grid(
+    Object.values(columns),
+    results.map(({ name, samples }) => [
       name,
       ...keys.map((key) => cell(summarise(samples.map((sample) => sample[key])))),
     ]),
-  ];
-  note(rows.map((row) => `| ${row.join(" | ")} |`).join("\n"));
+  );
+  failures(results);
+}
+
+/** Each row starts with its name, which has no title. */
+export function grid(titles: readonly string[], rows: readonly string[][]): void {
+  const lines = [["", ...titles], ["---", ...titles.map(() => "---:")], ...rows];
+  note(lines.map((line) => `| ${line.join(" | ")} |`).join("\n"));
+}
+
+export function failures(results: readonly Pick<Result<string>, "name" | "failure">[]): void {
   for (const { name, failure } of results) {
     if (failure === undefined) continue;
     broke = true;

@@ -49,11 +49,11 @@ export function interleave<Key extends string>(
       });
     }
     for (let round = 0; round < rounds; round++) {
+      if (round % Math.ceil(rounds / 10) === 0) progress(`${title}: round ${round + 1}/${rounds}`);
       // The order rotates, so that nobody always goes first.
       const first = round % field.length;
       for (const { result, measure } of [...field.slice(first), ...field.slice(0, first)]) {
         await unlessFailed(result, async () => {
-          progress(`${title}: round ${round + 1}/${rounds}, ${result.name}`);
           result.samples.push(await measure(round));
         });
       }
@@ -62,7 +62,11 @@ export function interleave<Key extends string>(
   });
 }
 
-function valuesOf<Key extends string>(results: readonly Result<Key>[], name: string, key: Key): number[] {
+export function valuesOf<Key extends string>(
+  results: readonly Result<Key>[],
+  name: string,
+  key: Key,
+): number[] {
   return results.find((result) => result.name === name)?.samples.map((sample) => sample[key]) ?? [];
 }
 

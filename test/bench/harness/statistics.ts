@@ -20,3 +20,12 @@ export function summarise(values: readonly number[]): Summary {
     high: at(sorted.length - 1),
   };
 }
+
+export function mean(values: readonly number[]): number {
+  return values.reduce((sum, value) => sum + value, 0) / values.length;
+}
+
+/** Of at least one value. */
+export function meanOfLowest(values: readonly number[], share: number): number {
+  return mean(values.toSorted((a, b) => a - b).slice(0, Math.ceil(values.length * share)));
+}

@@ -1,13 +1,9 @@
 /** What a process and all its descendants have used, read from /proc. */
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 
-/** Linux reports CPU time in these units whatever the kernel's own tick is. */
-const TICKS_PER_SECOND = 100;
-
 interface Process {
   pid: number;
   parent: number;
-  ticks: number;
 }
 
 function readProcess(pid: number): Process[] {
@@ -15,7 +11,7 @@ function readProcess(pid: number): Process[] {
     const stat = readFileSync(`/proc/${pid}/stat`, "utf8");
     // The name before these fields may hold spaces and brackets.
     const fields = stat.slice(stat.lastIndexOf(")") + 2).split(" ");
-    return [{ pid, parent: Number(fields[1]), ticks: Number(fields[11]) + Number(fields[12]) }];
+    return [{ pid, parent: Number(fields[1]) }];
   } catch {
     // It ended between the listing and the read.
     return [];
@@ -30,8 +26,13 @@ function processTree(root: number): Process[] {
   return tree;
 }
 
+/** From the scheduler's nanoseconds for each thread. `stat` counts in steps of 10 ms, too coarse for a short round. */
 export function cpuSeconds(root: number): number {
-  return processTree(root).reduce((sum, { ticks }) => sum + ticks, 0) / TICKS_PER_SECOND;
+  return processTree(root)
+    .flatMap(({ pid }) =>
+      readdirSync(`/proc/${pid}/task`).map((task) => `/proc/${pid}/task/${task}/schedstat`),
+    )
+    .reduce((sum, file) => sum + Number.parseInt(readFileSync(file, "utf8"), 10) / 1e9, 0);
 }
 
 function statusMiB(root: number, field: string): number {

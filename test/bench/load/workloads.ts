@@ -14,6 +14,8 @@ export interface Workload extends Call {
   name: string;
   title: string;
   connections: number;
+  /** Requests at once on each connection. Makes it HTTP/2 over TLS. */
+  streams?: number;
   /** Requests a second for latency: low enough that no contender queues. */
   rate: number;
 }
@@ -44,6 +46,15 @@ export const WORKLOADS: readonly Workload[] = [
     rate: 200,
   },
 ];
+
+/** Few connections, since each round pays for their handshakes. */
+export const HTTP2_GET: Workload = {
+  ...SMALL_GET,
+  name: "http2",
+  title: "1 KiB GET over TLS and HTTP/2",
+  connections: 4,
+  streams: 16,
+};
 
 export function requestOf({ sendBytes }: Call): { method: "GET" | "POST"; body: Buffer | null } {
   return sendBytes === undefined

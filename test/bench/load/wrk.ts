@@ -2,9 +2,6 @@
 import { execFile } from "node:child_process";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
-import type { Server } from "../harness/processes.ts";
-import type { Measure } from "../harness/rounds.ts";
-import { cpuSeconds, peakMiB, resetPeak } from "../harness/usage.ts";
 import { verify, type Workload } from "./workloads.ts";
 
 const SCRIPT = fileURLToPath(new URL("wrk.lua", import.meta.url));
@@ -54,32 +51,4 @@ export async function runWrk(
 export async function warmUp(url: string, workload: Workload): Promise<void> {
   await verify(url, workload);
   await runWrk(url, workload, WARM_UP_SECONDS);
-}
-
-export const COST_COLUMNS = {
-  perCpuSecond: "Requests per CPU second",
-  cpuMicroseconds: "CPU µs per request",
-  memoryMiB: "Peak memory, MiB",
-};
-export type CostKey = keyof typeof COST_COLUMNS;
-
-/** Counts against CPU time, since by the wall clock a fast proxy would measure wrk and the upstream. */
-export async function prepareCost(
-  proxy: Server,
-  workload: Workload,
-  seconds: number,
-): Promise<Measure<CostKey>> {
-  await warmUp(proxy.url, workload);
-  return async () => {
-    await runWrk(proxy.url, workload, LEAD_IN_SECONDS);
-    resetPeak(proxy.pid);
-    const before = cpuSeconds(proxy.pid);
-    const requests = await runWrk(proxy.url, workload, seconds);
-    const spent = cpuSeconds(proxy.pid) - before;
-    return {
-      perCpuSecond: requests / spent,
-      cpuMicroseconds: (spent * 1e6) / requests,
-      memoryMiB: peakMiB(proxy.pid),
-    };
-  };
 }

@@ -1,9 +1,9 @@
 import { startWeir } from "../../contenders/weir.ts";
 import { configOn, routeOn, type Section } from "../../contenders/weir-config.ts";
-import { table, target } from "../../harness/report.ts";
-import { type Entrant, interleave, ratioOf } from "../../harness/rounds.ts";
+import { type CostKey, costTable, prepareCost, speedOf } from "../../harness/cost.ts";
+import { target } from "../../harness/report.ts";
+import { type Entrant, interleave } from "../../harness/rounds.ts";
 import { type Call, SMALL_GET, verify } from "../../load/workloads.ts";
-import { COST_COLUMNS, type CostKey, prepareCost } from "../../load/wrk.ts";
 import type { Suite } from "../../options.ts";
 import { withOrigin } from "../stage.ts";
 
@@ -22,19 +22,19 @@ export const refusals: Suite = {
           const proxy = await startWeir(scope, configOn(setup, changes));
           await verify(proxy.url, trigger);
           const workload = status === 200 ? SMALL_GET : { ...SMALL_GET, status, replyBytes: undefined };
-          return prepareCost(proxy, workload, options.seconds);
+          return prepareCost(scope, proxy, workload, options);
         },
       });
       const ejecting = { upstreams: { origin: { hosts: setup.hosts, outlier: EJECT_AT_ONCE } } };
       const limiting = { routes: [routeOn("all", "/", { rate_limit: ONE_AN_HOUR })] };
-      const results = await interleave("refusals", options.rounds, [
+      const results = await interleave("refusals", options.costRounds, [
         entrant("proxied", {}, SMALL_GET, 200),
         entrant("503", ejecting, { path: "/unavailable", status: 503 }, 503),
         entrant("429", limiting, SMALL_GET, 429),
       ]);
-      table(results, COST_COLUMNS);
+      costTable(results);
       for (const name of ["503", "429"]) {
-        const ratio = ratioOf(results, "cpuMicroseconds", name, "proxied");
+        const ratio = 1 / speedOf(results, name, "proxied");
         target(`a ${name} takes less CPU than a proxied request`, ratio, "×", (value) => value < 1);
       }
     }),

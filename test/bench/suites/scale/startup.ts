@@ -1,6 +1,7 @@
 import { fileURLToPath } from "node:url";
 import { startWeir } from "../../contenders/weir.ts";
 import { configOn } from "../../contenders/weir-config.ts";
+import { ALLOCATION_PROBE } from "../../harness/allocation.ts";
 import { freePort } from "../../harness/ports.ts";
 import { type Server, startServer } from "../../harness/processes.ts";
 import { table, target } from "../../harness/report.ts";
@@ -15,7 +16,7 @@ const MAX_RATIO = 3;
 
 async function startBareNode(scope: Scope): Promise<Server> {
   const port = await freePort();
-  const command = [process.execPath, BARE_NODE, String(port)];
+  const command = [process.execPath, ALLOCATION_PROBE, BARE_NODE, String(port)];
   return startServer(scope, { command, directory: scratchDirectory(scope), port, core: "proxy" });
 }
 
