@@ -13,6 +13,7 @@ export function ownDialect({ trusted_proxies }: Config): Dialect {
   const forward = forwarder(trusted_proxies);
   return {
     hostHeader: "auto",
+    passesInterim: true,
     http10: { defaultHost: undefined },
     greet(headers, arrival) {
       dropProxyCredentials(headers);

@@ -86,7 +86,15 @@ export function receive(
     answeredAt: undefined,
     endedAt: undefined,
   };
-  const body = upload && new RequestBody(upload.source, upload.length, services.heldBytes, upload.invite);
-  const request = { method, target, headers, hostHeader: dialect.hostHeader, body, upgrade: stream.upgrade };
+  const body = upload && new RequestBody(upload, services.heldBytes);
+  const request = {
+    method,
+    target,
+    headers,
+    hostHeader: dialect.hostHeader,
+    body,
+    upgrade: stream.upgrade,
+    interim: dialect.passesInterim ? stream : undefined,
+  };
   return { call: { exchange, request, cancellation: stream.cancellation }, refusal };
 }

@@ -5,6 +5,12 @@ import type { HeaderList } from "./headers.ts";
 import type { Reply } from "./reply.ts";
 import type { RequestBody } from "./request-body.ts";
 
+/** Takes the 1xx replies that come before the final one, such as early hints. */
+export interface InterimSink {
+  /** Does nothing once the final reply has begun, or if the client's protocol has none. */
+  sendInterim(status: number, headers: HeaderList): void;
+}
+
 export interface ProxyRequest {
   readonly method: string;
   /** Path and query, byte for byte. */
@@ -16,6 +22,7 @@ export interface ProxyRequest {
   readonly body: RequestBody | undefined;
   /** The protocol that the client asks to switch to. */
   readonly upgrade: string | undefined;
+  readonly interim: InterimSink | undefined;
 }
 
 export interface Call {

@@ -30,8 +30,13 @@ export interface Attempt {
   readonly probe: boolean;
   /** The span that the upstream was told is its parent. */
   readonly spanId: string | undefined;
+  /** How long it waited for its turn at the upstream, before it started. */
+  readonly queuedMs: number;
   readonly startedAt: number;
+  /** When it had a connection, new or reused, that was ready for the request. */
   connectedAt: number | undefined;
+  /** The part of that wait that was a TLS handshake. */
+  tlsMs: number | undefined;
   /** When the response headers came. */
   answeredAt: number | undefined;
   endedAt: number | undefined;

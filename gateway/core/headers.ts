@@ -70,3 +70,13 @@ export function endToEnd(headers: HeaderList): HeaderList {
   dropped.delete("content-length");
   return [...headerPairs(kept)].filter(([name]) => !dropped.has(name.toLowerCase())).flat();
 }
+
+/** Fields that frame, route or vouch for a request (RFC 9110, section 6.5.1). */
+const HEAD_ONLY =
+  /^(host|content-(length|type|encoding|range)|trailer|expect|(proxy-)?authorization|cookie|forwarded|x[-_](forwarded[-_].*|real[-_]ip|request[-_]id))$/i;
+
+/** Some servers merge trailers into the headers, where these would be believed without weir having seen them. */
+export function requestTrailers(sent: HeaderList): HeaderList {
+  if (sent.length === 0) return sent;
+  return [...headerPairs(endToEnd(sent))].filter(([name]) => !HEAD_ONLY.test(name)).flat();
+}

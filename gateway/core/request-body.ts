@@ -1,26 +1,51 @@
 import type { Readable } from "node:stream";
 import type { ByteBudget } from "./byte-budget.ts";
+import { type HeaderList, requestTrailers } from "./headers.ts";
 
 /** How far the client may run ahead of the upstream once the body is no longer held. */
 const MAX_UNREAD_BYTES = 64 * 1024;
 /** A chunk costs memory beyond its bytes; counting that bounds a body sent a byte at a time. */
 export const CHUNK_COST = 256;
 
+/** A body as it comes from the client. */
+export interface Upload {
+  readonly source: Readable;
+  readonly length: number | undefined;
+  /** Sends the `100 Continue` that the client is waiting for. */
+  readonly invite: (() => void) | undefined;
+  /** Asked once the source has ended. */
+  trailers(): HeaderList;
+}
+
+export interface UploadSink {
+  /** Returns false to ask for a pause, which `BodyStream.resume` ends. */
+  write(chunk: Buffer): boolean;
+  end(trailers: HeaderList): void;
+  /** The rest will not come. An upstream must never take the part for the whole. */
+  fail(): void;
+}
+
+/** One attempt's reading of a body. */
+export interface BodyStream {
+  pipe(sink: UploadSink): void;
+  resume(): void;
+}
+
 /**
  * A request's body, which streams to one attempt at a time. While it is small enough it is also
- * held, so that a later attempt or a mirror can have all of it. Nothing is read until an attempt
- * asks, so a refused request never invites its body.
+ * held, so that a later attempt or a mirror can have all of it. Only an attempt that has a connection
+ * invites it, so a client that asks first never sends a body in vain.
  */
 export class RequestBody {
   bytes = 0;
   ended = false;
+  trailers: HeaderList = [];
   /** The attempt has sent all that there is, and waits for the client. */
   starved = false;
 
-  readonly #source: Readable | undefined;
-  readonly #length: number | undefined;
+  readonly #upload: Upload | undefined;
   readonly #heldBytes: ByteBudget | undefined;
-  #invite: (() => void) | undefined;
+  #invited = false;
   #chunks: Buffer[] = [];
   #next = 0;
   #unreadBytes = 0;
@@ -31,28 +56,28 @@ export class RequestBody {
   #started = false;
   #released = false;
   #reader = 0;
-  #wake: (() => void) | undefined;
+  #sink: UploadSink | undefined;
+  #sinkIsFull = false;
+  #onProgress: (() => void) | undefined;
   #onSettled: (() => void)[] = [];
 
-  /** `invite` sends the `100 Continue` that the client is waiting for. */
-  constructor(source?: Readable, length?: number, heldBytes?: ByteBudget, invite?: () => void) {
-    this.#source = source;
-    this.#length = length;
+  constructor(upload?: Upload, heldBytes?: ByteBudget) {
+    this.#upload = upload;
     this.#heldBytes = heldBytes;
-    this.#invite = invite;
   }
 
-  static of(bytes: Buffer): RequestBody {
+  static of(bytes: Buffer, trailers: HeaderList = []): RequestBody {
     const body = new RequestBody();
     body.#chunks = [bytes];
     body.bytes = bytes.length;
     body.ended = true;
+    body.trailers = trailers;
     return body;
   }
 
   holdUpTo(bytes: number): void {
     this.#holdLimit = bytes;
-    this.#holding = (this.#length ?? 0) <= bytes;
+    this.#holding = (this.#upload?.length ?? 0) <= bytes;
   }
 
   /** Whether a new attempt could still send it from the first byte. */
@@ -77,64 +102,85 @@ export class RequestBody {
    * unread, so none is dropped if it outgrows its limit before the next attempt is ready for it.
    */
   rewind(): void {
-    this.#reader++;
-    this.#notify();
+    this.#dismissReader();
     this.#next = 0;
     this.#unreadBytes = this.bytes;
   }
 
   /** Reads from the first byte. */
-  open(onProgress: () => void): Buffer | AsyncIterable<Buffer> {
+  open(onProgress: () => void): Buffer | BodyStream {
     this.rewind();
-    return this.whole() ?? this.#read(this.#reader, onProgress);
+    const whole = this.trailers.length === 0 ? this.whole() : undefined;
+    if (whole !== undefined) return whole;
+    const reader = this.#reader;
+    return {
+      pipe: (sink) =>
+        reader === this.#reader && !this.#lostBytes ? this.#pipe(sink, onProgress) : sink.fail(),
+      resume: () => {
+        if (reader !== this.#reader) return;
+        this.#sinkIsFull = false;
+        this.#pump();
+      },
+    };
   }
 
   /** The request is over: frees what was held, and lets the rest of the upload go by. */
   release(): void {
     if (this.#released) return;
     this.#released = true;
-    this.#reader++;
+    this.#dismissReader();
     this.#stopHolding();
     this.#lostBytes = true;
     this.#chunks = [];
     this.#settle();
-    this.#source?.resume();
+    this.#upload?.source.resume();
   }
 
-  async *#read(reader: number, onProgress: () => void): AsyncGenerator<Buffer> {
-    if (reader === this.#reader) this.#start();
-    for (;;) {
-      // Failing, not ending: an upstream must never take part of a body for the whole.
-      if (reader !== this.#reader) throw new Error("the request body was taken from this attempt");
-      const chunk = this.#take();
-      if (chunk !== undefined) {
-        onProgress();
-        yield chunk;
-      } else if (this.ended) {
-        return;
-      } else {
-        this.starved = true;
-        await new Promise<void>((resolve) => {
-          this.#wake = resolve;
-        });
-      }
-    }
-  }
-
-  #start(): void {
-    if (this.#lostBytes) throw new Error("the request body is no longer whole");
-    if (this.#started) return;
+  /** Starts to take what the client sends unasked, as far as it may be held. */
+  prefetch(): void {
+    const upload = this.#upload;
+    if (this.#started || this.#released || upload === undefined) return;
     this.#started = true;
-    this.#invite?.();
-    this.#invite = undefined;
-    this.#source?.on("data", (chunk: Buffer) => this.#receive(chunk));
+    const { source } = upload;
     const end = (): void => {
       this.ended = true;
+      this.trailers = requestTrailers(upload.trailers());
       this.#settle();
+      this.#pump();
     };
+    source.on("data", (chunk: Buffer) => this.#receive(chunk));
     // An empty HTTP/2 body ends without being read.
-    if (this.#source?.readableEnded) end();
-    else this.#source?.on("end", end);
+    if (source.readableEnded) end();
+    else source.on("end", end);
+  }
+
+  #pipe(sink: UploadSink, onProgress: () => void): void {
+    this.#sink = sink;
+    this.#sinkIsFull = false;
+    this.#onProgress = onProgress;
+    if (!this.#invited && !this.ended) this.#upload?.invite?.();
+    this.#invited = true;
+    this.prefetch();
+    this.#pump();
+  }
+
+  #pump(): void {
+    this.starved = false;
+    while (this.#sink !== undefined && !this.#sinkIsFull) {
+      const sink = this.#sink;
+      const chunk = this.#take();
+      if (chunk === undefined) break;
+      this.#onProgress?.();
+      this.#sinkIsFull = !sink.write(chunk);
+    }
+    const sink = this.#sink;
+    if (sink === undefined || this.#unreadBytes > 0) return;
+    if (this.ended) {
+      this.#sink = undefined;
+      sink.end(this.trailers);
+    } else {
+      this.starved = !this.#sinkIsFull;
+    }
   }
 
   #receive(chunk: Buffer): void {
@@ -147,8 +193,8 @@ export class RequestBody {
       if (this.bytes <= this.#holdLimit && this.#heldBytes?.take(cost)) this.#charged += cost;
       else this.#stopHolding();
     }
-    if (!this.#holding && this.#unreadBytes >= MAX_UNREAD_BYTES) this.#source?.pause();
-    this.#notify();
+    if (!this.#holding && this.#unreadBytes >= MAX_UNREAD_BYTES) this.#upload?.source.pause();
+    this.#pump();
   }
 
   #take(): Buffer | undefined {
@@ -157,7 +203,7 @@ export class RequestBody {
     if (this.#holding) this.#next++;
     else this.#lostBytes = true;
     this.#unreadBytes -= chunk.length;
-    if (this.#unreadBytes < MAX_UNREAD_BYTES) this.#source?.resume();
+    if (this.#unreadBytes < MAX_UNREAD_BYTES) this.#upload?.source.resume();
     return chunk;
   }
 
@@ -170,14 +216,15 @@ export class RequestBody {
     this.#charged = 0;
   }
 
-  #notify(): void {
+  #dismissReader(): void {
+    const sink = this.#sink;
+    this.#reader++;
+    this.#sink = undefined;
     this.starved = false;
-    this.#wake?.();
-    this.#wake = undefined;
+    sink?.fail();
   }
 
   #settle(): void {
-    this.#notify();
     for (const listener of this.#onSettled.splice(0)) listener();
   }
 }

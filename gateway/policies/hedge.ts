@@ -71,7 +71,7 @@ class Race {
     const release = upstream.claimRetry();
     if (release === undefined) return;
     // A body has one reader at a time, and the first attempt may still be reading.
-    const body = bytes && RequestBody.of(bytes);
+    const body = bytes && RequestBody.of(bytes, request.body?.trailers);
     void this.#enter({ ...this.#call, kind: "hedge", anyHost: false, request: { ...request, body } }).then(
       release,
     );

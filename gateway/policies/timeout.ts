@@ -29,6 +29,8 @@ export function timeout(ms: number, { clock, coversBody }: TimeoutOptions): Upst
     };
     if (call.request.body === undefined) start();
     else call.request.body.whenSettled(start);
+    // Or a body that has come whole would not be seen to end while its connection stalls.
+    call.request.body?.prefetch();
 
     const reply = await next({ ...call, cancellation, deadline });
     if (coversBody && reply.body instanceof ReplyBody)

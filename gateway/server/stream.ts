@@ -1,14 +1,16 @@
 /** One request and its reply as the client's protocol carries them. */
 
 import type { Socket } from "node:net";
-import type { Duplex, Readable } from "node:stream";
+import type { Duplex } from "node:stream";
 import type { TLSSocket } from "node:tls";
+import type { InterimSink } from "../core/call.ts";
 import type { Cancellation } from "../core/cancellation.ts";
 import type { Cause } from "../core/causes.ts";
 import type { Connection } from "../core/exchange.ts";
 import type { HeaderList } from "../core/headers.ts";
 import { plainAddress } from "../core/networks.ts";
 import type { Reply } from "../core/reply.ts";
+import type { Upload } from "../core/request-body.ts";
 
 /** The listener that a request came in by. */
 export interface Ingress {
@@ -18,14 +20,7 @@ export interface Ingress {
   readonly draining: boolean;
 }
 
-export interface Upload {
-  readonly source: Readable;
-  readonly length: number | undefined;
-  /** Sends the `100 Continue` that the client is waiting for. */
-  readonly invite: (() => void) | undefined;
-}
-
-export interface ClientStream {
+export interface ClientStream extends InterimSink {
   readonly connection: Connection;
   readonly httpVersion: string;
   readonly method: string;

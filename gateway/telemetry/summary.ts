@@ -11,7 +11,11 @@ export interface AttemptSummary
   probe: true | undefined;
   ejected: true | undefined;
   start_ms: number | undefined;
+  /** Before its start. */
+  queue_ms: number | undefined;
   connect_ms: number | undefined;
+  /** The part of `connect_ms` that was a TLS handshake. */
+  tls_ms: number | undefined;
   headers_ms: number | undefined;
   duration_ms: number | undefined;
 }
@@ -64,7 +68,9 @@ function summarizeAttempt(attempt: Attempt, origin: number): AttemptSummary {
     ejected: attempt.ejected || undefined,
     retry: attempt.retry,
     start_ms: between(origin, startedAt),
+    queue_ms: between(0, attempt.queuedMs || undefined),
     connect_ms: between(startedAt, attempt.connectedAt),
+    tls_ms: between(0, attempt.tlsMs),
     headers_ms: between(startedAt, attempt.answeredAt),
     duration_ms: between(startedAt, attempt.endedAt),
   };

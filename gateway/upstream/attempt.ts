@@ -23,6 +23,8 @@ export interface AttemptTimeouts {
   readonly idle: number;
 }
 
+const MAX_INTERIM_REPLIES = 16;
+
 export const NO_TIMEOUTS: AttemptTimeouts = { overall: 0, perTry: 0, idle: 0 };
 
 export interface AttemptRules {
@@ -41,9 +43,9 @@ export interface AttemptOptions extends AttemptTimeouts, AttemptRules {
 }
 
 export function attempt(options: AttemptOptions): UpstreamHandler {
-  function begin(call: UpstreamCall, lease: Lease | Cause): Promise<Reply> {
+  function begin(call: UpstreamCall, lease: Lease | Cause, queuedMs = 0): Promise<Reply> {
     if (typeof lease !== "string")
-      return new Promise((resolve) => new Forwarding(call, lease, options, resolve).start());
+      return new Promise((resolve) => new Forwarding(call, lease, queuedMs, options, resolve).start());
     return Promise.resolve(
       failure(lease, CAUSES[lease].fault === "upstream" ? retryAfter(call.upstream.msUntilNextHost()) : []),
     );
@@ -54,7 +56,8 @@ export function attempt(options: AttemptOptions): UpstreamHandler {
       call.cancellation.cause ?? call.upstream.admit(call);
     if (!(admission instanceof Promise)) return begin(call, admission);
     call.request.body?.rewind();
-    return admission.then((lease) => begin(call, lease));
+    const queuedAt = options.clock.now();
+    return admission.then((lease) => begin(call, lease, options.clock.now() - queuedAt));
   };
 }
 
@@ -69,10 +72,17 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched {
   #transfer: Transfer | undefined;
   #body: ReplyBody | Tunnel | undefined;
   #statedLength = false;
+  #interims = 0;
   #paused = false;
   #everPaused = false;
 
-  constructor(call: UpstreamCall, lease: Lease, options: AttemptOptions, resolve: (reply: Reply) => void) {
+  constructor(
+    call: UpstreamCall,
+    lease: Lease,
+    queuedMs: number,
+    options: AttemptOptions,
+    resolve: (reply: Reply) => void,
+  ) {
     this.#call = call;
     this.#lease = lease;
     this.#options = options;
@@ -89,8 +99,10 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched {
       target: call.request.target,
       probe: lease.probe,
       spanId: call.exchange.trace?.newSpanId(),
+      queuedMs,
       startedAt: now,
       connectedAt: undefined,
+      tlsMs: undefined,
       answeredAt: undefined,
       endedAt: undefined,
       status: undefined,
@@ -125,10 +137,19 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched {
     });
   }
 
-  onConnected(): void {
-    this.#record.connectedAt = this.#clock.now();
+  onConnected(tlsMs: number | undefined): void {
+    const now = this.#clock.now();
+    this.#record.connectedAt = now;
+    // It may have joined a shared connection halfway through the handshake.
+    if (tlsMs !== undefined) this.#record.tlsMs = Math.min(tlsMs, now - this.#record.startedAt);
     if (this.#options.perTryFromConnect) this.#armPerTryTimer();
     if (this.#options.connectIsSuccess) this.#lease.host.outlier.streaks.consecutive_local_origin_failure = 0;
+  }
+
+  onInterim(status: number, headers: HeaderList): void {
+    // weir invites a body itself. The count bounds what can pile up for a client that does not read.
+    if (status !== 100 && ++this.#interims <= MAX_INTERIM_REPLIES)
+      this.#call.request.interim?.sendInterim(status, endToEnd(headers));
   }
 
   onHead(status: number, statusText: string | undefined, raw: HeaderList): void {

@@ -85,7 +85,18 @@ describe("max_connections", () => {
 
   it.each([
     ["the route's timeout", {}, 15_000, "timeout"],
-    ["pending_timeout, for an upload", { method: "POST", body: "unread" }, 30_000, "overloaded"],
+    [
+      "the route's timeout, for an upload that has come whole",
+      { method: "POST", body: "all" },
+      15_000,
+      "timeout",
+    ],
+    [
+      "pending_timeout, for an unfinished upload",
+      { method: "POST", headers: { "content-length": 9 }, body: "half" },
+      30_000,
+      "overloaded",
+    ],
   ])("ends a wait at %s", async (_, request, ms, cause) => {
     const { a, weir, waits } = await full();
     a.held[0].write("a stream, which no timeout ends");

@@ -48,6 +48,7 @@ export function envoyDialect(config: EnvoyListenerConfig): Dialect {
 
   return {
     hostHeader: "keep",
+    passesInterim: false,
     http10: config.accept_http_10 && { defaultHost: config.default_host_for_http_10 },
 
     greet(headers, { peer, scheme }) {

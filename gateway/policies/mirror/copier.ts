@@ -61,7 +61,7 @@ export class Copier {
     try {
       const reply = await this.#send({
         exchange: { ...exchange, attempts },
-        request: { ...request, body: body && RequestBody.of(body) },
+        request: { ...request, body: body && RequestBody.of(body, request.body?.trailers) },
         cancellation,
         upstream,
         kind: "first",

@@ -21,7 +21,7 @@ export function copyMaker(
     const host = edits.host ?? withSuffix(getHeader(headers, "host"), edits.host_suffix);
     if (host !== undefined) setHeader(headers, "host", host);
     const pinned = (host ?? edits.headers?.set?.host) !== undefined;
-    return { ...request, headers, hostHeader: pinned ? "keep" : request.hostHeader };
+    return { ...request, headers, interim: undefined, hostHeader: pinned ? "keep" : request.hostHeader };
   };
 }
 

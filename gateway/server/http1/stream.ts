@@ -1,4 +1,4 @@
-import type { IncomingMessage, ServerResponse } from "node:http";
+import { type IncomingMessage, type ServerResponse, STATUS_CODES } from "node:http";
 import type { Socket } from "node:net";
 import type { Duplex } from "node:stream";
 import { Cancellation } from "../../core/cancellation.ts";
@@ -6,9 +6,10 @@ import type { Cause } from "../../core/causes.ts";
 import type { Connection } from "../../core/exchange.ts";
 import { getHeader, type HeaderList, headerPairs, removeHeader, setHeader } from "../../core/headers.ts";
 import { EMPTY, type Reply } from "../../core/reply.ts";
+import type { Upload } from "../../core/request-body.ts";
 import { withThisTurnsWrites } from "../../core/write-batch.ts";
 import type { ClientConnection, WatchedStream } from "../connection.ts";
-import { connectionOf, type Upload } from "../stream.ts";
+import { connectionOf } from "../stream.ts";
 import { unservable } from "../unservable.ts";
 
 export class Http1Stream implements WatchedStream {
@@ -64,6 +65,7 @@ export class Http1Stream implements WatchedStream {
           source: incoming,
           length: length === undefined ? undefined : Number(length),
           invite: expect === undefined ? undefined : () => outgoing.headersSent || outgoing.writeContinue(),
+          trailers: () => incoming.rawTrailers,
         }
       : undefined;
     outgoing.on("close", () => this.#closed());
@@ -76,6 +78,12 @@ export class Http1Stream implements WatchedStream {
   abort(cause: Cause): void {
     this.#closeAfterwards();
     this.cancellation.cancel(cause);
+  }
+
+  /** Node's own `writeEarlyHints` joins links, and throws at some that are valid. */
+  sendInterim(status: number, headers: HeaderList): void {
+    if (this.httpVersion !== "1.1" || this.#outgoing.headersSent || !this.#socket.writable) return;
+    this.#writeRawHead(status, headers);
   }
 
   sendWhole(reply: Reply, body: Buffer): void {
@@ -113,9 +121,8 @@ export class Http1Stream implements WatchedStream {
   }
 
   switchProtocols({ headers }: Reply): Duplex {
-    const lines = [...headerPairs(headers)].map(([name, value]) => `${name}: ${value}\r\n`);
     this.#switched = true;
-    this.#socket.write(`HTTP/1.1 101 Switching Protocols\r\n${lines.join("")}\r\n`, "latin1");
+    this.#writeRawHead(101, headers);
     return this.#socket;
   }
 
@@ -125,6 +132,11 @@ export class Http1Stream implements WatchedStream {
 
   onClose(listener: (complete: boolean) => void): void {
     this.#onClose = listener;
+  }
+
+  #writeRawHead(status: number, headers: HeaderList): void {
+    const lines = [...headerPairs(headers)].map(([name, value]) => `${name}: ${value}\r\n`);
+    this.#socket.write(`HTTP/1.1 ${status} ${STATUS_CODES[status] ?? ""}\r\n${lines.join("")}\r\n`, "latin1");
   }
 
   #closed(): void {

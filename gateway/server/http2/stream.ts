@@ -5,8 +5,9 @@ import type { Cause } from "../../core/causes.ts";
 import type { Connection } from "../../core/exchange.ts";
 import type { HeaderList } from "../../core/headers.ts";
 import type { Reply } from "../../core/reply.ts";
+import type { Upload } from "../../core/request-body.ts";
 import type { ClientConnection, WatchedStream } from "../connection.ts";
-import { connectionOf, type Upload } from "../stream.ts";
+import { connectionOf } from "../stream.ts";
 import { unservable } from "../unservable.ts";
 import { fromFields, toFields } from "./fields.ts";
 
@@ -26,6 +27,7 @@ export class Http2Stream implements WatchedStream {
   readonly #stream: ServerHttp2Stream;
   readonly #client: ClientConnection;
   #onClose: ((complete: boolean) => void) | undefined;
+  #trailers: HeaderList = [];
   #written = 0;
   #ended = false;
   #closed = false;
@@ -57,8 +59,13 @@ export class Http2Stream implements WatchedStream {
         : {
             source: stream,
             length: length === undefined ? undefined : Number(length),
-            invite: expect === undefined ? undefined : () => this.#invite(),
+            invite: expect === undefined ? undefined : () => this.sendInterim(100, []),
+            trailers: () => this.#trailers,
           };
+    if (this.upload !== undefined)
+      stream.on("trailers", (_fields, _flags, trailers: HeaderList = []) => {
+        this.#trailers = trailers;
+      });
     stream.on("aborted", () => this.#close(false));
     stream.on("close", () => this.#close(this.#ended && stream.rstCode === constants.NGHTTP2_NO_ERROR));
   }
@@ -75,6 +82,11 @@ export class Http2Stream implements WatchedStream {
 
   abort(cause: Cause): void {
     this.cancellation.cancel(cause);
+  }
+
+  sendInterim(status: number, headers: HeaderList): void {
+    if (this.#open && !this.#stream.headersSent)
+      this.#stream.additionalHeaders({ ...toFields(headers), ":status": status });
   }
 
   sendWhole(reply: Reply, body: Buffer): void {
@@ -131,10 +143,6 @@ export class Http2Stream implements WatchedStream {
 
   get #open(): boolean {
     return !this.#stream.destroyed && !this.#stream.closed;
-  }
-
-  #invite(): void {
-    if (this.#open && !this.#stream.headersSent) this.#stream.additionalHeaders({ ":status": 100 });
   }
 
   #respond({ status, headers }: Reply, options: { endStream?: boolean; waitForTrailers?: boolean }): void {

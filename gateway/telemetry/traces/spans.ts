@@ -3,6 +3,7 @@ import type { Attributes } from "@opentelemetry/api";
 import { CAUSES } from "../../core/causes.ts";
 import { type Attempt, type Copy, type Exchange, hasFailed } from "../../core/exchange.ts";
 import { getHeader } from "../../core/headers.ts";
+import { phasesOf } from "../../core/phases.ts";
 import { redactTarget } from "../../core/redact.ts";
 import type { Trace } from "../../core/trace-context.ts";
 import { splitAuthority } from "../../routing/matcher.ts";
@@ -132,6 +133,7 @@ export function attemptSpans(
         "weir.probe": attempt.probe || undefined,
         "weir.cause": cause,
         "weir.detail": attempt.detail,
+        ...phaseAttributes(attempt),
       },
       events: [
         ...(connectedAt === undefined ? [] : [{ name: "connected", at: connectedAt }]),
@@ -139,6 +141,12 @@ export function attemptSpans(
       ],
     };
   });
+}
+
+function phaseAttributes(attempt: Attempt): Record<string, number | undefined> {
+  return Object.fromEntries(
+    Object.entries(phasesOf(attempt)).map(([phase, ms]) => [`weir.phase.${phase}_ms`, ms]),
+  );
 }
 
 export function copySpans({ exchange, upstream, result, attempts }: Copy, trace: Trace): SpanPlan[] {

@@ -18,7 +18,7 @@ export interface CheckPlan {
 export function check(plan: CheckPlan, done: (result: CheckResult) => void): () => void {
   const { config, dialing, authority } = plan;
   if (config.path === undefined) {
-    const socket = dial(dialing, undefined, (error) => done(error && resultOf(error.failure, error.message)));
+    const socket = dial(dialing, {}, (error) => done(error && resultOf(error.failure, error.message)));
     return () => socket.destroy();
   }
 
@@ -36,6 +36,7 @@ export function check(plan: CheckPlan, done: (result: CheckResult) => void): () 
     },
     {
       onConnected: () => {},
+      onInterim: () => {},
       onHead: (code) => {
         status = code;
       },

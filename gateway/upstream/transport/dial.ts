@@ -1,4 +1,4 @@
-import { connect as connectTcp, type Socket } from "node:net";
+import { connect as connectTcp, type OnReadOpts, type Socket } from "node:net";
 import { connect as connectTls } from "node:tls";
 import type { UpstreamConfig } from "../../config/schema/upstream.ts";
 import type { Cause } from "../../core/causes.ts";
@@ -39,7 +39,7 @@ export class DialError extends Error {
 }
 
 export function describe(error: NodeJS.ErrnoException): string {
-  return error.code === undefined || error.code.startsWith("UND_ERR") ? error.message : error.code;
+  return error.code ?? error.message;
 }
 
 /** Under TLS 1.3 a server refuses our certificate only after the handshake seems done. It has read nothing. */
@@ -50,14 +50,20 @@ export function isHandshakeAlert({ code = "" }: NodeJS.ErrnoException): boolean 
 /** Running out of descriptors or local ports is no fault of the host. */
 const OUR_SHORTAGE = new Set(["EMFILE", "ENFILE", "EADDRNOTAVAIL", "ENOBUFS", "ENOMEM"]);
 
-/** Calls `done` once. Destroying the returned socket gives up. `offered` are the protocols for ALPN. */
+export interface DialOptions {
+  /** The protocols for ALPN. */
+  readonly offered?: string[];
+  readonly onread?: OnReadOpts | undefined;
+}
+
+/** Calls `done` once, with the time that any TLS handshake took. Destroying the returned socket gives up. */
 export function dial(
   { endpoint, tls, connectTimeout, clock, counts }: Dialing,
-  offered: string[] | undefined,
-  done: (error?: DialError) => void,
+  { offered, onread }: DialOptions,
+  done: (error?: DialError, tlsMs?: number) => void,
 ): Socket {
   const { address: host, port, name } = endpoint;
-  const options = { host, port, autoSelectFamily: true, highWaterMark: 64 * 1024 };
+  const options = { host, port, onread, autoSelectFamily: true, highWaterMark: 64 * 1024 };
   const socket = endpoint.tls
     ? connectTls({ ...options, ...tls(name), ALPNProtocols: offered })
     : connectTcp(options);
@@ -66,7 +72,7 @@ export function dial(
   counts?.add("active");
   socket.once("close", () => counts?.add("active", -1));
 
-  let reached = false;
+  let reachedAt: number | undefined;
   let settled = false;
   const settle = (error?: DialError): void => {
     if (settled) return;
@@ -75,19 +81,19 @@ export function dial(
     if (error !== undefined) socket.destroy();
     if (error !== undefined && error.failure !== "abandoned") counts?.add("failed");
     if (error?.failure === "connect_timeout") counts?.add("timedOut");
-    done(error);
+    done(error, endpoint.tls && reachedAt !== undefined ? clock.now() - reachedAt : undefined);
   };
   const timer = clock.after(connectTimeout, () =>
     settle(new DialError("connect_timeout", "connect timed out")),
   );
   socket.once("connect", () => {
-    reached = true;
+    reachedAt = clock.now();
   });
   socket.once(endpoint.tls ? "secureConnect" : "connect", () => settle());
   socket.on("error", (error: NodeJS.ErrnoException) => {
     const cause = OUR_SHORTAGE.has(error.code ?? "")
       ? "overloaded"
-      : reached
+      : reachedAt !== undefined
         ? "tls_failure"
         : "connect_failure";
     settle(new DialError(cause, describe(error)));

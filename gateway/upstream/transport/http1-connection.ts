@@ -1,150 +1,170 @@
 import type { Socket } from "node:net";
-import type { Duplex } from "node:stream";
-import { type buildConnector, Client, type Dispatcher } from "undici";
-import { formatAddress } from "../../config/schema/addresses.ts";
 import type { Cause } from "../../core/causes.ts";
-import { getHeader, type HeaderList } from "../../core/headers.ts";
-import { DialError, type Dialing, describe, dial, isHandshakeAlert } from "./dial.ts";
-import { InterimFilter } from "./interim.ts";
-import { inspectReads, readPastFailedWrites } from "./socket-hooks.ts";
-import { MAX_REPLY_HEADER_BYTES, type Outbound, type Receiver, type Transfer } from "./transport.ts";
+import type { HeaderList } from "../../core/headers.ts";
+import { type Dialing, describe, dial, isHandshakeAlert } from "./dial.ts";
+import { type ReplyListener, ReplyParser } from "./http1-parser.ts";
+import { requestHead } from "./http1-request.ts";
+import { RequestWriter } from "./http1-writer.ts";
+import { keep, ReadBuffer } from "./read-buffer.ts";
+import type { Outbound, Receiver, Transfer } from "./transport.ts";
 
 export interface ConnectionOwner {
-  onIdle(connection: Http1Connection): void;
+  onIdle(connection: Http1Connection, keepMs: number): void;
   onGone(connection: Http1Connection): void;
 }
 
-const CAUSE_BY_CODE: Readonly<Record<string, Cause>> = {
-  UND_ERR_HEADERS_OVERFLOW: "protocol_error",
-  UND_ERR_INVALID_ARG: "bad_request",
-  UND_ERR_NOT_SUPPORTED: "bad_request",
-};
-
 /**
- * One HTTP/1.1 connection, one request at a time. undici writes and parses; the socket stays ours,
- * so we know whether it was reused and whether a reply had begun, which is what retry safety turns on.
- * It uses undici's raw handler methods, the only ones that keep headers as they were sent.
+ * One HTTP/1.1 connection, one request at a time. It knows whether it was reused, and how far the
+ * request and its reply had got, which is what the safety of a retry turns on.
  */
-export class Http1Connection implements Transfer, Dispatcher.DispatchHandler {
-  readonly #client: Client;
+export class Http1Connection implements Transfer, ReplyListener {
+  /** While it is idle, when it must no longer be used. */
+  expiresAt = 0;
   readonly #dialing: Dialing;
   readonly #owner: ConnectionOwner;
-  readonly #interim = new InterimFilter();
+  readonly #parser = new ReplyParser(this);
+  readonly #writer = new RequestWriter(() => this.#onUploadBroken());
   #socket: Socket | undefined;
   #receiver: Receiver | undefined;
-  #head: HeaderList | undefined;
-  #resume: (() => void) | undefined;
-  #requestsOnSocket = 0;
-  /** The alert with which the host refused our certificate. */
-  #refusal: string | undefined;
+  #progress: "nothing" | "bytes" | "head" = "nothing";
+  #reused = false;
+  #wantsPause = false;
   #gone = false;
 
   constructor(dialing: Dialing, owner: ConnectionOwner) {
     this.#dialing = dialing;
     this.#owner = owner;
-    const { name: host, port } = dialing.endpoint;
-    this.#client = new Client(`http://${formatAddress({ host, port })}`, {
-      connect: (_options, done) => this.#connect(done),
-      // Timeouts belong to routes, and run on the injected clock.
-      headersTimeout: 0,
-      bodyTimeout: 0,
-      keepAliveTimeout: dialing.keepAlive,
-      keepAliveMaxTimeout: dialing.keepAlive,
-      keepAliveTimeoutThreshold: 1000,
-      maxHeaderSize: MAX_REPLY_HEADER_BYTES,
-    });
   }
 
-  get usable(): boolean {
-    return this.#socket?.destroyed === false;
-  }
-
-  send({ method, target, headers, body, upgrade }: Outbound, receiver: Receiver): void {
+  /** A request for an upgrade needs a connection that has carried no other. */
+  send(outbound: Outbound, receiver: Receiver): void {
+    const head = requestHead(outbound, this.#dialing.endpoint);
+    const mayUpgrade = outbound.upgrade !== undefined;
     this.#receiver = receiver;
-    this.#head = undefined;
-    // undici takes any async iterable as a body, though its types name only streams.
-    const options = { method, path: target, headers, body, upgrade, reset: false, servername: "-" };
-    this.#client.dispatch(options as Dispatcher.DispatchOptions, this);
+    this.#progress = "nothing";
+    if (head === undefined) {
+      this.#fail("bad_request", "the target or a header cannot be sent over HTTP/1.1");
+      return;
+    }
+    this.#parser.expect(outbound.method, mayUpgrade);
+    this.#writer.prepare(head, outbound.body);
+    if (this.#gone) return;
+    if (this.#socket === undefined) this.#connect(mayUpgrade);
+    else this.#start(this.#socket, undefined);
   }
 
   resume(): void {
-    this.#resume?.();
+    this.#wantsPause = false;
+    this.#socket?.resume();
   }
 
   abort(): void {
-    this.#retire();
-    this.#socket?.destroy();
+    this.#retire()?.destroy();
   }
 
-  onConnect(): void {
-    this.#requestsOnSocket++;
-    this.#interim.expectReply();
-    this.#receiver?.onConnected();
+  onInterim(status: number, headers: HeaderList): void {
+    this.#receiver?.onInterim(status, headers);
   }
 
-  onHeaders(status: number, raw: Buffer[], resume: () => void, statusText: string): boolean {
+  onHead(status: number, statusText: string | undefined, headers: HeaderList): void {
+    this.#progress = "head";
+    this.#receiver?.onHead(status, statusText, headers);
+  }
+
+  onBody(bytes: Buffer, start: number, end: number): void {
+    this.#wantsPause = this.#receiver?.onData(keep(bytes, start, end)) === false;
+  }
+
+  onEnd(trailers: HeaderList, keepMs: number): void {
     const receiver = this.#receiver;
-    if (receiver === undefined || (status >= 100 && status < 200)) return true;
-    const headers = toHeaderList(raw);
-    const coding = getHeader(headers, "transfer-encoding");
-    if (status < 100 || (coding !== undefined && coding.toLowerCase() !== "chunked")) {
-      this.#fail("protocol_error", status < 100 ? `status ${status}` : "unknown transfer coding");
-      return true;
-    }
-    this.#head = headers;
-    this.#resume = resume;
-    receiver.onHead(status, /^[\x20-\x7e]+$/.test(statusText) ? statusText : undefined, headers);
-
-    // These have no body whatever their length says; undici would call that a mismatch.
-    if (
-      (status === 304 || status === 204) &&
-      (coding ?? getHeader(headers, "content-length") ?? "0") !== "0"
-    ) {
-      this.abort();
-      receiver.onEnd([]);
-    }
-    return true;
+    this.#receiver = undefined;
+    this.#reused = true;
+    // An idle connection must go on reading, to notice a close or stray bytes.
+    this.#wantsPause = false;
+    if (this.#socket?.isPaused()) this.#socket.resume();
+    if (keepMs > 0 && this.#writer.done) this.#owner.onIdle(this, keepMs);
+    else this.abort();
+    receiver?.onEnd(trailers);
   }
 
-  onData(chunk: Buffer): boolean {
-    return chunk.length === 0 || (this.#receiver?.onData(chunk) ?? true);
-  }
-
-  onComplete(trailers: (string | Buffer)[] | null): void {
+  onUpgrade(headers: HeaderList, bytes: Buffer, start: number): void {
     const receiver = this.#receiver;
-    if (receiver === undefined) return;
-    // undici takes a reset for the end of a body that only the close delimits. It may be cut short.
-    if (this.#socket?.errored && !isFramed(this.#head ?? [])) {
-      this.#fail("reset", describe(this.#socket.errored));
+    const socket = this.#retire() as Socket;
+    socket.removeAllListeners("data").pause();
+    if (start < bytes.length) socket.unshift(bytes.subarray(start));
+    receiver?.onUpgrade(headers, socket);
+  }
+
+  onError(detail: string): void {
+    this.#fail("protocol_error", detail);
+  }
+
+  #connect(mayUpgrade: boolean): void {
+    const reads = new ReadBuffer();
+    // A socket that reads into our buffers is no stream, and a tunnel needs one.
+    const onread = {
+      buffer: () => reads.next(this.#parser.bodyAhead),
+      callback: (length: number, bytes: Uint8Array) => {
+        reads.filled(length);
+        this.#read(socket, bytes as Buffer, length);
+        return true;
+      },
+    };
+    const socket = dial(
+      this.#dialing,
+      { offered: ["http/1.1"], onread: mayUpgrade ? undefined : onread },
+      (error, tlsMs) => {
+        if (this.#socket !== socket) return;
+        if (error === undefined) this.#start(socket, tlsMs);
+        else this.#fail(error.failure, error.message);
+      },
+    );
+    this.#socket = socket;
+    this.#reused = false;
+    if (mayUpgrade) socket.on("data", (chunk: Buffer) => this.#read(socket, chunk, chunk.length));
+    socket.on("drain", () => this.#writer.drained());
+    socket.on("error", (error) => this.#onClosed(socket, error));
+    socket.on("end", () => this.#socket === socket && (this.#parser.finish() || this.#onClosed(socket)));
+    socket.on("close", () => this.#onClosed(socket));
+  }
+
+  #start(socket: Socket, tlsMs: number | undefined): void {
+    this.#receiver?.onConnected(tlsMs);
+    this.#writer.start(socket);
+  }
+
+  #read(socket: Socket, bytes: Buffer, length: number): void {
+    if (this.#socket !== socket) return;
+    if (this.#receiver !== undefined && this.#reused && !this.#writer.begun) {
+      // These bytes answer no request of ours.
+      this.#onClosed(socket);
       return;
     }
-    this.#receiver = undefined;
-    this.#owner.onIdle(this);
-    receiver.onEnd(toHeaderList(trailers ?? []));
+    if (this.#progress === "nothing") this.#progress = "bytes";
+    this.#parser.read(bytes, length);
+    if (this.#wantsPause && this.#socket === socket) socket.pause();
   }
 
-  onUpgrade(_status: number, raw: Buffer[] | string[] | null, socket: Duplex): void {
-    const receiver = this.#receiver;
-    this.#retire();
-    if (receiver === undefined) socket.destroy();
-    else receiver.onUpgrade(toHeaderList(raw ?? []), socket);
+  #onClosed(socket: Socket, error?: NodeJS.ErrnoException): void {
+    if (this.#socket !== socket) return;
+    const detail = error === undefined ? "other side closed" : describe(error);
+    if (this.#receiver !== undefined && this.#reused && !this.#writer.begun) {
+      // Nothing has set out yet, so any request may have a new connection.
+      this.#writer.detach();
+      socket.destroy();
+      this.#connect(false);
+    } else if (this.#progress !== "nothing") {
+      this.#fail("reset", detail);
+    } else if (this.#reused) {
+      this.#fail("stale_connection", detail);
+    } else {
+      this.#fail(error !== undefined && isHandshakeAlert(error) ? "tls_failure" : "reset", detail);
+    }
   }
 
-  onError(error: NodeJS.ErrnoException): void {
-    if (error instanceof DialError) this.#fail(error.failure, error.message);
-    else if (this.#refusal !== undefined && this.#head === undefined)
-      this.#fail("tls_failure", this.#refusal);
-    else this.#fail(this.#causeOf(error), describe(error));
-  }
-
-  #causeOf(error: NodeJS.ErrnoException): Cause {
-    if (error.name === "HTTPParserError") return error.message.includes("EOF") ? "reset" : "protocol_error";
-    // Once it has seen a length, undici calls any fault in the rest of the head a mismatch.
-    if (error.code === "UND_ERR_RES_CONTENT_LENGTH_MISMATCH" && this.#head === undefined)
-      return "protocol_error";
-    if (error.message === "bad upgrade") return "protocol_error";
-    const wasStale = this.#requestsOnSocket > 1 && !this.#interim.heard;
-    return CAUSE_BY_CODE[error.code ?? ""] ?? (wasStale ? "stale_connection" : "reset");
+  /** The host must not take part of a body for the whole. A reply that it has begun may still be wanted. */
+  #onUploadBroken(): void {
+    if (this.#progress !== "head") this.#fail("abandoned", "the request body was not whole");
   }
 
   #fail(cause: Cause, detail: string): void {
@@ -153,43 +173,15 @@ export class Http1Connection implements Transfer, Dispatcher.DispatchHandler {
     receiver?.onFailure(cause, detail);
   }
 
-  #retire(): void {
+  /** Leaves the pool for good, and gives up the socket. */
+  #retire(): Socket | undefined {
+    const socket = this.#socket;
+    this.#socket = undefined;
     this.#receiver = undefined;
-    if (this.#gone) return;
+    this.#parser.stop();
+    this.#writer.detach();
+    if (!this.#gone) this.#owner.onGone(this);
     this.#gone = true;
-    this.#owner.onGone(this);
-    // undici may be in the middle of a callback, and does not expect to be destroyed there.
-    queueMicrotask(() => this.#client.destroy(null, () => {}));
+    return socket;
   }
-
-  /** Also called when a kept socket turns out closed before anything was written to it. */
-  #connect(done: buildConnector.Callback): void {
-    if (this.#gone) {
-      done(new DialError("abandoned", "no longer wanted"), null);
-      return;
-    }
-    const socket = dial(this.#dialing, ["http/1.1"], (error) => {
-      if (error === undefined) done(null, socket);
-      else done(error, null);
-    });
-    this.#socket = socket;
-    this.#requestsOnSocket = 0;
-    inspectReads(socket, (chunk) => this.#interim.inspect(chunk));
-    readPastFailedWrites(socket);
-    // undici reports the close that follows such an alert, not the alert.
-    socket.on("error", (error) => {
-      if (this.#requestsOnSocket <= 1 && isHandshakeAlert(error)) this.#refusal = describe(error);
-    });
-    socket.once("close", () => {
-      if (this.#socket === socket && this.#receiver === undefined) this.#retire();
-    });
-  }
-}
-
-function isFramed(head: HeaderList): boolean {
-  return (getHeader(head, "content-length") ?? getHeader(head, "transfer-encoding")) !== undefined;
-}
-
-function toHeaderList(raw: readonly (Buffer | string)[]): HeaderList {
-  return raw.map((field) => (typeof field === "string" ? field : field.toString("latin1")));
 }

@@ -1,3 +1,4 @@
+import type { Timer } from "../../core/clock.ts";
 import type { Dialing } from "./dial.ts";
 import { type ConnectionOwner, Http1Connection } from "./http1-connection.ts";
 import type { Outbound, Receiver, Transfer, Transport } from "./transport.ts";
@@ -8,7 +9,9 @@ export class Http1Pool implements Transport, ConnectionOwner {
   connections = 0;
   readonly #dialing: Dialing;
   /** A stack: the warmest connection is reused, and those that a burst left over time out. */
-  readonly #idle: Http1Connection[] = [];
+  #idle: Http1Connection[] = [];
+  /** One timer serves all idle connections, so that a request sets none. */
+  #sweep: { readonly timer: Timer; readonly at: number } | undefined;
   #closed = false;
 
   constructor(dialing: Dialing) {
@@ -16,19 +19,26 @@ export class Http1Pool implements Transport, ConnectionOwner {
   }
 
   send(outbound: Outbound, receiver: Receiver): Transfer {
-    const connection = (outbound.freshConnection ? undefined : this.#takeIdle()) ?? this.#open();
+    const needsNew = outbound.freshConnection || outbound.upgrade !== undefined;
+    const connection = (needsNew ? undefined : this.#takeIdle()) ?? this.#open();
     connection.send(outbound, receiver);
     return connection;
   }
 
   close(): void {
     this.#closed = true;
-    for (const connection of this.#idle.splice(0)) connection.abort();
+    this.#closeIdle(Infinity);
   }
 
-  onIdle(connection: Http1Connection): void {
-    if (this.#closed) connection.abort();
-    else this.#idle.push(connection);
+  onIdle(connection: Http1Connection, keepMs: number): void {
+    const { clock, keepAlive } = this.#dialing;
+    if (this.#closed) {
+      connection.abort();
+      return;
+    }
+    connection.expiresAt = clock.now() + Math.min(keepMs, keepAlive);
+    this.#idle.push(connection);
+    this.#sweepBy(connection.expiresAt);
   }
 
   onGone(connection: Http1Connection): void {
@@ -37,9 +47,11 @@ export class Http1Pool implements Transport, ConnectionOwner {
     if (index !== -1) this.#idle.splice(index, 1);
   }
 
+  /** The sweep may be late, as after a pause. */
   #takeIdle(): Http1Connection | undefined {
+    const now = this.#dialing.clock.now();
     for (let connection = this.#idle.pop(); connection !== undefined; connection = this.#idle.pop()) {
-      if (connection.usable) return connection;
+      if (connection.expiresAt > now) return connection;
       connection.abort();
     }
     return undefined;
@@ -48,5 +60,23 @@ export class Http1Pool implements Transport, ConnectionOwner {
   #open(): Http1Connection {
     this.connections++;
     return new Http1Connection(this.#dialing, this);
+  }
+
+  #sweepBy(at: number): void {
+    if (this.#sweep !== undefined && this.#sweep.at <= at) return;
+    const { clock } = this.#dialing;
+    this.#sweep?.timer.cancel();
+    this.#sweep = { at, timer: clock.after(at - clock.now(), () => this.#closeIdle(clock.now())) };
+  }
+
+  #closeIdle(now: number): void {
+    const all = this.#idle;
+    this.#sweep?.timer.cancel();
+    this.#sweep = undefined;
+    this.#idle = all.filter(({ expiresAt }) => expiresAt > now);
+    for (const connection of all) {
+      if (connection.expiresAt > now) this.#sweepBy(connection.expiresAt);
+      else connection.abort();
+    }
   }
 }

@@ -39,6 +39,7 @@ export class Http2Connection implements SharedConnection {
   #maxStreams = Infinity;
   #streamsStarted = 0;
   #heardWhenIdle = -1;
+  #tlsMs: number | undefined;
   #retired = false;
   #gone = false;
 
@@ -47,7 +48,10 @@ export class Http2Connection implements SharedConnection {
     this.#dialing = dialing;
     this.#owner = owner;
     const offered = dialing.protocol === "auto" ? ["h2", "http/1.1"] : ["h2"];
-    this.#socket = dial(dialing, offered, (error) => this.#onDialed(error, deadline));
+    this.#socket = dial(dialing, { offered }, (error, tlsMs) => {
+      this.#tlsMs = tlsMs;
+      this.#onDialed(error, deadline);
+    });
   }
 
   get hasRoom(): boolean {
@@ -78,10 +82,10 @@ export class Http2Connection implements SharedConnection {
     if (this.#transfers.size === 0) this.#close();
   }
 
-  #start(transfer: Http2Transfer, session: ClientHttp2Session): void {
+  #start(transfer: Http2Transfer, session: ClientHttp2Session, tlsMs?: number): void {
     this.#timer?.cancel();
     if (++this.#streamsStarted >= MAX_STREAMS_IN_LIFE) this.#retired = true;
-    transfer.start(session, this.#dialing.endpoint);
+    transfer.start(session, this.#dialing.endpoint, tlsMs);
   }
 
   #rest(): void {
@@ -148,7 +152,7 @@ export class Http2Connection implements SharedConnection {
     const waiting = [...this.#transfers];
     const surplus = waiting.splice(this.#maxStreams);
     for (const transfer of surplus) this.#transfers.delete(transfer);
-    for (const transfer of waiting) this.#start(transfer, session);
+    for (const transfer of waiting) this.#start(transfer, session, this.#tlsMs);
     for (const transfer of surplus) this.#owner.place(transfer);
   }
 

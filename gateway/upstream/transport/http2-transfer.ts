@@ -1,7 +1,7 @@
-import { once } from "node:events";
 import type { ClientHttp2Session, ClientHttp2Stream } from "node:http2";
 import type { Cause } from "../../core/causes.ts";
 import type { HeaderList } from "../../core/headers.ts";
+import type { BodyStream } from "../../core/request-body.ts";
 import { describe, type Endpoint } from "./dial.ts";
 import { toRequestHead, withoutPseudoHeaders } from "./http2-headers.ts";
 import type { Outbound, Receiver, Transfer, Transport } from "./transport.ts";
@@ -42,7 +42,7 @@ export class Http2Transfer implements Transfer {
     this.#receiver = receiver;
   }
 
-  start(session: ClientHttp2Session, endpoint: Endpoint): void {
+  start(session: ClientHttp2Session, endpoint: Endpoint, tlsMs: number | undefined): void {
     const { body } = this.#outbound;
     let stream: ClientHttp2Stream;
     try {
@@ -55,9 +55,9 @@ export class Http2Transfer implements Transfer {
     }
     this.#stream = stream;
     this.#listen(stream, this.connection as SharedConnection);
-    this.#receiver?.onConnected();
+    this.#receiver?.onConnected(tlsMs);
     if (Buffer.isBuffer(body)) stream.end(body);
-    else if (body !== undefined) this.#upload(body, stream).catch(() => this.#onUploadFailed(stream));
+    else if (body !== undefined) this.#upload(body, stream);
   }
 
   /** Sends it another way, since the host does not speak HTTP/2 after all. */
@@ -90,6 +90,9 @@ export class Http2Transfer implements Transfer {
       // What is left fits in one window. Node would drop it if the connection closed first.
       stream.resume();
     });
+    stream.on("headers", (head, _flags, raw: HeaderList = []) =>
+      this.#receiver?.onInterim(Number(head[":status"]), withoutPseudoHeaders(raw)),
+    );
     stream.on("response", (head, flags, raw: HeaderList = []) => {
       connection.heard++;
       this.#answered = true;
@@ -128,16 +131,14 @@ export class Http2Transfer implements Transfer {
     return code === PROTOCOL_ERROR ? "protocol_error" : "reset";
   }
 
-  async #upload(body: AsyncIterable<Buffer>, stream: ClientHttp2Stream): Promise<void> {
-    for await (const chunk of body) {
-      if (stream.closed || stream.destroyed) return;
-      if (!stream.write(chunk)) await once(stream, "drain", { signal: this.#cancel.signal });
-    }
-    stream.end();
-  }
-
-  #onUploadFailed(stream: ClientHttp2Stream): void {
-    if (!stream.closed && !stream.destroyed) this.fail("abandoned", "the request body was not whole");
+  #upload(body: BodyStream, stream: ClientHttp2Stream): void {
+    const isOpen = (): boolean => !stream.closed && !stream.destroyed;
+    stream.on("drain", () => body.resume());
+    body.pipe({
+      write: (chunk) => isOpen() && stream.write(chunk),
+      end: () => isOpen() && stream.end(),
+      fail: () => isOpen() && !this.#answered && this.fail("abandoned", "the request body was not whole"),
+    });
   }
 
   /** Returns the receiver, the first time only. */

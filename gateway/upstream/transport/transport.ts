@@ -3,6 +3,7 @@ import type { Duplex } from "node:stream";
 import type { Cause } from "../../core/causes.ts";
 import type { Exchange } from "../../core/exchange.ts";
 import type { HeaderList } from "../../core/headers.ts";
+import type { BodyStream } from "../../core/request-body.ts";
 
 export const MAX_REPLY_HEADER_BYTES = 128 * 1024;
 
@@ -10,7 +11,7 @@ export interface Outbound {
   readonly method: string;
   readonly target: string;
   readonly headers: HeaderList;
-  readonly body: Buffer | AsyncIterable<Buffer> | undefined;
+  readonly body: Buffer | BodyStream | undefined;
   readonly upgrade: string | undefined;
   readonly freshConnection: boolean;
   /** The request as the client made it. */
@@ -19,9 +20,11 @@ export interface Outbound {
 
 /** Hears of a transfer until `onEnd`, `onUpgrade` or `onFailure`, and nothing after `abort`. */
 export interface Receiver {
-  onConnected(): void;
+  /** `tlsMs` is given if it had to wait for a handshake. */
+  onConnected(tlsMs: number | undefined): void;
+  onInterim(status: number, headers: HeaderList): void;
   onHead(status: number, statusText: string | undefined, headers: HeaderList): void;
-  /** Returns false to pause until `Transfer.resume`. */
+  /** Returns false to pause until `Transfer.resume`. The chunk is the receiver's to keep. */
   onData(chunk: Buffer): boolean;
   onEnd(trailers: HeaderList): void;
   onUpgrade(headers: HeaderList, socket: Duplex): void;

@@ -29,6 +29,8 @@ function attemptItem(attempt: AttemptSummary, totalMs: number): HTMLElement {
     attempt.probe && "this probed an ejected host",
     attempt.ejected && "this ejected the host",
     retry && DECISIONS[retry],
+    attempt.queue_ms !== undefined && `queued for ${duration(attempt.queue_ms)}`,
+    attempt.tls_ms !== undefined && `TLS took ${duration(attempt.tls_ms)}`,
     attempt.connect_ms !== undefined && `connected after ${duration(attempt.connect_ms)}`,
     attempt.headers_ms !== undefined && `headers after ${duration(attempt.headers_ms)}`,
   ];

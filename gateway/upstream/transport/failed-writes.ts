@@ -1,22 +1,15 @@
 import type { Socket } from "node:net";
 
-/** Shows each chunk to `inspect` once, before any reader sees it. */
-export function inspectReads(socket: Socket, inspect: (chunk: Buffer) => void): void {
-  const push = socket.push;
-  socket.push = (chunk: Buffer | null): boolean => {
-    if (chunk !== null) inspect(chunk);
-    return push.call(socket, chunk);
-  };
-}
-
 type WriteDone = (error?: NodeJS.ErrnoException | null) => void;
 
 /**
  * A server that refuses an upload often answers and closes at once. Node would destroy the socket
- * at the next failed write, with that answer unread. Leaving the write unfinished lets the read
- * side deliver the answer, and then report the close.
+ * at the next failed write, with that answer unread, and has no option against that. So the socket's
+ * own `_write` and `_writev` are wrapped to leave such a write unfinished. The read side then delivers
+ * the answer, and reports the close.
  */
 export function readPastFailedWrites(socket: Socket): void {
+  if (Object.hasOwn(socket, "_write")) return;
   const unlessClosed =
     (done: WriteDone): WriteDone =>
     (error) => {
