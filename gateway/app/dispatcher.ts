@@ -2,6 +2,7 @@ import type { RouteConfig } from "../config/schema/route.ts";
 import type { Call, Handler } from "../core/call.ts";
 import { failure, type Reply } from "../core/reply.ts";
 import { inSlices } from "../core/slices.ts";
+import { type Guard, guardOf, guardsAlike } from "../routing/guard.ts";
 import { Router } from "../routing/router.ts";
 import { subjectOf } from "../routing/subject.ts";
 import type { Ingress } from "../server/stream.ts";
@@ -13,6 +14,7 @@ import type { StageOptions } from "./stage-options.ts";
 const COMPOSED_AT_ONCE = 100;
 
 interface Route extends Pick<RouteConfig, "match"> {
+  readonly guard: Guard | undefined;
   readonly position: number;
 }
 
@@ -39,7 +41,9 @@ export class Dispatcher {
     if (old?.literalPaths === literalPaths && matchAlike(old.routes, routes))
       return { routes, router: old.router, literalPaths };
     const router = new Router<Route>([], literalPaths);
-    await inSlices(routes.entries(), ([position, { match }]) => router.add({ match, position }));
+    await inSlices(routes.entries(), ([position, route]) =>
+      router.add({ match: route.match, guard: guardOf(route), position }),
+    );
     return { routes, router, literalPaths };
   }
 
@@ -70,5 +74,8 @@ export class Dispatcher {
 }
 
 function matchAlike(some: readonly RouteConfig[], others: readonly RouteConfig[]): boolean {
-  return some.length === others.length && some.every(({ match }, index) => match === others[index]?.match);
+  return (
+    some.length === others.length &&
+    some.every((route, index) => route.match === others[index]?.match && guardsAlike(route, others[index]))
+  );
 }

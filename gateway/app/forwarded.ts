@@ -14,7 +14,15 @@ export interface Arrival {
 /** Edits `headers` in place, and returns the client's address. */
 export type Forwarder = (headers: HeaderList, arrival: Arrival) => string;
 
-const FORWARDING = /^(x[-_]forwarded[-_]|forwarded$)/i;
+const FORWARDING = /^(x[-_.]forwarded[-_.]|forwarded$)/i;
+/** A proxy passes these on as a client wrote them, and CGI reads them as the proxy's own. */
+const DISGUISED = /^(?=.*[_.])x[-_.]forwarded[-_.]/i;
+
+function dropHeaders(headers: HeaderList, names: RegExp): void {
+  for (let i = headers.length - 2; i >= 0; i -= 2) {
+    if (names.test(headers[i] as string)) headers.splice(i, 2);
+  }
+}
 
 /** Some load balancers append the client's port. */
 function hopAddress(hop: string): string {
@@ -39,13 +47,12 @@ export function forwarder(trustedProxies: Config["trusted_proxies"]): Forwarder 
 
   return (headers, { peer, scheme, authority }) => {
     if (!isTrusted(peer)) {
-      for (let i = headers.length - 2; i >= 0; i -= 2) {
-        if (FORWARDING.test(headers[i] as string)) headers.splice(i, 2);
-      }
+      dropHeaders(headers, FORWARDING);
       headers.push("x-forwarded-for", peer, "x-forwarded-proto", scheme);
       if (authority !== "") headers.push("x-forwarded-host", authority);
       return peer;
     }
+    dropHeaders(headers, DISGUISED);
     const chain = getHeader(headers, "x-forwarded-for");
     setHeader(headers, "x-forwarded-for", chain ? `${chain}, ${peer}` : peer);
     if (getHeader(headers, "x-forwarded-proto") === undefined) headers.push("x-forwarded-proto", scheme);

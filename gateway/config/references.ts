@@ -1,4 +1,5 @@
 /** Checks that span several keys. They read the draft, so they run even when the schema fails. */
+import { parameterNames } from "../core/template.ts";
 import { formatKey, type KeyPath, MAX_PRINTED_PROBLEMS, type Problem } from "./problems.ts";
 import { type Address, formatAddress, listenAddress } from "./schema/addresses.ts";
 import { suggest } from "./suggest.ts";
@@ -22,6 +23,13 @@ const UPSTREAM_REFERENCES = [
   "routes.*.mirror.*.compare.baseline",
   "routes.*.fallback.*.upstream",
 ];
+export const PARAMETER_USES = [
+  "rewrite.path",
+  "rewrite.prefix",
+  "redirect.to",
+  "redirect.path",
+  "redirect.prefix",
+];
 const DEFAULT_ADDRESSES = { listen: "127.0.0.1:10000", admin: "127.0.0.1:9901" };
 const MAX_LISTED_NAMES = 8;
 
@@ -40,6 +48,7 @@ export function checkReferences(draft: unknown): Problem[] {
     ...routes.flatMap(({ key, value }) => repeatedNames(names(findAll(value, "rate_limit.*.name", key)))),
     ...sharedPorts(draft),
     ...routes.flatMap(prefixesWithoutMatch),
+    ...routes.flatMap(unknownParameters),
   ];
 }
 
@@ -124,6 +133,21 @@ function overlap(...hosts: [string, string]): boolean {
   const [a, b] = hosts.map((host) => (host.toLowerCase() === "localhost" ? "127.0.0.1" : host));
   if (a === b || hosts.includes("::")) return true;
   return hosts.includes("0.0.0.0") && !hosts.some((host) => host.includes(":"));
+}
+
+function unknownParameters({ key, value: route }: Found): Problem[] {
+  const template = valueAt(route, ["match", "template"]);
+  if (typeof template !== "string") return [];
+  const known = parameterNames(template);
+  return PARAMETER_USES.flatMap((pattern) => names(findAll(route, pattern, key))).flatMap((use) =>
+    parameterNames(use.name)
+      .filter((name) => !known.includes(name))
+      .map((name) => ({
+        key: use.key,
+        message: `the route's template has no {${name}}`,
+        suggestion: suggest(name, known),
+      })),
+  );
 }
 
 function prefixesWithoutMatch({ key, value: route }: Found): Problem[] {

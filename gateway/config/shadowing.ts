@@ -3,7 +3,9 @@ import type { MatchConfig } from "./schema/match.ts";
 
 /** Earlier routes are indexed by host and path; this many in one slot are compared in full. */
 const MAX_RIVALS = 32;
-const PATH_KEYS = new Set(["prefix", "starts_with", "path", "regex", "ignore_case"]);
+const PATH_KEYS = new Set(["prefix", "starts_with", "path", "template", "regex", "ignore_case"]);
+/** Stands for a template's parameter. No path holds it. */
+const ANY_SEGMENT = "\0";
 
 interface Rival {
   index: number;
@@ -50,11 +52,12 @@ export function findShadowed(matches: readonly MatchConfig[]): Map<number, numbe
 }
 
 function literalPath(match: MatchConfig): string {
-  return match.prefix ?? match.starts_with ?? match.path ?? "/";
+  return match.prefix ?? match.starts_with ?? match.path ?? match.template ?? "/";
 }
 
+/** A template's stem ends at its first parameter. */
 function stemOf(match: MatchConfig): string {
-  return literalPath(match).toLowerCase();
+  return (match.template?.split("{")[0] ?? literalPath(match)).toLowerCase();
 }
 
 function covers(earlier: MatchConfig, later: MatchConfig): boolean {
@@ -69,13 +72,27 @@ function covers(earlier: MatchConfig, later: MatchConfig): boolean {
 }
 
 function coversPath(earlier: MatchConfig, later: MatchConfig): boolean {
-  if ((earlier.prefix ?? earlier.starts_with ?? (earlier.path || earlier.regex ? "" : "/")) === "/")
+  if (
+    (earlier.prefix ??
+      earlier.starts_with ??
+      (earlier.path || earlier.template || earlier.regex ? "" : "/")) === "/"
+  )
     return true;
   if (later.ignore_case && !earlier.ignore_case) return false;
   if (earlier.regex !== undefined || later.regex !== undefined) return earlier.regex === later.regex;
-  const read = earlier.ignore_case ? stemOf : literalPath;
+  const read = (match: MatchConfig): string => {
+    const text = earlier.ignore_case ? literalPath(match).toLowerCase() : literalPath(match);
+    return match.template === undefined ? text : text.replace(/\{[^}]*\}/g, ANY_SEGMENT);
+  };
   const [wide, narrow] = [read(earlier), read(later)];
-  if (earlier.path !== undefined) return later.path !== undefined && wide === narrow;
+  if ((earlier.path ?? earlier.template) !== undefined) {
+    const [wanted, given] = [wide.split("/"), narrow.split("/")];
+    return (
+      (later.path ?? later.template) !== undefined &&
+      wanted.length === given.length &&
+      wanted.every((segment, at) => (segment === ANY_SEGMENT ? given[at] !== "" : segment === given[at]))
+    );
+  }
   if (earlier.starts_with !== undefined || wide.endsWith("/")) return narrow.startsWith(wide);
   return narrow.startsWith(`${wide}/`) || (wide === narrow && later.starts_with === undefined);
 }

@@ -4,6 +4,7 @@ import type { Exchange } from "./exchange.ts";
 import type { HeaderList } from "./headers.ts";
 import type { Reply } from "./reply.ts";
 import type { RequestBody } from "./request-body.ts";
+import type { Subject } from "./subject.ts";
 
 /** Takes the 1xx replies that come before the final one, such as early hints. */
 export interface InterimSink {
@@ -29,6 +30,8 @@ export interface Call {
   readonly exchange: Exchange;
   readonly request: ProxyRequest;
   readonly cancellation: Cancellation;
+  /** Kept by `subjectOf`, which is the way to get it. */
+  subject?: Subject;
 }
 
 /** Never rejects for a failure that has a cause: that is a reply too. */

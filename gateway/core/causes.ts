@@ -28,6 +28,7 @@ function row(
 export const CAUSES = {
   bad_request:         row(400, "client",   "never",      "http_request_error",       "malformed request"),
   ambiguous_path:      row(400, "client",   "never",      "http_request_denied",      "the path can be read in more than one way"),
+  ambiguous_request:   row(400, "client",   "never",      "http_request_denied",      "a header, a query parameter or the method can be read in more than one way"),
   upgrade_refused:     row(403, "client",   "never",      "http_request_denied",      "WebSockets are not allowed here"),
   no_route:            row(404, "client",   "never",      "destination_not_found",    "no route matches the request"),
   connect_refused:     row(405, "client",   "never",      "http_request_denied",      "CONNECT is not served"),

@@ -1,136 +1,150 @@
 import type { MatchConfig, ValueTest } from "../config/schema/match.ts";
-import type { Exchange } from "../core/exchange.ts";
-import { getHeader, type HeaderList, headerLines } from "../core/headers.ts";
+import { headerLines } from "../core/headers.ts";
 import { within } from "../core/networks.ts";
 import { compileRegex } from "../core/regex.ts";
+import type { Readings, Subject } from "../core/subject.ts";
+import { headerReadings, literalParameter, methodReadings, parameterReadings } from "./fields.ts";
+import { fits, readAuthority } from "./hosts.ts";
 import { canonical } from "./paths.ts";
+import { templateMatcher } from "./template.ts";
 
-/** What a route can be chosen by. */
-export interface Subject {
-  readonly exchange: Pick<Exchange, "listener" | "method" | "scheme" | "authority" | "client" | "connection">;
-  /** Lower case, with no port and no trailing dot. */
-  readonly hostname: string;
-  readonly port: string;
-  /** Canonical, unless paths are matched literally. */
-  readonly path: string;
-  /** With its `?`, or empty. */
-  readonly query: string;
-  readonly headers: HeaderList;
-  /** Uniform in [0, 1), and the same for every route. */
-  readonly draw: number;
+export const NO = 0;
+/** It depends on which server reads the request. */
+export const MAYBE = 1;
+export const YES = 2;
+export type Verdict = typeof NO | typeof MAYBE | typeof YES;
+
+/** Judges a request under one reading of its path, and every reading of the rest. */
+export type Matcher = (subject: Subject, path: string) => Verdict;
+
+const verdict = (passes: boolean): Verdict => (passes ? YES : NO);
+
+function verdictOf(readings: Readings, passes: (value: string | undefined) => boolean): Verdict {
+  const first = passes(readings[0]);
+  for (let i = 1; i < readings.length; i++) if (passes(readings[i]) !== first) return MAYBE;
+  return verdict(first);
 }
 
-export type Matcher = (subject: Subject) => boolean;
-
-export function splitAuthority(authority: string): { hostname: string; port: string } {
-  const colon = authority.lastIndexOf(":");
-  const hasPort = colon > authority.lastIndexOf("]");
-  const name = (hasPort ? authority.slice(0, colon) : authority).toLowerCase();
-  return {
-    hostname: name.endsWith(".") ? name.slice(0, -1) : name,
-    port: hasPort ? authority.slice(colon + 1) : "",
-  };
-}
-
-const PSEUDO_HEADERS: Readonly<Record<string, (subject: Subject) => string>> = {
+const PSEUDO_HEADERS: Readonly<Record<string, (subject: Subject, path: string) => string>> = {
   ":method": ({ exchange }) => exchange.method,
   ":scheme": ({ exchange }) => exchange.scheme,
   ":authority": ({ exchange }) => exchange.authority,
-  ":path": ({ path, query }) => path + query,
+  ":path": ({ query }, path) => path + query,
 };
 
 /** `literal` compares paths, queries and header lines as they were sent, with nothing decoded or joined. */
 export function matcher(config: MatchConfig, literal = false): Matcher {
-  const {
-    listener,
-    method,
-    host,
-    authority,
-    server_name,
-    client,
-    percent,
-    headers = {},
-    query = {},
-  } = config;
-  const tests: Matcher[] = [pathMatcher(config, literal)];
-  if (listener) tests.push(({ exchange }) => listener.includes(exchange.listener));
-  if (method) tests.push(({ exchange }) => method.includes(exchange.method));
-  if (host) {
-    const patterns = host.map(hostMatcher);
-    tests.push((subject) => patterns.some((matches) => matches(subject)));
-  }
-  if (authority) tests.push(({ exchange }) => fitsAny(authority, exchange.authority));
-  if (server_name) tests.push(({ exchange }) => fitsAny(server_name, exchange.connection.serverName ?? ""));
-  if (client) {
-    const isListed = within(client);
-    tests.push(({ exchange }) => isListed(exchange.client));
-  }
-  if (percent !== undefined) tests.push(({ draw }) => draw * 100 < percent);
-  for (const [name, conditions] of Object.entries(headers)) {
-    for (const test of conditions) tests.push(headerMatcher(name, test, literal));
-  }
-  for (const [name, conditions] of Object.entries(query)) {
-    for (const passes of conditions.map(valueMatcher))
-      tests.push((subject) => passes(parameter(subject.query, name, literal)));
-  }
-  return tests.length === 1 ? (tests[0] as Matcher) : (subject) => tests.every((test) => test(subject));
+  return allOf(pathMatcher(config, literal), conditions(config, literal));
 }
 
-function headerMatcher(name: string, test: ValueTest, literal: boolean): Matcher {
-  const passes = valueMatcher(test);
-  if (name.startsWith(":")) return (subject) => passes(PSEUDO_HEADERS[name]?.(subject));
-  if (!literal) return ({ headers }) => passes(getHeader(headers, name));
-  return ({ headers }) => {
-    const lines = headerLines(headers, name);
-    if (lines.length === 0) return passes(undefined);
-    return test.invert ? lines.every(passes) : lines.some(passes);
+/** Matches as Express and others do, for which `/Login/` is `/login`. `ignore_case: false` keeps case apart. */
+export function lenientMatcher(config: MatchConfig): Matcher {
+  const fitsPath = pathMatcher({ ...config, ignore_case: config.ignore_case ?? true }, false);
+  return allOf(
+    (path) => fitsPath(path) || fitsPath(path.endsWith("/") ? path.slice(0, -1) : `${path}/`),
+    conditions(config, false),
+  );
+}
+
+function allOf(fitsPath: (path: string) => boolean, tests: readonly Matcher[]): Matcher {
+  return (subject, path) => {
+    let least = verdict(fitsPath(path));
+    for (let i = 0; least !== NO && i < tests.length; i++) {
+      const next = (tests[i] as Matcher)(subject, path);
+      if (next < least) least = next;
+    }
+    return least;
   };
 }
 
-/** The first value of a query parameter. */
-function parameter(query: string, name: string, literal: boolean): string | undefined {
-  if (!literal) return new URLSearchParams(query).get(name) ?? undefined;
-  const pair = query
-    .slice(1)
-    .split("&")
-    .find((each) => each === name || each.startsWith(`${name}=`));
-  return pair?.slice(name.length + 1);
+function conditions(config: MatchConfig, literal: boolean): Matcher[] {
+  const { listener, method, host, authority, server_name, client, percent } = config;
+  const tests: Matcher[] = [];
+  if (listener) tests.push(({ exchange }) => verdict(listener.includes(exchange.listener)));
+  if (method) {
+    const isListed = (word = ""): boolean => method.includes(word);
+    tests.push((subject) =>
+      literal ? verdict(isListed(subject.exchange.method)) : verdictOf(methodReadings(subject), isListed),
+    );
+  }
+  if (host) {
+    const patterns = host.map((pattern) => readAuthority(pattern, literal));
+    tests.push(({ hostname, port }) =>
+      verdict(patterns.some((each) => fits(each.hostname, hostname) && (each.port || port) === port)),
+    );
+  }
+  if (authority) tests.push(({ exchange }) => verdict(fitsAny(authority, exchange.authority)));
+  if (server_name)
+    tests.push(({ exchange }) => verdict(fitsAny(server_name, exchange.connection.serverName ?? "")));
+  if (client) {
+    const isListed = within(client);
+    tests.push(({ exchange }) => verdict(isListed(exchange.client)));
+  }
+  if (percent !== undefined) tests.push(({ draw }) => verdict(draw * 100 < percent));
+  for (const [name, each] of Object.entries(config.headers ?? {})) {
+    if (literal) tests.push(...each.map((test) => literalHeaderMatcher(name, test)));
+    else tests.push(headerMatcher(name, passesAll(each)));
+  }
+  for (const [name, each] of Object.entries(config.query ?? {})) {
+    const passes = passesAll(each);
+    if (literal) tests.push(({ query }) => verdict(passes(literalParameter(query, name))));
+    else tests.push((subject) => verdictOf(parameterReadings(subject, name), passes));
+  }
+  return tests;
 }
 
-function pathMatcher(
-  { prefix, starts_with, path, regex, ignore_case }: MatchConfig,
-  literal: boolean,
-): Matcher {
+function passesAll(tests: readonly ValueTest[]): (value: string | undefined) => boolean {
+  const checks = tests.map(valueMatcher);
+  return (value) => checks.every((passes) => passes(value));
+}
+
+function headerMatcher(name: string, passes: (value: string | undefined) => boolean): Matcher {
+  if (name === ":method") return (subject) => verdictOf(methodReadings(subject), passes);
+  if (name === ":authority" || name === "host") {
+    return ({ exchange, hostname, port }) =>
+      verdictOf([exchange.authority, port === "" ? hostname : `${hostname}:${port}`], passes);
+  }
+  if (name.startsWith(":")) return (subject, path) => verdict(passes(PSEUDO_HEADERS[name]?.(subject, path)));
+  return ({ headers }) => verdictOf(headerReadings(headers, name), passes);
+}
+
+function literalHeaderMatcher(name: string, test: ValueTest): Matcher {
+  const passes = valueMatcher(test);
+  if (name.startsWith(":")) return (subject, path) => verdict(passes(PSEUDO_HEADERS[name]?.(subject, path)));
+  return ({ headers }) => {
+    const lines = headerLines(headers, name);
+    if (lines.length === 0) return verdict(passes(undefined));
+    return verdict(test.invert ? lines.every(passes) : lines.some(passes));
+  };
+}
+
+/** The path that a match names, unless it is an expression. */
+export function writtenPath({ path, prefix, starts_with, template }: MatchConfig): string {
+  return path ?? prefix ?? starts_with ?? template ?? "/";
+}
+
+function pathMatcher(config: MatchConfig, literal: boolean): (path: string) => boolean {
+  const { regex, ignore_case } = config;
   if (regex !== undefined) {
     const pattern = compileRegex(regex, ignore_case);
-    return (subject) => pattern.matches(subject.path);
+    return (path) => pattern.matches(path);
   }
-  const fold = (text: string): string => (ignore_case ? text.toLowerCase() : text);
-  const written = path ?? prefix ?? starts_with ?? "/";
-  const wanted = fold(literal ? written : canonical(written));
-  if (path !== undefined) return (subject) => fold(subject.path) === wanted;
-  if (prefix === undefined || wanted.endsWith("/")) return (subject) => fold(subject.path).startsWith(wanted);
-  return (subject) =>
-    fold(subject.path).startsWith(wanted) &&
-    (subject.path.length === wanted.length || subject.path[wanted.length] === "/");
+  const wanted = literal ? writtenPath(config) : canonical(writtenPath(config));
+  if (!ignore_case) return textMatcher(config, wanted);
+  const matches = textMatcher(config, wanted.toLowerCase());
+  return (path) => matches(path.toLowerCase());
 }
 
-/** A `*` at either end stands for at least one character; alone, it fits anything. */
-function fits(pattern: string, name: string): boolean {
-  if (pattern === name || pattern === "*") return true;
-  if (name.length < pattern.length) return false;
-  if (pattern.startsWith("*")) return name.endsWith(pattern.slice(1));
-  return pattern.endsWith("*") && name.startsWith(pattern.slice(0, -1));
+function textMatcher(config: MatchConfig, wanted: string): (path: string) => boolean {
+  if (config.template !== undefined) return templateMatcher(wanted);
+  if (config.path !== undefined) return (path) => path === wanted;
+  if (config.prefix === undefined || wanted.endsWith("/")) return (path) => path.startsWith(wanted);
+  return (path) => path.startsWith(wanted) && (path.length === wanted.length || path[wanted.length] === "/");
 }
 
 function fitsAny(patterns: readonly string[], name: string): boolean {
   const lower = name.toLowerCase();
   return patterns.some((pattern) => fits(pattern, lower));
-}
-
-function hostMatcher(pattern: string): Matcher {
-  const { hostname, port } = splitAuthority(pattern);
-  return (subject) => fits(hostname, subject.hostname) && (port === "" || port === subject.port);
 }
 
 /** An absent value fails every test of its content, inverted or not. */

@@ -1,6 +1,7 @@
 /**
  * The ways that a path can be read. weir forwards a path byte for byte, but servers resolve it
  * differently: some decode `%2F`, drop `;parameters`, merge slashes or take `\` for `/`.
+ * They do so in any order.
  */
 
 export function splitTarget(target: string): { path: string; query: string } {
@@ -44,24 +45,29 @@ const HABITS: readonly ((path: string) => string)[] = [
   (path) => path.replaceAll("\\", "/"),
   mergeSlashes,
   removeDotSegments,
+  // `new URL(target, base)` takes what follows two slashes for a host.
+  (path) => path.replace(/^\/{2,}[^/]*\/?/, "/"),
 ];
 
 /** Whether all servers read this canonical path alike. */
-export function isPlain(path: string): boolean {
+function isPlain(path: string): boolean {
   return !/\/\/|\/\.\.?(\/|$)|[;\\]|%(2F|3B|5C)/.test(path);
 }
 
-/** Characters in all of a path's readings together, which bounds the work that one request can ask for. */
+/** These bound the work that one request can ask for: its readings, and the characters in all of them. */
+const MAX_READINGS = 256;
 const MAX_READ_LENGTH = 128 * 1024;
+const NONE: readonly string[] = [];
 
-/** What a canonical path becomes under each combination of habits; undefined if that is too much to check. */
-export function readings(path: string): Set<string> | undefined {
+/** What else a canonical path becomes under any series of habits; undefined if that is too much to check. */
+export function otherReadings(path: string): readonly string[] | undefined {
+  if (isPlain(path)) return NONE;
   const found = new Set([path]);
-  for (const habit of HABITS) {
-    for (const reading of [...found]) found.add(habit(reading));
-    if (found.size * path.length > MAX_READ_LENGTH) return undefined;
+  for (const reading of found) {
+    for (const habit of HABITS) found.add(habit(reading));
+    if (found.size > MAX_READINGS || found.size * path.length > MAX_READ_LENGTH) return undefined;
   }
-  return found;
+  return [...found].slice(1);
 }
 
 /** Whether some server would find a `..` segment in this canonical path. */

@@ -2,10 +2,11 @@ import type { MatchConfig } from "../config/schema/match.ts";
 import type { RedirectConfig } from "../config/schema/route.ts";
 import type { Call, Handler } from "../core/call.ts";
 import { getHeader } from "../core/headers.ts";
-import { fixedReply } from "../core/reply.ts";
-import { splitAuthority } from "./matcher.ts";
+import { failure, fixedReply } from "../core/reply.ts";
+import { splitAuthority } from "./hosts.ts";
 import { splitTarget } from "./paths.ts";
 import { pathRewriter } from "./rewrite.ts";
+import { templateFiller } from "./template.ts";
 
 export interface RedirectOptions {
   readonly literalPaths: boolean;
@@ -23,9 +24,11 @@ export function redirect(
     match,
     literalPaths,
   );
+  const fillTo =
+    config.to !== undefined && match.template !== undefined && templateFiller(config.to, match.template);
 
   /** Always absolute, so that a path starting with `//` cannot name another site. */
-  function location({ exchange, request }: Call): string {
+  function location({ exchange, request }: Call): string | undefined {
     const currentScheme =
       getHeader(request.headers, "x-forwarded-proto") === "https" ? "https" : exchange.scheme;
     const scheme = config.scheme ?? currentScheme;
@@ -36,9 +39,15 @@ export function redirect(
       authority = splitAuthority(authority).hostname + (config.port === undefined ? "" : `:${config.port}`);
     }
     const { path, query } = splitTarget(request.target);
-    const newPath = rewritePath?.(path) ?? path;
+    const newPath = rewritePath ? rewritePath(path) : path;
+    if (newPath === undefined) return undefined;
     return `${scheme}://${authority}${newPath}${config.strip_query || newPath.includes("?") ? "" : query}`;
   }
 
-  return (call) => Promise.resolve(fixedReply(config.status, ["location", config.to ?? location(call)]));
+  return (call) => {
+    const to = fillTo ? fillTo(splitTarget(call.request.target).path) : (config.to ?? location(call));
+    return Promise.resolve(
+      to === undefined ? failure("ambiguous_path") : fixedReply(config.status, ["location", to]),
+    );
+  };
 }

@@ -9,6 +9,7 @@ import { failure, type Reply } from "../core/reply.ts";
 import type { EditOptions } from "./header-edits.ts";
 import { headerEditor } from "./header-edits.ts";
 import { canonical, climbs, splitTarget } from "./paths.ts";
+import { templateFiller } from "./template.ts";
 
 export interface RewriteOptions extends EditOptions {
   readonly literalPaths: boolean;
@@ -43,9 +44,14 @@ export function rewrite<In extends Call>(
       const { path, query } = splitTarget(target);
       const rewritten = rewritePath(path);
       // The router judged the old path; `..` in the new one could climb out of its new prefix.
-      if (!options.literalPaths && climbs(canonical(rewritten)))
+      if (rewritten === undefined || (!options.literalPaths && climbs(canonical(rewritten))))
         return Promise.resolve(failure("ambiguous_path"));
       target = rewritten + query;
+      if (!options.literalPaths) {
+        if (rewritten.includes("?")) target = rewritten + query.replace("?", "&");
+        // Nor may it begin with two slashes, after which some servers read a host.
+        target = target.replace(/^[/\\]{2,}/, "/");
+      }
     }
     const headers = [...request.headers];
     // Formats read the headers as the listener left them, not as the client claimed them.
@@ -83,11 +89,15 @@ export function editResponse<In extends Call>(edits: HeaderEdits, options: Respo
   };
 }
 
+/** The rewriter gives undefined for a path whose parameters are unsafe to use. */
 export function pathRewriter(
   { path: whole, prefix, regex, to = "" }: RewriteConfig,
   match: MatchConfig,
   literalPaths: boolean,
-): ((path: string) => string) | undefined {
+): ((path: string) => string | undefined) | undefined {
+  // A template matches the whole path, so `prefix` replaces it all.
+  const filled = whole ?? prefix;
+  if (match.template !== undefined && filled !== undefined) return templateFiller(filled, match.template);
   if (whole !== undefined) return () => whole;
   if (regex !== undefined) {
     const pattern = compileRegex(regex);

@@ -1,21 +1,43 @@
+/** The one reading of a request, which routes, `when` conditions and keys all share. */
 import type { MatchConfig } from "../config/schema/match.ts";
 import type { Call } from "../core/call.ts";
 import type { Random } from "../core/clock.ts";
-import { matcher, type Subject, splitAuthority } from "./matcher.ts";
-import { canonical, splitTarget } from "./paths.ts";
+import type { Subject } from "../core/subject.ts";
+import { readAuthority } from "./hosts.ts";
+import { lenientMatcher, matcher, NO } from "./matcher.ts";
+import { canonical, otherReadings, splitTarget } from "./paths.ts";
 
-export function subjectOf({ exchange, request }: Call, literal: boolean, draw: number): Subject {
-  const { path, query } = splitTarget(request.target);
-  const { hostname, port } = splitAuthority(exchange.authority);
+const NONE: readonly string[] = [];
+
+/** Reads the request, unless an earlier stage has and nothing has rewritten it since. */
+export function subjectOf(call: Call, literal: boolean, draw = 0): Subject {
+  const { target, headers } = call.request;
+  if (call.subject?.target !== target || call.subject.headers !== headers) call.subject = read(call, literal);
+  return draw === 0 ? call.subject : { ...call.subject, draw };
+}
+
+function read({ exchange, request: { target, headers } }: Call, literal: boolean): Subject {
+  const { path: sent, query } = splitTarget(target);
+  const { hostname, port } = readAuthority(exchange.authority, literal);
+  const path = literal ? sent : canonical(sent);
+  const otherPaths = literal ? NONE : endsInSpace(target) ? undefined : otherReadings(path);
   return {
     exchange,
+    target,
     hostname,
     port,
-    path: literal ? path : canonical(path),
+    path,
+    otherPaths,
     query,
-    headers: request.headers,
-    draw,
+    headers,
+    draw: 0,
+    parameters: undefined,
   };
+}
+
+/** Python's servers take these two bytes for spaces, and cut them off. In UTF-8 neither follows ASCII. */
+function endsInSpace(target: string): boolean {
+  return target.charCodeAt(target.length - 1) > 0x7f && /[!-~][\x85\xa0]+$/.test(target);
 }
 
 export interface MatchOptions {
@@ -24,12 +46,19 @@ export interface MatchOptions {
   readonly random: Random;
 }
 
-/** A `when` as a test of calls; with none, every call passes. */
+/**
+ * A guard's `when` as a test of calls; with none, every call passes.
+ * A call passes if any server could read it as one that matches.
+ */
 export function requestTest(
   when: MatchConfig | undefined,
   { literalPaths, random }: MatchOptions,
 ): (call: Call) => boolean {
   if (when === undefined) return () => true;
-  const matches = matcher(when, literalPaths);
-  return (call) => matches(subjectOf(call, literalPaths, random()));
+  const matches = literalPaths ? matcher(when, true) : lenientMatcher(when);
+  return (call) => {
+    const subject = subjectOf(call, literalPaths, when.percent === undefined ? 0 : random());
+    if (matches(subject, subject.path) !== NO) return true;
+    return subject.otherPaths?.some((path) => matches(subject, path) !== NO) ?? true;
+  };
 }

@@ -2,26 +2,19 @@ import { posix } from "node:path";
 import fc from "fast-check";
 import { expect, it } from "vitest";
 import { match } from "../../gateway/config/schema/match.ts";
-import { canonical } from "../../gateway/routing/paths.ts";
 import { Router } from "../../gateway/routing/router.ts";
+import { subjectOf } from "../../gateway/routing/subject.ts";
 
 const pathOf = (...segments: string[]) =>
   fc.array(fc.constantFrom(...segments), { maxLength: 4 }).map((parts) => `/${parts.join("/")}`);
 const plainPath = pathOf("a", "b", "ab", "A");
 const hostnames = ["x.test", "a.x.test", "y.test"];
 
-const subject = (path: string, hostname = "x.test", method = "GET") => ({
-  exchange: { method },
-  hostname,
-  port: "",
-  path: canonical(path),
-  query: "",
-  headers: [],
-  draw: 0,
-});
+const subject = (target: string, authority = "x.test", method = "GET") =>
+  subjectOf({ exchange: { method, authority }, request: { target, headers: [] } }, false);
 
 const anyRoute = fc.record({
-  kind: fc.constantFrom("prefix", "starts_with", "path", "regex"),
+  kind: fc.constantFrom("prefix", "starts_with", "path", "template", "regex"),
   text: plainPath,
   tail: fc.constantFrom("", "?", ".*", "|/b"),
   ignore_case: fc.boolean(),
@@ -40,6 +33,7 @@ it("finds the route that a plain scan in order would", () => {
           prefix: text === "/" ? "/.*" : `${text}(/.*)?`,
           starts_with: `${text}.*`,
           path: text,
+          template: text.replace(/\bb\b/g, "[^/]+"),
           regex: text + tail,
         }[kind];
         const hostFits =
@@ -51,7 +45,11 @@ it("finds the route that a plain scan in order would", () => {
       const router = new Router(
         routes.map(({ kind, text, tail, ...rest }, index) => ({
           index,
-          match: match.parse({ ...rest, [kind]: kind === "regex" ? text + tail : text }),
+          match: match.parse({
+            ...rest,
+            [kind]:
+              { regex: text + tail, template: text.replace(/\bb\b/g, (_, at) => `{p${at}}`) }[kind] ?? text,
+          }),
         })),
       );
       const found = router.match(subject(path, hostname));
@@ -68,6 +66,7 @@ it("never gives the open route a path that some server resolves into the guarded
   ]);
   const servers = [
     (path: string) => new URL(`http://h${path}`).pathname,
+    (path: string) => URL.parse(path, "http://h")?.pathname ?? "",
     (path: string) => posix.normalize(decodeURIComponent(path)),
     (path: string) => posix.normalize(decodeURIComponent(path).replaceAll("\\", "/")),
     (path: string) => posix.normalize(decodeURIComponent(path.replace(/;[^/]*/g, ""))),

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { isParameter, parameterNames } from "../../core/template.ts";
 import { network } from "./addresses.ts";
 import { headerName, headerValue, method, path, regex } from "./http.ts";
 import { ENVOY_ONLY, flag, list, name, percent, scalar, shorthand, text } from "./values.ts";
@@ -70,6 +71,19 @@ const matchedPath = path.refine(
   'a path holds no "?" or "#"; match on "query"',
 );
 
+const template = matchedPath.superRefine((value, context) => {
+  const names = parameterNames(value);
+  const repeated = names.find((each, at) => names.indexOf(each) !== at);
+  if (repeated !== undefined) context.addIssue({ code: "custom", message: `{${repeated}} appears twice` });
+  const odd = value.split("/").find((segment) => /[{}*]|^:/.test(segment) && !isParameter(segment));
+  if (odd === undefined) return;
+  const fix = /^:\w+$/.test(odd) ? `write {${odd.slice(1)}}` : 'for more than that, use "prefix" or "regex"';
+  context.addIssue({
+    code: "custom",
+    message: `a parameter is one whole segment, as in /orders/{id}: ${fix}`,
+  });
+});
+
 export const match = z
   .strictObject({
     listener: list(name, 1).optional().describe("Names of the listeners that this route serves."),
@@ -90,6 +104,9 @@ export const match = z
       .describe("Whole leading segments: `/a` matches `/a` and `/a/b`, not `/ab`."),
     starts_with: matchedPath.optional().describe("Leading text: `/a` matches `/ab` too."),
     path: matchedPath.optional().describe("The exact path."),
+    template: template
+      .optional()
+      .describe("The whole path, where `{name}` stands for one segment: `/orders/{id}`."),
     regex: regex.optional().describe("An RE2 expression for the whole path."),
     ignore_case: flag.optional().describe("Match the path without letter case."),
     method: list(method, 1).optional().describe("Any of these methods."),
@@ -103,7 +120,7 @@ export const match = z
       .optional()
       .describe("Tests that query parameters must all pass."),
   })
-  .superRefine(atMostOne("prefix", "starts_with", "path", "regex"));
+  .superRefine(atMostOne("prefix", "starts_with", "path", "template", "regex"));
 
 export type ValueTest = z.output<ReturnType<typeof valueTest>>;
 export type MatchConfig = z.output<typeof match>;

@@ -27,7 +27,7 @@ import {
 const rewrite = z
   .strictObject({
     prefix: path.optional().describe("Replaces the part of the path that the route matched."),
-    path: path.optional().describe("Replaces the whole path."),
+    path: path.optional().describe("Replaces the whole path; `{name}` is a parameter of `match.template`."),
     regex: regex.optional().describe("Every match in the path is replaced by `to`."),
     to: text.optional().describe("The replacement for `regex`; `$1` is its first group."),
     host: headerValue.optional().describe("The `Host` to send."),
@@ -57,7 +57,9 @@ const redirect = z
     scheme: choice(["http", "https"]).optional().describe("The new scheme."),
     host: headerValue.optional().describe("The new host."),
     port: integer(1, 65535).optional().describe("The new port."),
-    path: path.optional().describe("The new path."),
+    path: path
+      .optional()
+      .describe("The new path; here and in `to`, `{name}` is a parameter of `match.template`."),
     prefix: path.optional().describe("Replaces the part of the path that the route matched."),
     regex: regex.optional().describe("Every match in the path is replaced by `replacement`."),
     replacement: text.optional().describe("The replacement for `regex`; `$1` is its first group."),

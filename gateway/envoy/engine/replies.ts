@@ -18,6 +18,7 @@ interface Words {
 const WORDS: Record<Cause, Words> = {
   bad_request: {},
   ambiguous_path: {},
+  ambiguous_request: {},
   upgrade_refused: {},
   no_route: {},
   connect_refused: { status: 404 },

@@ -34,6 +34,7 @@ type Ending = readonly [flag: Flag | undefined, details: string];
 const ENDINGS: Readonly<Record<Cause, Ending>> = {
   bad_request:         ["DPE",     "http1.codec_error"],
   ambiguous_path:      [undefined, "path_normalization_failed"],
+  ambiguous_request:      [undefined, "path_normalization_failed"],
   no_route:            ["NR",      "route_not_found"],
   client_timeout:      ["SI",      "stream_idle_timeout"],
   rate_limited:        ["RL",      "local_rate_limited"],

@@ -2,17 +2,19 @@ import { createHash } from "node:crypto";
 import type { LimitKey } from "../../config/schema/rate-limit.ts";
 import type { Call } from "../../core/call.ts";
 import { getHeader } from "../../core/headers.ts";
+import { headerValues } from "../../routing/fields.ts";
 
 const MAX_KEY_LENGTH = 64;
 
 /** Which bucket a call draws from. */
-export function keyReader(by: LimitKey): (call: Call) => string {
+export function keyReader(by: LimitKey, literal: boolean): (call: Call) => string {
   if (by === "route") return () => "";
   if (by === "ip") return ({ exchange }) => network(exchange.client);
   if (by === "connection") return ({ exchange }) => String(exchange.connection.id);
   const name = by.slice("header:".length);
   return ({ exchange, request }) => {
-    const value = getHeader(request.headers, name);
+    // The router has refused a request whose lines differ.
+    const value = literal ? getHeader(request.headers, name) : headerValues(request.headers, name)[0];
     // Leaving the header out must not escape the limit. No header value starts with a space.
     if (!value) return ` ${network(exchange.client)}`;
     return value.length > MAX_KEY_LENGTH ? createHash("sha256").update(value).digest("base64") : value;

@@ -39,7 +39,7 @@ export function limitReader(
     return {
       ...limiter,
       applies: requestTest(when, options),
-      keyOf: keyReader(by),
+      keyOf: keyReader(by, options.literalPaths),
       advise: adviser(limiter, advice ?? (options.advises ? "ratelimit" : "none")),
       editRefusal: refusal_headers && headerEditor(refusal_headers, options),
       editUnenforced: unenforced_headers && headerEditor(unenforced_headers, options),

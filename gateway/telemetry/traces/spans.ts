@@ -6,7 +6,7 @@ import { getHeader } from "../../core/headers.ts";
 import { phasesOf } from "../../core/phases.ts";
 import { redactTarget } from "../../core/redact.ts";
 import type { Trace } from "../../core/trace-context.ts";
-import { splitAuthority } from "../../routing/matcher.ts";
+import { splitAuthority } from "../../routing/hosts.ts";
 import { splitTarget } from "../../routing/paths.ts";
 
 /** Times are monotonic, as in the exchange. */

@@ -1,0 +1,39 @@
+import { isIPv4 } from "node:net";
+
+export interface Authority {
+  readonly hostname: string;
+  readonly port: string;
+}
+
+export function splitAuthority(authority: string): Authority {
+  const colon = authority.lastIndexOf(":");
+  const hasPort = colon > authority.lastIndexOf("]");
+  const name = (hasPort ? authority.slice(0, colon) : authority).toLowerCase();
+  return {
+    hostname: name.endsWith(".") ? name.slice(0, -1) : name,
+    port: hasPort ? authority.slice(colon + 1) : "",
+  };
+}
+
+const NUMERIC = /^(\[|\d[\da-fx.]*$)/;
+
+/** One spelling for authorities that mean the same: a URL parser reads `127.1:080` as `127.0.0.1:80`. */
+export function readAuthority(authority: string, literal: boolean): Authority {
+  const split = splitAuthority(authority);
+  if (literal) return split;
+  const { hostname, port } = split;
+  const oddAddress = NUMERIC.test(hostname) && !isIPv4(hostname);
+  if (!oddAddress && !port.startsWith("0")) return split;
+  return {
+    hostname: (oddAddress && URL.parse(`http://${hostname}`)?.hostname) || hostname,
+    port: port && String(Number(port)),
+  };
+}
+
+/** A `*` at either end stands for at least one character; alone, it fits anything. */
+export function fits(pattern: string, name: string): boolean {
+  if (pattern === name || pattern === "*") return true;
+  if (name.length < pattern.length) return false;
+  if (pattern.startsWith("*")) return name.endsWith(pattern.slice(1));
+  return pattern.endsWith("*") && name.startsWith(pattern.slice(0, -1));
+}
