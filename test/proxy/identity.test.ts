@@ -28,8 +28,11 @@ it("reads a trusted chain from the right, up to the first stranger", async () =>
   const app = await backend();
   const weir = await proxyTo(app, { trusted_proxies: ["127.0.0.1", "10.0.0.0/8"] });
   await weir.send("/", { headers: FORGED });
+  // CGI would join this one to the proxy's own chain.
+  const { x_forwarded_for: _, ...believed } = FORGED;
+  expect(app.seen[0]?.headers).not.toHaveProperty("x_forwarded_for");
   expect(app.seen[0]?.headers).toMatchObject({
-    ...FORGED,
+    ...believed,
     "x-forwarded-for": `${FORGED["x-forwarded-for"]}, 127.0.0.1`,
   });
   expect((await weir.ended()).client).toBe("203.0.113.7");
