@@ -1,5 +1,13 @@
 import type { Call } from "../core/call.ts";
 import { CAUSES, type Cause } from "../core/causes.ts";
+import type { Timer } from "../core/clock.ts";
+import {
+  DEADLINE_EXCEEDED,
+  effectiveStatus,
+  grpcStatusIn,
+  grpcTrailers,
+  isDeadlineNear,
+} from "../core/grpc.ts";
 import type { HeaderList } from "../core/headers.ts";
 import type { ListNode } from "../core/linked-list.ts";
 import { discard, type Reply } from "../core/reply.ts";
@@ -19,6 +27,7 @@ export class Delivery implements BodySink {
   readonly #dialect: Dialect;
   readonly #services: Services;
   readonly #node: ListNode<Call>;
+  readonly #deadline: Timer | undefined;
   #reply: Reply | undefined;
   #closed = false;
   #cut = false;
@@ -29,6 +38,10 @@ export class Delivery implements BodySink {
     this.#dialect = dialect;
     this.#services = services;
     this.#node = services.records.inFlight.add(call);
+    const ms = dialect.keepsDeadlines ? call.exchange.grpc?.timeoutMs : undefined;
+    // Not a time limit: the client's clock runs on while weir loses time.
+    if (ms !== undefined)
+      this.#deadline = services.clock.after(ms, () => call.cancellation.cancel("deadline_exceeded"));
     stream.onClose((complete) => this.#onClose(complete));
   }
 
@@ -48,6 +61,7 @@ export class Delivery implements BodySink {
       const reply = this.#dialect.finish(answer, this.#call);
       exchange.status = reply.status;
       exchange.replyHeaders = reply.headers;
+      this.#noteGrpcStatus(reply.headers);
       this.#transmit(reply);
     } catch (error) {
       this.#services.records.events.fault(error);
@@ -62,14 +76,29 @@ export class Delivery implements BodySink {
   }
 
   end(trailers: HeaderList): void {
-    if (!this.#cut) this.#stream.end(trailers);
+    if (this.#cut) return;
+    this.#noteGrpcStatus(trailers);
+    this.#stream.end(trailers);
   }
 
   fail(cause: Cause): void {
     if (this.#closed || this.#cut) return;
     this.#cut = true;
     this.#call.exchange.cause = cause;
-    this.#stream.cut();
+    // A reset would reach a gRPC client as INTERNAL.
+    if (cause === "deadline_exceeded" && this.#call.exchange.httpVersion === "2")
+      this.#stream.end(grpcTrailers(DEADLINE_EXCEEDED, Buffer.from(`${cause}: ${CAUSES[cause].title}`)));
+    else this.#stream.cut();
+  }
+
+  #noteGrpcStatus(fields: HeaderList): void {
+    const { exchange } = this.#call;
+    if (exchange.grpc === undefined) return;
+    exchange.grpc.status ??= grpcStatusIn(fields);
+    // The call has its answer, however long the client takes to read it.
+    if (exchange.grpc.status !== undefined) this.#deadline?.cancel();
+    if (exchange.answeredBy !== undefined && effectiveStatus(200, exchange.grpc.status) >= 500)
+      exchange.cause ??= "upstream_error";
   }
 
   #transmit(reply: Reply): void {
@@ -94,11 +123,19 @@ export class Delivery implements BodySink {
     if (this.#closed) return;
     const { exchange, cancellation } = this.#call;
     this.#closed = true;
+    this.#deadline?.cancel();
     if (!complete) {
-      if (!this.#cut) exchange.cause = cancellation.cause ?? "client_closed";
-      cancellation.cancel("client_closed");
+      const cause = this.#leftAtDeadline() ? "deadline_exceeded" : "client_closed";
+      if (!this.#cut) exchange.cause = cancellation.cause ?? cause;
+      cancellation.cancel(cause);
     }
     if (this.#reply !== undefined) this.#publish();
+  }
+
+  #leftAtDeadline(): boolean {
+    const { grpc, startedAt } = this.#call.exchange;
+    if (this.#deadline === undefined || grpc?.status !== undefined) return false;
+    return isDeadlineNear(grpc, this.#services.clock.now() - startedAt);
   }
 
   #publish(): void {
@@ -115,6 +152,8 @@ export class Delivery implements BodySink {
       exchange.bytesIn = request.body.bytes;
       request.body.release();
     }
+    if (exchange.grpc !== undefined && exchange.cause === "deadline_exceeded")
+      exchange.grpc.status = DEADLINE_EXCEEDED;
     exchange.endedAt = clock.now();
     records.inFlight.remove(this.#node);
     records.exchanges.emit(exchange);

@@ -10,6 +10,8 @@ export interface Dialect {
   readonly http10: false | { readonly defaultHost: string | undefined };
   /** Whether clients get an upstream's interim replies. */
   readonly passesInterim: boolean;
+  /** Ends a gRPC call when its `grpc-timeout` has passed. */
+  readonly keepsDeadlines?: boolean;
   /** Edits a request's headers in place, and says which request it is and whose. */
   greet(headers: HeaderList, arrival: Arrival): { id: string; client: string };
   /** Whether a routed request may go on. `websocket` is what its route or listener says, if either does. */

@@ -1,6 +1,8 @@
 import { randomUUID } from "node:crypto";
 import type { Config } from "../config/schema/index.ts";
 import { CAUSES, type Cause } from "../core/causes.ts";
+import type { Exchange } from "../core/exchange.ts";
+import { DEADLINE_EXCEEDED, grpcStatusFor, trailersOnly } from "../core/grpc.ts";
 import { getHeader, type HeaderList, removeHeader, setHeader } from "../core/headers.ts";
 import { fixedReply, type Reply } from "../core/reply.ts";
 import type { Dialect } from "./dialect.ts";
@@ -15,6 +17,7 @@ export function ownDialect({ trusted_proxies }: Config): Dialect {
     hostHeader: "auto",
     passesInterim: true,
     http10: { defaultHost: undefined },
+    keepsDeadlines: true,
     greet(headers, arrival) {
       dropProxyCredentials(headers);
       let id = getHeader(headers, "x-request-id");
@@ -26,7 +29,7 @@ export function ownDialect({ trusted_proxies }: Config): Dialect {
     },
     allowsUpgrade: ({ request }, websocket = true) => request.upgrade === undefined || websocket,
     finish(answer, { exchange }) {
-      const reply = answer.cause === undefined ? answer : problem(answer, answer.cause, exchange.id);
+      const reply = answer.cause === undefined ? answer : refusal(answer, answer.cause, exchange);
       dropProxyCredentials(reply.headers);
       if (reply.status === 405 && reply.attempt === undefined && exchange.cache === undefined)
         addAllow(reply.headers, exchange.method);
@@ -49,18 +52,25 @@ function dropProxyCredentials(headers: HeaderList): void {
   removeHeader(headers, "proxy-authenticate");
 }
 
-/** RFC 9457. It names no internal address. */
-function problem({ status, headers }: Reply, cause: Cause, requestId: string): Reply {
+/** An RFC 9457 problem, or its like in gRPC. It names no internal address. */
+function refusal({ status, headers }: Reply, cause: Cause, { id, grpc }: Exchange): Reply {
   const { title, proxyStatus } = CAUSES[cause];
+  headers.push("proxy-status", `weir; error=${proxyStatus}; details="${cause}"`);
+  if (grpc !== undefined) {
+    const code = cause === "deadline_exceeded" ? DEADLINE_EXCEEDED : grpcStatusFor(status);
+    return {
+      ...fixedReply(200, []),
+      headers: trailersOnly(headers, code, Buffer.from(`${cause}: ${title}`)),
+    };
+  }
   const body = JSON.stringify({
     type: `urn:weir:cause:${cause}`,
     title,
     status,
     cause,
-    request_id: requestId,
+    request_id: id,
   });
   setHeader(headers, "content-type", "application/problem+json");
   setHeader(headers, "cache-control", "no-store");
-  headers.push("proxy-status", `weir; error=${proxyStatus}; details="${cause}"`);
   return fixedReply(status, headers, Buffer.from(`${body}\n`));
 }

@@ -1,7 +1,9 @@
 /** From a client's stream to a call: opens the request's exchange. */
+
 import type { Config } from "../config/schema/index.ts";
 import type { Call } from "../core/call.ts";
 import type { Exchange } from "../core/exchange.ts";
+import { grpcCallOf } from "../core/grpc.ts";
 import { endToEnd, removeHeader } from "../core/headers.ts";
 import type { Reply } from "../core/reply.ts";
 import { RequestBody } from "../core/request-body.ts";
@@ -64,6 +66,7 @@ export function receive(
     target,
     headers: stream.headers,
     trace,
+    grpc: grpcCallOf(headers),
     route: undefined,
     generation: undefined,
     endpoint: undefined,

@@ -53,6 +53,6 @@ export function ownRules(config: Config): Rules {
     timeout: { coversBody: false },
     retry: { literal: false },
     hedge: { unconditional: false },
-    attempt: { perTryFromConnect: false, connectIsSuccess: false, excusesIdle: false },
+    attempt: { perTryFromConnect: false, connectIsSuccess: false, excusesIdle: false, literalGrpc: false },
   };
 }

@@ -5,7 +5,7 @@
 
 export interface Handling {
   readonly status: number;
-  /** Only `host` counts towards an ejection. `upstream` is the group's trouble, or unproven. */
+  /** The usual suspect; `upstream/blame.ts` has the exceptions. `upstream` is the group's trouble, or unproven. */
   readonly fault: "client" | "host" | "upstream" | "gateway";
   /** `always`: nothing was sent. `idempotent`: the upstream may have acted. */
   readonly repeat: "always" | "idempotent" | "never";
@@ -47,12 +47,13 @@ export const CAUSES = {
   per_try_timeout:     row(504, "host",     "idempotent", "http_response_timeout",    "an attempt timed out"),
   timeout:             row(504, "host",     "never",      "http_response_timeout",    "upstream request timeout"),
   idle_timeout:        row(504, "host",     "never",      "connection_read_timeout",  "the upstream stalled"),
-  // The upstream's own 5xx, passed on as it came.
+  // The upstream's own 5xx, or a gRPC status that counts as one, passed on as it came.
   upstream_error:      row(502, "host",     "idempotent", "http_protocol_error",      "the upstream answered with an error"),
 
   // Any server may close an idle connection just as a request sets out on it.
   stale_connection:    row(502, "upstream", "idempotent", "connection_terminated",    "the upstream closed a kept-alive connection"),
   refused_stream:      row(502, "upstream", "always",     "connection_terminated",    "the upstream refused the stream"),
+  deadline_exceeded:   row(504, "upstream", "never",      "http_response_timeout",    "the gRPC call's deadline passed"),
   unknown_upstream:    row(503, "upstream", "never",      "destination_not_found",    "no such upstream"),
   no_healthy_upstream: row(503, "upstream", "never",      "destination_unavailable",  "no healthy upstream"),
   dns_failure:         row(503, "upstream", "never",      "dns_error",                "the upstream's name has not resolved"),

@@ -2,7 +2,9 @@
  * The record of one request. The pipeline writes facts into it; metrics, trace, access log
  * and tap are views of it, so they cannot disagree. Times ending in `At` are monotonic.
  */
+
 import { CAUSES, type Cause } from "./causes.ts";
+import type { GrpcCall } from "./grpc.ts";
 import type { HeaderList } from "./headers.ts";
 import type { Trace } from "./trace-context.ts";
 
@@ -41,6 +43,7 @@ export interface Attempt {
   answeredAt: number | undefined;
   endedAt: number | undefined;
   status: number | undefined;
+  grpcStatus: number | undefined;
   cause: Cause | undefined;
   /** The system's own words, such as ECONNREFUSED. Never shown to clients. */
   detail: string | undefined;
@@ -93,6 +96,7 @@ export interface Exchange {
   readonly headers: HeaderList;
   /** Undefined while tracing is off. */
   readonly trace: Trace | undefined;
+  readonly grpc: GrpcCall | undefined;
   /** Set on the stand-in record of work that may outlive its request, such as a shared cache fill. */
   readonly behalfOf?: Exchange;
 

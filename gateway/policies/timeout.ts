@@ -1,4 +1,4 @@
-import type { Clock, Timer } from "../core/clock.ts";
+import { type Clock, type Timer, timeLimit, workingTime } from "../core/clock.ts";
 import { ReplyBody } from "../core/reply-body.ts";
 import type { UpstreamPolicy } from "../upstream/call.ts";
 
@@ -20,8 +20,8 @@ export function timeout(ms: number, { clock, coversBody }: TimeoutOptions): Upst
     let over = false;
     const start = (): void => {
       if (over) return;
-      deadline.at = clock.now() + ms;
-      timer = clock.after(ms, () => cancellation.cancel("timeout"));
+      deadline.at = workingTime(clock) + ms;
+      timer = timeLimit(clock, ms, () => cancellation.cancel("timeout"));
     };
     const stop = (): void => {
       over = true;

@@ -8,6 +8,7 @@ import { traceIdOf } from "../core/trace-context.ts";
 /** Milliseconds. `start_ms` counts from the start of the request, the others from the attempt's. */
 export interface AttemptSummary
   extends Pick<Attempt, "kind" | "upstream" | "host" | "status" | "cause" | "detail" | "retry"> {
+  grpc_status: number | undefined;
   probe: true | undefined;
   ejected: true | undefined;
   start_ms: number | undefined;
@@ -41,6 +42,7 @@ export interface Summary
   /** Whether the trace was exported. */
   traced: true | undefined;
   path: string;
+  grpc_status: number | undefined;
   cause: Cause | undefined;
   host: string | undefined;
   duration_ms: number | undefined;
@@ -62,6 +64,7 @@ function summarizeAttempt(attempt: Attempt, origin: number): AttemptSummary {
     upstream: attempt.upstream,
     host: attempt.host,
     status: attempt.status,
+    grpc_status: attempt.grpcStatus,
     cause: attempt.cause,
     detail: attempt.detail,
     probe: attempt.probe || undefined,
@@ -86,6 +89,7 @@ export function summarize(exchange: Exchange): Summary {
     authority: exchange.authority,
     path: redactTarget(exchange.target),
     status: exchange.status,
+    grpc_status: exchange.grpc?.status,
     cause: exchange.cause,
     route: exchange.route,
     upstream: exchange.upstream,

@@ -2,17 +2,22 @@
 
 import type { Duplex } from "node:stream";
 import { CAUSES, type Cause } from "../core/causes.ts";
-import type { Clock } from "../core/clock.ts";
+import { type Clock, timeLimit } from "../core/clock.ts";
+import type { Outcome } from "../core/evidence.ts";
 import type { Attempt } from "../core/exchange.ts";
+import { DEADLINE_EXCEEDED, effectiveStatus, grpcStatusIn, isDeadlineNear } from "../core/grpc.ts";
 import { endToEnd, getHeader, type HeaderList } from "../core/headers.ts";
 import { discard, failure, type Reply, retryAfter } from "../core/reply.ts";
 import { type BodySource, ReplyBody } from "../core/reply-body.ts";
 import { Tunnel, type TunnelOwner } from "../core/tunnel.ts";
 import type { AbandonedAttempts } from "./abandoned-attempts.ts";
-import { isHostsDoing } from "./blame.ts";
+import { AnswerTimes } from "./answer-times.ts";
+import { blame } from "./blame.ts";
 import type { UpstreamCall, UpstreamHandler } from "./call.ts";
 import type { Lease } from "./lease.ts";
 import { outboundHeaders } from "./outbound-headers.ts";
+import { OUR_SHORTAGE } from "./transport/dial.ts";
+import { isOutsized, REFUSED_AS_EXCESSIVE } from "./transport/outsized.ts";
 import type { Receiver, Transfer } from "./transport/transport.ts";
 import { Watchdog, type Watched } from "./watchdog.ts";
 
@@ -34,6 +39,8 @@ export interface AttemptRules {
   readonly connectIsSuccess: boolean;
   /** An idle timeout never counts against a host, even one that owed bytes. */
   readonly excusesIdle: boolean;
+  /** A gRPC status counts against a host only in the head, and whatever the call's deadline. */
+  readonly literalGrpc: boolean;
 }
 
 export interface AttemptOptions extends AttemptTimeouts, AttemptRules {
@@ -43,9 +50,13 @@ export interface AttemptOptions extends AttemptTimeouts, AttemptRules {
 }
 
 export function attempt(options: AttemptOptions): UpstreamHandler {
+  const answerTimes = new AnswerTimes();
+
   function begin(call: UpstreamCall, lease: Lease | Cause, queuedMs = 0): Promise<Reply> {
     if (typeof lease !== "string")
-      return new Promise((resolve) => new Forwarding(call, lease, queuedMs, options, resolve).start());
+      return new Promise((resolve) =>
+        new Forwarding(call, lease, queuedMs, options, answerTimes, resolve).start(),
+      );
     return Promise.resolve(
       failure(lease, CAUSES[lease].fault === "upstream" ? retryAfter(call.upstream.msUntilNextHost()) : []),
     );
@@ -66,6 +77,7 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched {
   readonly #lease: Lease;
   readonly #options: AttemptOptions;
   readonly #clock: Clock;
+  readonly #answerTimes: AnswerTimes;
   readonly #watchdog: Watchdog;
   #resolve: (reply: Reply) => void;
   #record: Attempt;
@@ -73,14 +85,15 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched {
   #body: ReplyBody | Tunnel | undefined;
   #statedLength = false;
   #interims = 0;
-  #paused = false;
-  #everPaused = false;
+  /** How long the head took, if the host had the whole request by then. */
+  #headMs: number | undefined;
 
   constructor(
     call: UpstreamCall,
     lease: Lease,
     queuedMs: number,
     options: AttemptOptions,
+    answerTimes: AnswerTimes,
     resolve: (reply: Reply) => void,
   ) {
     this.#call = call;
@@ -88,6 +101,7 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched {
     this.#options = options;
     const { clock } = options;
     this.#clock = clock;
+    this.#answerTimes = answerTimes;
     this.#resolve = resolve;
     const now = clock.now();
     this.#watchdog = new Watchdog(this, options.idle, clock, now);
@@ -106,6 +120,7 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched {
       answeredAt: undefined,
       endedAt: undefined,
       status: undefined,
+      grpcStatus: undefined,
       cause: undefined,
       detail: undefined,
       ejected: false,
@@ -119,13 +134,14 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched {
     const freshConnection = exchange.attempts.at(-1)?.cause === "stale_connection";
     exchange.attempts.push(this.#record);
 
+    request.body?.whenSettled(() => this.#watchdog.asked());
     if (!this.#options.perTryFromConnect) this.#armPerTryTimer();
     this.#transfer = host.transport.send(
       {
         method: request.method,
         target: request.target,
         headers: outboundHeaders(this.#call, host, this.#record),
-        body: request.body?.open(() => this.moved()),
+        body: request.body?.open(() => this.#watchdog.asked()),
         upgrade: request.upgrade,
         freshConnection,
         client: exchange,
@@ -155,9 +171,11 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched {
   onHead(status: number, statusText: string | undefined, raw: HeaderList): void {
     this.#answered(status);
     this.#statedLength = getHeader(raw, "content-length") !== undefined;
-    if (status >= 500) this.#record.cause = "upstream_error";
+    const { grpc } = this.#call.exchange;
+    const counted = this.#noteStatus(status, raw);
     // A success counts once its body is whole, but a probe cannot wait out an endless stream.
-    if (status >= 500 || this.#lease.probe) this.#judge(status);
+    // A gRPC head says nothing yet, so that probe waits for the first message.
+    if (counted >= 500 || (this.#lease.probe && grpc === undefined)) this.#judgeAnswer(counted);
     this.#pass(status, statusText, endToEnd(raw), new ReplyBody(this));
   }
 
@@ -170,19 +188,25 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched {
 
   onData(chunk: Buffer): boolean {
     this.moved();
+    if (this.#lease.probe) this.#judgeAnswer(this.#countedStatus());
     if (this.#body instanceof ReplyBody && this.#body.push(chunk)) return true;
-    this.#paused = true;
-    this.#everPaused = true;
+    this.#watchdog.pause();
     return false;
   }
 
   onEnd(trailers: HeaderList): void {
+    const { status, endedAt } = this.#record;
+    if (trailers.length > 0 && status !== undefined && endedAt === undefined) {
+      if (this.#options.literalGrpc) this.#judgeAnswer(this.#countedStatus());
+      this.#noteStatus(status, trailers);
+    }
     if (this.#finish(undefined) && this.#body instanceof ReplyBody) this.#body.end(trailers);
   }
 
-  onFailure(cause: Cause, detail?: string): void {
-    if (!this.#finish(cause)) return;
-    this.#record.detail = detail;
+  onFailure(reported: Cause, detail?: string): void {
+    // Some gRPC servers keep a deadline by resetting the stream.
+    const cause = reported === "reset" && this.#isDeadlineNear() ? "deadline_exceeded" : reported;
+    if (!this.#finish(cause, detail)) return;
     if (this.#body === undefined) this.#resolve(failure(cause, [], this.#record));
     else if (this.#body instanceof ReplyBody) this.#body.fail(cause);
     else this.#body.discard();
@@ -193,13 +217,14 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched {
   }
 
   onIdleTimeout(): void {
-    this.#abort(this.#paused || this.#call.request.body?.starved ? "client_timeout" : "idle_timeout");
+    this.#abort(
+      this.#watchdog.paused || this.#call.request.body?.starved ? "client_timeout" : "idle_timeout",
+    );
   }
 
   resume(): void {
-    if (!this.#paused || this.#record.endedAt !== undefined) return;
-    this.#paused = false;
-    this.moved();
+    if (!this.#watchdog.paused || this.#record.endedAt !== undefined) return;
+    this.#watchdog.resume();
     this.#transfer?.resume();
   }
 
@@ -222,6 +247,16 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched {
     this.#options.abandoned?.heardFrom(this.#lease.host);
     this.#record.status = status;
     this.#record.answeredAt = now;
+    if (this.#call.request.body?.ended !== false) this.#headMs = this.#watchdog.waitedMs(now);
+  }
+
+  /** Reads a head or trailers, and returns the HTTP status that the reply now counts as. */
+  #noteStatus(status: number, fields: HeaderList): number {
+    const record = this.#record;
+    if (this.#call.exchange.grpc !== undefined) record.grpcStatus ??= grpcStatusIn(fields);
+    const counted = effectiveStatus(status, record.grpcStatus);
+    if (counted >= 500) record.cause = "upstream_error";
+    return counted;
   }
 
   #pass(status: number, statusText: string | undefined, headers: HeaderList, body: ReplyBody | Tunnel): void {
@@ -241,8 +276,8 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched {
     record.cause = "abandoned";
     record.endedAt = this.#clock.now();
     this.#resolve(failure("abandoned", [], record));
-    const left = record.startedAt + overall - record.endedAt;
-    const timer = overall > 0 ? this.#clock.after(left, () => this.#abort("timeout")) : undefined;
+    const left = overall - this.#watchdog.ranMs(record.endedAt);
+    const timer = overall > 0 ? timeLimit(this.#clock, left, () => this.#abort("timeout")) : undefined;
     this.#resolve = (reply) => {
       timer?.cancel();
       end();
@@ -259,34 +294,85 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched {
   }
 
   /** Returns false if the attempt had already ended. */
-  #finish(cause: Cause | undefined): boolean {
+  #finish(cause: Cause | undefined, detail?: string): boolean {
     const record = this.#record;
     if (record.endedAt !== undefined) return false;
     record.endedAt = this.#clock.now();
+    record.detail = detail;
     this.#watchdog.stop();
     // Discarding a reply does not change what the host answered.
     if (cause !== undefined && (cause !== "abandoned" || record.status === undefined)) record.cause = cause;
 
-    if (cause !== undefined && this.#isHostsDoing(cause, record.endedAt)) this.#judge("local_failure");
-    else if (record.status !== undefined) this.#judge(record.status);
+    if (cause !== undefined) this.#judgeFailure(cause, record.endedAt);
+    else if (record.status !== undefined) this.#judgeAnswer(this.#countedStatus());
     this.#lease.release();
     return true;
   }
 
-  #judge(outcome: number | "local_failure"): void {
-    const record = this.#record;
-    const cause = outcome === "local_failure" ? record.cause : undefined;
-    const waitedMs = (record.answeredAt ?? this.#clock.now()) - record.startedAt;
-    if (this.#lease.judge({ outcome, cause, waitedMs })) record.ejected = true;
+  #countedStatus(): number {
+    return effectiveStatus(this.#record.status ?? 0, this.#record.grpcStatus);
   }
 
-  #isHostsDoing(cause: Cause, now: number): boolean {
+  #judgeAnswer(status: number): void {
+    const { grpc, startedAt } = this.#call.exchange;
+    if (grpc === undefined || this.#options.literalGrpc) {
+      this.#judge(status, undefined, this.#headMs);
+      return;
+    }
+    const now = this.#clock.now();
+    if (
+      status >= 500 &&
+      grpc.timeoutMs !== undefined &&
+      (this.#record.grpcStatus === DEADLINE_EXCEEDED || this.#isDeadlineNear())
+    ) {
+      // The host gave up on the deadline, so what counts is all the time that it could have taken.
+      const allowedMs = this.#watchdog.waitedMs(now) + Math.max(0, startedAt + grpc.timeoutMs - now);
+      if (!this.#isHostsFault("deadline_exceeded", now, allowedMs)) return;
+    } else if (status < 300 && this.#headMs !== undefined) {
+      this.#answerTimes.answered(this.#lease.host, this.#call.request.target, this.#headMs, now);
+    }
+    this.#judge(status, undefined, this.#headMs);
+  }
+
+  #judgeFailure(cause: Cause, now: number): void {
+    const waitedMs = this.#watchdog.waitedMs(now);
+    if (this.#isHostsFault(cause, now, waitedMs))
+      this.#judge("local_failure", cause, this.#record.status === undefined ? waitedMs : this.#headMs);
+    // A cut reply is no success, even when the host is excused.
+    else if (this.#record.status !== undefined && cause !== "reset") this.#judgeAnswer(this.#countedStatus());
+  }
+
+  #judge(outcome: Outcome, cause?: Cause, waitedMs?: number): void {
+    if (this.#lease.judge({ outcome, cause, waitedMs })) this.#record.ejected = true;
+  }
+
+  #isHostsFault(cause: Cause, now: number, waitedMs: number): boolean {
     const { overall, excusesIdle } = this.#options;
-    return isHostsDoing(cause, {
-      shareOfTimeout: overall === 0 ? 1 : (now - this.#record.startedAt) / overall,
-      owedBytes: !excusesIdle && (this.#body === undefined || this.#statedLength),
-      clientLagged: this.#everPaused || this.#call.request.body?.starved === true,
+    const { request, upstream, exchange } = this.#call;
+    const { startedAt, detail = "" } = this.#record;
+    const answered = this.#body !== undefined;
+    const ranMs = this.#watchdog.ranMs(now);
+    const missed = cause === "deadline_exceeded" && !answered;
+    if (missed) this.#answerTimes.missed(this.#lease.host, request.target);
+    const suspect = blame(cause, {
+      answered,
+      owedBytes: !excusesIdle && (!answered || this.#statedLength),
+      shareOfTimeout: overall === 0 ? 1 : ranMs / overall,
+      awaitedClient: request.body?.starved === true,
+      heldBackMs: this.#watchdog.heldBackMs,
+      lostMs: now - startedAt - ranMs,
+      shortage: OUR_SHORTAGE.has(detail),
+      excessive:
+        detail === REFUSED_AS_EXCESSIVE ||
+        isOutsized(request.target, exchange.sentHeaders ?? request.headers),
+      peersInTime: missed && this.#answerTimes.anyInTime(upstream.available, request.target, waitedMs, now),
     });
+    return suspect === "host";
+  }
+
+  #isDeadlineNear(): boolean {
+    const { grpc, startedAt } = this.#call.exchange;
+    return !this.#options.literalGrpc && isDeadlineNear(grpc, this.#clock.now() - startedAt);
   }
 
   #armPerTryTimer(): void {

@@ -1,25 +1,57 @@
-import { CAUSES, type Cause } from "../core/causes.ts";
+/** Whose fault a failed attempt is. Nothing else decides that, and only a host's own faults eject it. */
+import { CAUSES, type Cause, type Handling } from "../core/causes.ts";
+
+/** `upstream` is the group's trouble, or unproven. */
+export type Suspect = Handling["fault"];
 
 export interface Circumstances {
-  /** The part of the route's timeout that this attempt had. */
-  readonly shareOfTimeout: number;
+  /** The host had sent its head. */
+  readonly answered: boolean;
   /** The host owed bytes: its head, or the rest of a body of stated length. */
   readonly owedBytes: boolean;
-  /** The client was slow to upload or to read. */
-  readonly clientLagged: boolean;
+  /** The part of the route's timeout that this attempt had. */
+  readonly shareOfTimeout: number;
+  /** The host had all of the request that the client had sent, but that was not all of it. */
+  readonly awaitedClient: boolean;
+  /** How long, in all, the client's reading held the reply back. */
+  readonly heldBackMs: number;
+  /** The time that weir lost during the attempt. */
+  readonly lostMs: number;
+  /** weir was out of memory, buffers or descriptors. */
+  readonly shortage: boolean;
+  /** The request had more headers than servers commonly take, or the host refused it as too much. */
+  readonly excessive: boolean;
+  /** Another host has lately answered the same method in well under the time that this one had. */
+  readonly peersInTime: boolean;
 }
 
-/** Whether a failure counts towards the host's ejection. A host is blamed only for what it did. */
-export function isHostsDoing(
-  cause: Cause,
-  { shareOfTimeout, owedBytes, clientLagged }: Circumstances,
-): boolean {
-  if (CAUSES[cause].fault !== "host") return false;
-  // Earlier attempts may have used up the time before this host had a fair share of it.
-  if (cause === "timeout") return shareOfTimeout >= 0.5;
+/** Any reply meets moments of back-pressure. No server hangs up over less than this. */
+export const HOSTS_PATIENCE_MS = 250;
+
+type Rule = readonly [causes: readonly Cause[], when: (it: Circumstances) => boolean, suspect: Suspect];
+
+/**
+ * The first rule that fits decides; with none, the table of causes does. No rule excuses a timeout
+ * for time that weir lost, because time limits do not count that time at all.
+ */
+// biome-ignore format: a table reads best in columns
+const RULES: readonly Rule[] = [
+  [["reset"],                   (it) => it.shortage,                         "gateway"],
+  // A server is right to hang up on a request that it cannot take, and on a peer that keeps it waiting.
+  [["reset", "protocol_error"], (it) => it.excessive && !it.answered,        "client"],
+  [["reset"],                   (it) => it.awaitedClient,                    "client"],
+  [["reset"],                   (it) => it.heldBackMs >= HOSTS_PATIENCE_MS,  "client"],
+  [["reset"],                   (it) => it.lostMs >= HOSTS_PATIENCE_MS,      "gateway"],
+  // Earlier attempts used up the time before this host had a fair share of it.
+  [["timeout"],                 (it) => it.shareOfTimeout < 0.5,             "upstream"],
   // A stream may be quiet by design.
-  if (cause === "idle_timeout") return owedBytes;
-  // A server is right to hang up on a slow client, and slow clients must not eject hosts.
-  if (cause === "reset") return !clientLagged;
-  return true;
+  [["idle_timeout"],            (it) => !it.owedBytes,                       "upstream"],
+  // Clients choose their deadlines, so a missed one proves nothing by itself.
+  [["deadline_exceeded"],       (it) => it.awaitedClient,                    "client"],
+  [["deadline_exceeded"],       (it) => it.peersInTime && it.owedBytes,      "host"],
+];
+
+export function blame(cause: Cause, circumstances: Circumstances): Suspect {
+  const rule = RULES.find(([causes, when]) => causes.includes(cause) && when(circumstances));
+  return rule?.[2] ?? CAUSES[cause].fault;
 }

@@ -5,7 +5,7 @@ import type { Upstream } from "./upstream.ts";
 /** A call once its route has chosen an upstream. */
 export interface UpstreamCall extends HostRequest {
   readonly upstream: Upstream;
-  /** When the route's timeout runs out; Infinity until the request has ended. */
+  /** When the route's timeout runs out, in working time; Infinity until the request has ended. */
   readonly deadline: { readonly at: number };
 }
 

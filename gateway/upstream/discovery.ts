@@ -1,7 +1,7 @@
 import { lookup } from "node:dns/promises";
 import { isIP } from "node:net";
 import type { DnsConfig } from "../config/schema/upstream.ts";
-import type { Clock, Timer } from "../core/clock.ts";
+import { type Clock, type Timer, timeLimit } from "../core/clock.ts";
 
 export type Resolver = (name: string) => Promise<readonly string[]>;
 
@@ -85,7 +85,7 @@ export class NameWatch {
       this.#pending = { answer, since: now };
     }
     const timedOut = new Promise<never>((_, reject) => {
-      this.#timer = this.#clock.after(this.config.timeout, () => reject(new Error("timed out")));
+      this.#timer = timeLimit(this.#clock, this.config.timeout, () => reject(new Error("timed out")));
     });
     try {
       return await Promise.race([this.#pending.answer, timedOut]);

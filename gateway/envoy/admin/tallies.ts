@@ -2,9 +2,11 @@
  * The records, counted as Envoy counts: by listener and by cluster, where weir's own series go by route.
  * A request costs a few map look-ups and additions; names and text wait until somebody asks.
  */
+
 import type { Config } from "../../config/schema/index.ts";
 import type { Cause } from "../../core/causes.ts";
 import type { Attempt, Exchange, LimitVerdict } from "../../core/exchange.ts";
+import { effectiveStatus } from "../../core/grpc.ts";
 import { getHeader } from "../../core/headers.ts";
 import type { Records } from "../../core/records.ts";
 import type { Upstreams } from "../../upstream/upstreams.ts";
@@ -156,7 +158,7 @@ export class Tallies {
   }
 
   #attempt(
-    { upstream, host: label, kind, connectedAt, status, cause, retry }: Attempt,
+    { upstream, host: label, kind, connectedAt, status, grpcStatus, cause, retry }: Attempt,
     isFinal: boolean,
   ): void {
     const cluster = this.clusters.of(upstream);
@@ -166,7 +168,7 @@ export class Tallies {
       cluster.sent++;
       host.total++;
     }
-    if (status !== undefined && status < 500) host.success++;
+    if (status !== undefined && effectiveStatus(status, grpcStatus) < 500) host.success++;
     else if (status !== undefined || (cause !== undefined && cause in CHARGED)) host.error++;
     if (timedOut) host.timeout++;
     if (cause === "timeout") cluster.timeouts++;

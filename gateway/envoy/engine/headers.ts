@@ -4,7 +4,7 @@ import { isIP } from "node:net";
 import type { Config } from "../../config/schema/index.ts";
 import type { RouteConfig } from "../../config/schema/route.ts";
 import type { Call, Policy } from "../../core/call.ts";
-import type { Clock } from "../../core/clock.ts";
+import { type Clock, workingTime } from "../../core/clock.ts";
 import { getHeader, removeHeader, setHeader } from "../../core/headers.ts";
 import type { UpstreamPolicy } from "../../upstream/call.ts";
 
@@ -28,7 +28,7 @@ export function attemptHeaders(route: RouteConfig, config: Config, clock: Clock)
     const left =
       attempts.length === 0 || call.deadline.at === Infinity
         ? route.timeout
-        : Math.max(1, call.deadline.at - clock.now());
+        : Math.max(1, call.deadline.at - workingTime(clock));
     const expected = Math.round(Math.min(perTry || Infinity, left || Infinity));
     if (expected !== Infinity && talks(call))
       setHeader(headers, "x-envoy-expected-rq-timeout-ms", String(expected));

@@ -3,7 +3,8 @@
 import type { Call } from "../../core/call.ts";
 import type { Cause } from "../../core/causes.ts";
 import type { Exchange } from "../../core/exchange.ts";
-import { getHeader, removeHeader, setHeader } from "../../core/headers.ts";
+import { grpcStatusFor, trailersOnly } from "../../core/grpc.ts";
+import { getHeader, removeHeader } from "../../core/headers.ts";
 import { fixedReply, type Reply } from "../../core/reply.ts";
 import { isStreamReset } from "../formats/flags.ts";
 
@@ -36,6 +37,7 @@ const WORDS: Record<Cause, Words> = {
   per_try_timeout: { body: "upstream request timeout" },
   timeout: { body: "upstream request timeout" },
   idle_timeout: { body: "stream timeout" },
+  deadline_exceeded: { body: "upstream request timeout" },
   upstream_error: {},
   stale_connection: { status: 503, resetReason: "connection termination" },
   refused_stream: { status: 503, resetReason: "remote refused stream reset" },
@@ -59,18 +61,6 @@ const CLOSING = new Set<Cause>([
   "upgrade_refused",
   "headers_too_large",
 ]);
-
-const GRPC_STATUS: Readonly<Record<number, number>> = {
-  400: 13,
-  401: 16,
-  403: 7,
-  404: 12,
-  429: 14,
-  502: 14,
-  503: 14,
-  504: 14,
-};
-const GRPC_UNKNOWN = 2;
 
 export function envoyStatus({ status, cause }: Reply): number {
   return (cause && WORDS[cause].status) ?? status;
@@ -98,20 +88,9 @@ export function localReply(reply: Reply, { exchange }: Call): Reply {
   if (cause !== undefined && CLOSING.has(cause) && exchange.httpVersion !== "2")
     headers.push("connection", "close");
 
-  if (/^application\/grpc($|\+)/.test(getHeader(exchange.headers, "content-type") ?? "")) {
-    setHeader(headers, "content-type", "application/grpc");
-    headers.push("grpc-status", String(GRPC_STATUS[status] ?? GRPC_UNKNOWN));
-    if (body.length > 0) headers.push("grpc-message", grpcMessage(body));
-    return { ...fixedReply(200, []), headers };
-  }
+  if (exchange.grpc !== undefined)
+    return { ...fixedReply(200, []), headers: trailersOnly(headers, grpcStatusFor(status), body) };
   if (body.length > 0 && getHeader(headers, "content-type") === undefined)
     headers.push("content-type", "text/plain");
   return fixedReply(status, headers, body);
-}
-
-/** gRPC escapes every byte that is not printable, and the percent sign. */
-function grpcMessage(body: Buffer): string {
-  return body
-    .toString("latin1")
-    .replace(/[^ -$&-~]/g, (byte) => `%${Buffer.from(byte, "latin1").toString("hex").toUpperCase()}`);
 }

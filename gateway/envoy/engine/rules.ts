@@ -36,7 +36,7 @@ export function envoyRules(config: Config, clock: Clock): Rules {
     timeout: { coversBody: true },
     retry: { literal: true, overrule: rateLimitMark },
     hedge: { unconditional: true },
-    attempt: { perTryFromConnect: true, connectIsSuccess: true, excusesIdle: true },
+    attempt: { perTryFromConnect: true, connectIsSuccess: true, excusesIdle: true, literalGrpc: true },
     beforeRewrite: (route) => originalHeaders(route, config),
     aroundUpstream: withOverrides,
     aroundAttempt: (route) => attemptHeaders(route, config, clock),

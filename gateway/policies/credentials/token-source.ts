@@ -1,6 +1,6 @@
 import type { OAuth2Config } from "../../config/schema/credentials.ts";
 import type { Cancellation } from "../../core/cancellation.ts";
-import type { Clock, Random, Timer } from "../../core/clock.ts";
+import { type Clock, type Random, type Timer, timeLimit } from "../../core/clock.ts";
 import type { Change, Events } from "../../core/events.ts";
 import { type Grant, requestGrant } from "./oauth2.ts";
 
@@ -116,7 +116,9 @@ export class TokenSource {
     if (this.#fetching !== undefined || this.backoffMs > 0) return;
     const { timeout } = this.config;
     const fetching = new AbortController();
-    const timer = this.#options.clock.after(timeout, () => fetching.abort(`no reply within ${timeout} ms`));
+    const timer = timeLimit(this.#options.clock, timeout, () =>
+      fetching.abort(`no reply within ${timeout} ms`),
+    );
     this.#fetching = fetching;
     void requestGrant(this.config, fetching.signal)
       .then(

@@ -3,6 +3,7 @@
 import type { MirrorConfig } from "../../config/schema/mirror.ts";
 import type { ProxyRequest } from "../../core/call.ts";
 import { Cancellation } from "../../core/cancellation.ts";
+import { timeLimit } from "../../core/clock.ts";
 import type { Attempt, CopyResult, Exchange } from "../../core/exchange.ts";
 import { discard, type Reply } from "../../core/reply.ts";
 import { ReplyBody } from "../../core/reply-body.ts";
@@ -57,7 +58,7 @@ export class Copier {
 
     this.#inFlight++;
     const cancellation = new Cancellation();
-    const timer = clock.after(this.#config.timeout, () => cancellation.cancel("timeout"));
+    const timer = timeLimit(clock, this.#config.timeout, () => cancellation.cancel("timeout"));
     try {
       const reply = await this.#send({
         exchange: { ...exchange, attempts },

@@ -19,6 +19,11 @@ function namesAnswer(condition: RetryCondition, { status, headers }: Reply): boo
   if (typeof condition === "number") return status === condition;
   if (condition === "5xx") return status >= 500;
   if (condition === "gateway-error") return status >= 502 && status <= 504;
+  return namesGrpcStatus(condition, headers);
+}
+
+/** Only a status in the head can be retried: by the time of trailers, the client has part of the reply. */
+export function namesGrpcStatus(condition: RetryCondition, headers: HeaderList): boolean {
   const grpc = GRPC_STATUS[condition];
   return grpc !== undefined && getHeader(headers, "grpc-status") === grpc;
 }

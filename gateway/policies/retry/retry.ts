@@ -2,14 +2,14 @@ import { type RetryConfig, retry as schema } from "../../config/schema/retry.ts"
 import { isRepeatable } from "../../core/call.ts";
 import { wait } from "../../core/cancellation.ts";
 import { CAUSES } from "../../core/causes.ts";
-import type { Clock } from "../../core/clock.ts";
+import { type Clock, workingTime } from "../../core/clock.ts";
 import type { Attempt, RetryDecision } from "../../core/exchange.ts";
 import { discard, failure, type Reply } from "../../core/reply.ts";
 import type { MatchOptions } from "../../routing/subject.ts";
 import type { UpstreamCall, UpstreamHandler, UpstreamPolicy } from "../../upstream/call.ts";
 import { backoffMs, namedWaitMs, retryAfterMs } from "./backoff.ts";
 import type { RetryRules } from "./conditions.ts";
-import { eligibility, retryTest } from "./conditions.ts";
+import { eligibility, namesGrpcStatus, retryTest } from "./conditions.ts";
 
 /** What a route with no `retry` gets. */
 export const SAFE_RETRIES: RetryConfig = schema.parse({ on: [] });
@@ -29,6 +29,20 @@ export function retry(config: RetryConfig, options: RetryOptions): UpstreamPolic
   const { clock, random, literal } = options;
   const callsForRetry = retryTest(config, options);
   const isEligible = config.if_headers && eligibility(config.if_headers, options);
+
+  function isSafeToRepeat({ request }: UpstreamCall, { cause, headers }: Reply): boolean {
+    if (isRepeatable(request.method, config.methods)) return true;
+    if (cause !== undefined) return CAUSES[cause].repeat === "always";
+    // Every gRPC call is a POST, so to name a gRPC status is to allow that.
+    return config.on.some((condition) => namesGrpcStatus(condition, headers));
+  }
+
+  function msLeft({ deadline, exchange: { grpc, startedAt } }: UpstreamCall): number {
+    return Math.min(
+      deadline.at - workingTime(clock),
+      startedAt + (grpc?.timeoutMs ?? Infinity) - clock.now(),
+    );
+  }
 
   function obstacle({ request, upstream }: UpstreamCall): RetryDecision | undefined {
     if (request.body?.replayable === false) return "body_too_large";
@@ -51,8 +65,7 @@ export function retry(config: RetryConfig, options: RetryOptions): UpstreamPolic
     retriesMade: number,
   ): Plan | RetryDecision {
     const { cause } = reply;
-    const neverSent = cause !== undefined && CAUSES[cause].repeat === "always";
-    if (!literal && !neverSent && !isRepeatable(call.request.method, config.methods)) return "unsafe_method";
+    if (!literal && !isSafeToRepeat(call, reply)) return "unsafe_method";
     if (retriesMade >= config.retries) return "exhausted";
     const blocked = obstacle(call);
     if (blocked !== undefined) return blocked;
@@ -61,7 +74,7 @@ export function retry(config: RetryConfig, options: RetryOptions): UpstreamPolic
 
     const waitMs = waitFor(reply, retriesMade);
     if (typeof waitMs === "string") return waitMs;
-    if (!literal && clock.now() + waitMs >= call.deadline.at) return "no_time";
+    if (!literal && waitMs >= msLeft(call)) return "no_time";
     const release = call.upstream.claimRetry();
     return release !== undefined || call.upstream.hasReplaced(attempt.host)
       ? { waitMs, release }

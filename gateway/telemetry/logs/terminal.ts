@@ -1,6 +1,7 @@
 /** Log lines for a person at a terminal. */
 
 import { inert } from "../../core/escape.ts";
+import { effectiveStatus, grpcStatusName } from "../../core/grpc.ts";
 import { formatDuration, type Paint } from "../../core/text.ts";
 import type { Severity } from "../narrate.ts";
 import type { Summary } from "../summary.ts";
@@ -10,12 +11,18 @@ function timeOfDay(time: number): string {
 }
 
 export function requestLine(time: number, request: Summary, paint: Paint): string {
-  const { status, cause, attempts, fallback, cache } = request;
-  const colour = status >= 500 ? "red" : status >= 400 || cause !== undefined ? "yellow" : "green";
+  const { status, grpc_status, cause, attempts, fallback, cache } = request;
+  const counted = effectiveStatus(status, grpc_status);
+  const colour = counted >= 500 ? "red" : counted >= 400 || cause !== undefined ? "yellow" : "green";
   const hops = attempts.map((attempt) =>
     attempts.length === 1 ? attempt.host : `${attempt.host} (${attempt.status ?? attempt.cause})`,
   );
-  const notes = [cause, cache && `cache ${cache}`, fallback && `fallback ${fallback.source}`]
+  const notes = [
+    grpc_status && `gRPC ${grpcStatusName(grpc_status)}`,
+    cause,
+    cache && `cache ${cache}`,
+    fallback && `fallback ${fallback.source}`,
+  ]
     .filter(Boolean)
     .join(", ");
   return [

@@ -1,6 +1,8 @@
 /** What clients saw. */
+
 import { NO_ROUTE } from "../../config/schema/index.ts";
 import { type Exchange, hasFailed } from "../../core/exchange.ts";
+import { grpcStatusName } from "../../core/grpc.ts";
 import type { Records } from "../../core/records.ts";
 import type { Exemplar } from "./histogram.ts";
 import type { Metrics } from "./registry.ts";
@@ -18,9 +20,13 @@ export function observeRequests(metrics: Metrics, records: Records): void {
   );
   const failures = metrics.counter(
     "request_failures_total",
-    "Requests that got a 5xx or a reply cut short: what an error budget counts.",
+    "Requests that got a 5xx, a gRPC status that counts as one, or a reply cut short: what an error budget counts.",
     ["route"],
   );
+  const grpcCalls = metrics.counter("grpc_requests_total", "gRPC calls that have ended with a status.", [
+    "route",
+    "grpc_status",
+  ]);
   const duration = metrics.histogram(
     "request_duration_seconds",
     "From a request's arrival to its response headers.",
@@ -35,6 +41,8 @@ export function observeRequests(metrics: Metrics, records: Records): void {
   records.exchanges.subscribe((exchange) => {
     const route = exchange.route ?? NO_ROUTE;
     requests.of(route, exchange.status, exchange.cause ?? "none").value++;
+    if (exchange.grpc?.status !== undefined)
+      grpcCalls.of(route, grpcStatusName(exchange.grpc.status)).value++;
     if (hasFailed(exchange)) failures.of(route).value++;
     // To the headers, or every long download and WebSocket would count as a slow request.
     const seconds =

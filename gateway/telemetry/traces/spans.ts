@@ -1,7 +1,9 @@
 /** An exchange as spans, by OpenTelemetry's HTTP conventions. Plain data: the SDK is not loaded here. */
+
 import type { Attributes } from "@opentelemetry/api";
 import { CAUSES } from "../../core/causes.ts";
 import { type Attempt, type Copy, type Exchange, hasFailed } from "../../core/exchange.ts";
+import { grpcStatusName } from "../../core/grpc.ts";
 import { getHeader } from "../../core/headers.ts";
 import { phasesOf } from "../../core/phases.ts";
 import { redactTarget } from "../../core/redact.ts";
@@ -49,8 +51,13 @@ function verb({ method }: Exchange): { name: string; attributes: Attributes } {
   };
 }
 
-function errorType(cause: string | undefined, status: number | undefined): string {
-  return cause === undefined || cause === "upstream_error" ? String(status) : cause;
+function errorType(
+  cause: string | undefined,
+  status: number | undefined,
+  grpcStatus: number | undefined,
+): string {
+  if (cause !== undefined && cause !== "upstream_error") return cause;
+  return grpcStatus ? grpcStatusName(grpcStatus) : String(status);
 }
 
 export function requestSpans(exchange: Exchange, trace: Trace, keptBecause: string): SpanPlan[] {
@@ -74,7 +81,9 @@ export function requestSpans(exchange: Exchange, trace: Trace, keptBecause: stri
       "url.scheme": exchange.scheme,
       "http.route": route,
       "http.response.status_code": exchange.answeredAt === undefined ? undefined : status,
-      "error.type": failed ? errorType(cause, status) : undefined,
+      "rpc.system": exchange.grpc && "grpc",
+      "rpc.grpc.status_code": exchange.grpc?.status,
+      "error.type": failed ? errorType(cause, status, exchange.grpc?.status) : undefined,
       "client.address": exchange.client,
       "server.address": hostname || undefined,
       "server.port": Number(port) || undefined,
@@ -100,7 +109,7 @@ export function attemptSpans(
 ): SpanPlan[] {
   const { name, attributes } = verb(exchange);
   return attempts.map((attempt, index) => {
-    const { status, cause, startedAt, connectedAt, answeredAt } = attempt;
+    const { status, grpcStatus, cause, startedAt, connectedAt, answeredAt } = attempt;
     const { hostname, port } = splitAuthority(attempt.host);
     const address = hostname.replace(/^\[|\]$/g, "");
     // An attempt that was called off on purpose did not fail.
@@ -108,7 +117,7 @@ export function attemptSpans(
       cause === "abandoned" ||
       cause === "cancelled" ||
       (cause !== undefined && CAUSES[cause].fault === "client");
-    const failed = (status ?? 0) >= 400 || (cause !== undefined && !calledOff);
+    const failed = (status ?? 0) >= 400 || (grpcStatus ?? 0) > 0 || (cause !== undefined && !calledOff);
     return {
       name,
       kind: "client",
@@ -126,7 +135,9 @@ export function attemptSpans(
         "network.peer.port": Number(port),
         "http.response.status_code": status,
         "http.request.resend_count": index || undefined,
-        "error.type": failed ? errorType(cause, status) : undefined,
+        "rpc.system": exchange.grpc && "grpc",
+        "rpc.grpc.status_code": grpcStatus,
+        "error.type": failed ? errorType(cause, status, grpcStatus) : undefined,
         "weir.upstream": attempt.upstream,
         "weir.host": attempt.host,
         "weir.attempt": attempt.kind,

@@ -1,4 +1,4 @@
-import type { Clock, Random, Timer } from "../../core/clock.ts";
+import { type Clock, type Random, type Timer, timeLimit } from "../../core/clock.ts";
 import { type CheckPlan, type CheckResult, check } from "./check.ts";
 import type { CheckFailure } from "./health.ts";
 
@@ -47,7 +47,7 @@ export class Checker {
       if (result !== "inconclusive") this.#report(result);
     };
     this.#running = running;
-    this.#timer = this.#clock.after(plan.config.timeout, () => finish({ error: "timed out" }));
+    this.#timer = timeLimit(this.#clock, plan.config.timeout, () => finish({ error: "timed out" }));
     try {
       // Deferred, because a transport may answer before it has returned.
       running.free = check(plan, (result) => queueMicrotask(() => finish(result)));

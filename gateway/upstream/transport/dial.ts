@@ -2,7 +2,7 @@ import { connect as connectTcp, type OnReadOpts, type Socket } from "node:net";
 import { connect as connectTls } from "node:tls";
 import type { UpstreamConfig } from "../../config/schema/upstream.ts";
 import type { Cause } from "../../core/causes.ts";
-import type { Clock } from "../../core/clock.ts";
+import { type Clock, timeLimit } from "../../core/clock.ts";
 import type { ConnectionCounts } from "./counts.ts";
 import type { TlsOptions } from "./tls.ts";
 
@@ -48,7 +48,7 @@ export function isHandshakeAlert({ code = "" }: NodeJS.ErrnoException): boolean 
 }
 
 /** Running out of descriptors or local ports is no fault of the host. */
-const OUR_SHORTAGE = new Set(["EMFILE", "ENFILE", "EADDRNOTAVAIL", "ENOBUFS", "ENOMEM"]);
+export const OUR_SHORTAGE = new Set(["EMFILE", "ENFILE", "EADDRNOTAVAIL", "ENOBUFS", "ENOMEM"]);
 
 export interface DialOptions {
   /** The protocols for ALPN. */
@@ -83,7 +83,7 @@ export function dial(
     if (error?.failure === "connect_timeout") counts?.add("timedOut");
     done(error, endpoint.tls && reachedAt !== undefined ? clock.now() - reachedAt : undefined);
   };
-  const timer = clock.after(connectTimeout, () =>
+  const timer = timeLimit(clock, connectTimeout, () =>
     settle(new DialError("connect_timeout", "connect timed out")),
   );
   socket.once("connect", () => {

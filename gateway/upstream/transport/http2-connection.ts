@@ -2,7 +2,7 @@ import type { ClientHttp2Session } from "node:http2";
 import type { Socket } from "node:net";
 import type { TLSSocket } from "node:tls";
 import type { Cause } from "../../core/causes.ts";
-import type { Timer } from "../../core/clock.ts";
+import { type Timer, timeLimit, workingTime } from "../../core/clock.ts";
 import { type DialError, type Dialing, describe, dial, isHandshakeAlert } from "./dial.ts";
 import type { Http2Transfer, SharedConnection } from "./http2-transfer.ts";
 import { MAX_REPLY_HEADER_BYTES } from "./transport.ts";
@@ -44,7 +44,7 @@ export class Http2Connection implements SharedConnection {
   #gone = false;
 
   constructor(dialing: Dialing, owner: Http2Owner) {
-    const deadline = dialing.clock.now() + dialing.connectTimeout;
+    const deadline = workingTime(dialing.clock) + dialing.connectTimeout;
     this.#dialing = dialing;
     this.#owner = owner;
     const offered = dialing.protocol === "auto" ? ["h2", "http/1.1"] : ["h2"];
@@ -124,7 +124,7 @@ export class Http2Connection implements SharedConnection {
       // In megabytes. Windows and `max_requests` are the real bounds; Node's 10 would fail busy uploads.
       maxSessionMemory: 4096,
     });
-    this.#timer = clock.after(deadline - clock.now(), () =>
+    this.#timer = timeLimit(clock, deadline - workingTime(clock), () =>
       this.#failToConnect("connect_timeout", "no HTTP/2 settings came"),
     );
     session.on("remoteSettings", ({ maxConcurrentStreams = Infinity }) => {

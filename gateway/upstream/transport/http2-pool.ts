@@ -1,6 +1,7 @@
 import type { Dialing } from "./dial.ts";
 import { Http2Connection, type Http2Owner } from "./http2-connection.ts";
 import { Http2Transfer } from "./http2-transfer.ts";
+import { isOutsized } from "./outsized.ts";
 import type { Outbound, Receiver, Transfer, Transport } from "./transport.ts";
 
 /** How long a host that chose HTTP/1.1 is taken at its word before it is asked again. */
@@ -12,6 +13,8 @@ export class Http2Pool implements Transport, Http2Owner {
   readonly #dialing: Dialing;
   readonly #http1: Transport;
   readonly #open = new Set<Http2Connection>();
+  /** For requests that a host may answer by closing the connection, so that no others are on it. */
+  #outsized: Http2Pool | undefined;
   #http1Until = -Infinity;
   #closed = false;
 
@@ -22,19 +25,23 @@ export class Http2Pool implements Transport, Http2Owner {
   }
 
   get connections(): number {
-    return this.#open.size + this.#http1.connections;
+    return (
+      this.#open.size +
+      (this.#outsized === undefined ? 0 : this.#outsized.#open.size) +
+      this.#http1.connections
+    );
   }
 
   send(outbound: Outbound, receiver: Receiver): Transfer {
-    if (this.#needsHttp1(outbound)) return this.#http1.send(outbound, receiver);
-    const transfer = new Http2Transfer(outbound, receiver);
-    this.place(transfer);
-    return transfer;
+    if (this.#closed || !isOutsized(outbound.target, outbound.headers)) return this.#send(outbound, receiver);
+    this.#outsized ??= new Http2Pool(this.#dialing, this.#http1);
+    return this.#outsized.#send(outbound, receiver);
   }
 
   close(): void {
     this.#closed = true;
     this.#http1.close();
+    this.#outsized?.close();
     for (const connection of this.#open) connection.retire();
   }
 
@@ -62,6 +69,13 @@ export class Http2Pool implements Transport, Http2Owner {
 
   onGone(connection: Http2Connection): void {
     this.#open.delete(connection);
+  }
+
+  #send(outbound: Outbound, receiver: Receiver): Transfer {
+    if (this.#needsHttp1(outbound)) return this.#http1.send(outbound, receiver);
+    const transfer = new Http2Transfer(outbound, receiver);
+    this.place(transfer);
+    return transfer;
   }
 
   #needsHttp1({ upgrade, client }: Outbound): boolean {

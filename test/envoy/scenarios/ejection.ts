@@ -1,7 +1,7 @@
-import { balancer, NO_PANIC } from "../judge/fields.ts";
+import { balancer, HTTP2, NO_PANIC } from "../judge/fields.ts";
 import type { Scenario } from "../judge/scenario.ts";
 import type { Fields } from "../judge/setup.ts";
-import { hostsSee, release, start, statIs, times } from "../judge/steps.ts";
+import { askHttp2, hostsSee, release, start, statIs, times } from "../judge/steps.ts";
 import { obeyingRetryAfter, retrying } from "./retries.ts";
 
 export const EJECTED = "app.outlier_detection.ejections_active";
@@ -14,6 +14,13 @@ export const ejecting = (fields: Fields, panic: Fields = NO_PANIC) => ({
 
 export const requests = (count: number) => times(count, "GET /");
 export const NO_HOST = { status: 503, body: "no healthy upstream" };
+
+const GRPC = { "content-type": "application/grpc" };
+const CALL = askHttp2(
+  "POST /pkg.Service/Call",
+  { ...GRPC, te: "trailers", "grpc-timeout": "60S" },
+  { body: "call" },
+);
 
 export const ejection: Scenario[] = [
   {
@@ -40,6 +47,29 @@ export const ejection: Scenario[] = [
     answers: [500, 200, 500, 429, 500, 500],
     send: requests(7),
     got: [500, 200, 500, 429, 500, 500, NO_HOST],
+  },
+  {
+    name: "a gRPC status in the head counts as its HTTP status",
+    cluster: { ...ejecting({ consecutive_5xx: 2 }), ...HTTP2 },
+    upstreams: {
+      app: [
+        {
+          kind: "http2",
+          answers: ["14", "8", "12", "4"].map((code) => ({ headers: { ...GRPC, "grpc-status": code } })),
+        },
+      ],
+    },
+    send: times(5, CALL),
+    saw: { app: [4] },
+    stats: { [EJECTED]: 1 },
+  },
+  {
+    name: "a gRPC status in trailers ejects nobody",
+    cluster: { ...ejecting({ consecutive_5xx: 2 }), ...HTTP2 },
+    upstreams: { app: [{ kind: "http2", answers: [{ headers: GRPC, trailers: { "grpc-status": "14" } }] }] },
+    send: times(4, CALL),
+    saw: { app: [4] },
+    stats: { [EJECTED]: 0 },
   },
   {
     name: "the other host takes over",

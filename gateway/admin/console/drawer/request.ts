@@ -1,6 +1,8 @@
 /** One request, opened into its attempts. */
+
 import { CAUSES } from "../../../core/causes.ts";
 import type { RetryDecision } from "../../../core/exchange.ts";
+import { grpcStatusName } from "../../../core/grpc.ts";
 import type { AttemptSummary } from "../../../telemetry/summary.ts";
 import type { HeaderPairs, RequestDetail, RequestView } from "../../views.ts";
 import { type Child, h } from "../dom.ts";
@@ -26,6 +28,7 @@ function attemptItem(attempt: AttemptSummary, totalMs: number): HTMLElement {
   const share = (ms: number): number => (100 * ms) / (totalMs || 1);
   const notes = [
     cause && `${CAUSES[cause].title}${detail ? ` (${detail})` : ""}`,
+    attempt.grpc_status !== undefined && `gRPC ${grpcStatusName(attempt.grpc_status)}`,
     attempt.probe && "this probed an ejected host",
     attempt.ejected && "this ejected the host",
     retry && DECISIONS[retry],

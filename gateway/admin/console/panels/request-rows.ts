@@ -1,4 +1,5 @@
 /** A request on one line. */
+import { grpcStatusName } from "../../../core/grpc.ts";
 import type { RequestView } from "../../views.ts";
 import { type Child, h } from "../dom.ts";
 import { duration, timeOfDay, words } from "../format.ts";
@@ -10,16 +11,17 @@ export function keyOf({ request_id, time }: RequestView): string {
   return `${time} ${request_id}`;
 }
 
-export function toneOf({ outcome, status }: RequestView): Tone {
+export function toneOf({ outcome, status, grpc_status }: RequestView): Tone {
   if (outcome === undefined) return "plain";
   if (outcome === "failed") return "bad";
-  return status >= 400 ? "warn" : "good";
+  return status >= 400 || grpc_status ? "warn" : "good";
 }
 
 /** What weir did for it, beyond passing it on. */
 export function summaryOf({
   attempts,
   cause,
+  grpc_status = 0,
   cache,
   fallback,
   credentials,
@@ -28,6 +30,7 @@ export function summaryOf({
 }: RequestView): Child {
   const retries = attempts.filter(({ kind }) => kind === "retry").length;
   return [
+    grpc_status > 0 && tag(outcome === "failed" ? "bad" : "warn", `gRPC ${grpcStatusName(grpc_status)}`),
     cause && tag(outcome === "failed" ? "bad" : "warn", words(cause)),
     attempts.some(({ ejected }) => ejected) && tag("bad", "ejected a host"),
     retries > 0 && tag("saved", retries === 1 ? "retried" : `retried ${retries}×`),
