@@ -109,7 +109,9 @@ export class Telemetry {
     const faults = metrics
       .counter("internal_errors_total", "Errors in weir itself, each logged with its stack.")
       .of();
-    const held = metrics.gauge("held_bytes", "Body bytes held for retries, mirroring and comparison.").of();
+    const held = metrics
+      .gauge("held_bytes", "Body bytes held for retries, mirrors and the cache's clients.")
+      .of();
     records.events.subscribe(({ type }) => {
       if (type === "fault") faults.value++;
     });

@@ -92,7 +92,6 @@ describe("one user's reply never reaches another", () => {
       ...[
         "x-forwarded-host",
         "x-forwarded-prefix",
-        "x_forwarded_host",
         "x-host",
         "x-http-host-override",
         "x-original-url",

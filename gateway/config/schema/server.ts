@@ -29,7 +29,9 @@ const limits = z.strictObject({
   send_timeout: clientLimits.send_timeout.prefault("5m"),
   keep_alive: clientLimits.keep_alive.prefault("75s"),
   max_connections: clientLimits.max_connections.prefault(50_000),
-  max_held_bytes: size.prefault("256MiB").describe("All bodies held for retries and mirroring together."),
+  max_held_bytes: size
+    .prefault("256MiB")
+    .describe("All bodies held for retries, mirrors and the cache's clients together."),
 });
 
 const http2 = z.strictObject({

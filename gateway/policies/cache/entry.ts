@@ -6,10 +6,11 @@ import { EMPTY, fixedReply, type Reply } from "../../core/reply.ts";
 import { fieldsOf, millisecondsOf } from "./directives.ts";
 import type { Lookup } from "./lookup.ts";
 import type { Metadata } from "./metadata.ts";
+import type { SharedBody } from "./shared-body.ts";
 
 export interface Entry extends Metadata {
   readonly status: number;
-  readonly body: Buffer;
+  readonly body: SharedBody;
   /** When the upstream was asked. Of two replies, the one asked for later is the newer. */
   readonly requestedAt: number;
   /** A write may or may not have changed it, so it is good only as a fallback. */
@@ -44,9 +45,12 @@ export function replyFrom(entry: Entry, lookup: Lookup, now: number): Reply {
 }
 
 /** A whole reply, or a 304 if the client has it already. */
-export function answer(lookup: Lookup, status: number, headers: HeaderList, body: Buffer): Reply {
+export function answer(lookup: Lookup, status: number, headers: HeaderList, body: SharedBody): Reply {
   removeHeader(headers, "content-length");
-  if (status !== 200 || !clientHas(lookup, headers)) return fixedReply(status, headers, body);
+  if (status !== 200 || !clientHas(lookup, headers)) {
+    const reply = fixedReply(status, headers, body.bytes);
+    return lookup.isHead ? reply : { ...reply, body: body.open() };
+  }
   for (const name of OF_THE_BODY) removeHeader(headers, name);
   return fixedReply(304, headers, EMPTY);
 }

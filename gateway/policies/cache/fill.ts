@@ -11,6 +11,7 @@ import { answer, type Entry, freshened, isOtherVersion, revalidating } from "./e
 import { Flight } from "./flight.ts";
 import type { Lookup } from "./lookup.ts";
 import { type Metadata, metadataOf, type UncacheableReason } from "./metadata.ts";
+import type { SharedBody } from "./shared-body.ts";
 
 /** Waiters get a body only when it is whole. One that takes longer than this may be a stream. */
 export const MAX_BODY_WAIT_MS = 2000;
@@ -25,7 +26,8 @@ export class Fill {
   uncacheable: UncacheableReason | undefined;
   readonly #call: RecoverableCall;
   readonly #lookup: Lookup;
-  readonly #old: Entry | undefined;
+  /** The entry to revalidate, until the upstream has answered. */
+  #old: Entry | undefined;
   readonly #context: CacheContext;
   readonly #requestedAt: number;
 
@@ -69,8 +71,10 @@ export class Fill {
   async #run(next: Handler<RecoverableCall>): Promise<Reply> {
     const { exchange, cancellation } = this.flight;
     const asked = this.#call.request;
-    const request = this.#old === undefined ? asked : revalidating(asked, this.#old);
+    // It may be evicted while the upstream is asked, and a 304 still needs it.
+    const release = this.#old?.body.retain();
     try {
+      const request = this.#old === undefined ? asked : revalidating(asked, this.#old);
       const reply = await next({ ...this.#call, exchange, cancellation, request, asked });
       this.flight.report();
       return this.#receive(reply);
@@ -79,6 +83,9 @@ export class Fill {
       cancellation.cancel("internal_error");
       this.flight.finish();
       return failure("internal_error");
+    } finally {
+      release?.();
+      this.#old = undefined;
     }
   }
 
@@ -146,7 +153,7 @@ export class Fill {
     return undefined;
   }
 
-  #keep(metadata: Metadata, status: number, body: Buffer): void {
+  #keep(metadata: Metadata, status: number, body: SharedBody): void {
     if (this.flight.invalidated) return;
     const { store, clock } = this.#context;
     const kept = store.put(this.#lookup, {

@@ -28,6 +28,7 @@ export interface Lookup extends Resource {
   readonly directives: Directives;
   /** The request says who is asking. */
   readonly personal: boolean;
+  readonly isHead: boolean;
   /** When it came, in milliseconds since 1970. */
   readonly time: number;
 }
@@ -88,7 +89,16 @@ export function lookupOf({ exchange, request, upstream }: UpstreamCall, scope: S
   const key = [scope.id, upstream.name, exchange.scheme, url, request.target, who, ...context.sort()].join(
     "\n",
   );
-  return { scope, url, key, fields, directives, personal, time: exchange.time };
+  return {
+    scope,
+    url,
+    key,
+    fields,
+    directives,
+    personal,
+    isHead: request.method === "HEAD",
+    time: exchange.time,
+  };
 }
 
 function identifies(name: string): boolean {

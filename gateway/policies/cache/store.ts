@@ -99,6 +99,7 @@ export class Store {
     this.#sets.set(key, { scope, url, variants }, { size });
     this.#keysByUrl.add(url, key);
     this.entries += variants.length;
+    for (const { body } of variants) body.countEntries(1);
     return true;
   }
 
@@ -108,6 +109,7 @@ export class Store {
       dispose: ({ url, variants }, key, reason) => {
         this.#keysByUrl.delete(url, key);
         this.entries -= variants.length;
+        for (const { body } of variants) body.countEntries(-1);
         if (reason === "evict") this.evictions += variants.length;
       },
     });
@@ -121,6 +123,6 @@ function matchesVary(entry: Entry, lookup: Lookup): boolean {
 function sizeOf({ body, headers, selector }: Entry): number {
   return headers.reduce(
     (sum, text) => sum + text.length + STRING_COST,
-    ENTRY_COST + body.length + selector.length,
+    ENTRY_COST + body.bytes.length + selector.length,
   );
 }

@@ -4,10 +4,9 @@ import type { Cause } from "../../core/causes.ts";
 import { getHeader, type HeaderList } from "../../core/headers.ts";
 import type { Reply } from "../../core/reply.ts";
 import { type BodySink, ReplyBody } from "../../core/reply-body.ts";
+import { CHUNK_COST } from "../../core/request-body.ts";
 
 const STREAM_TYPE = /^\s*(text\/event-stream|multipart\/x-mixed-replace|application\/grpc)/i;
-/** A chunk costs memory beyond its bytes. */
-const CHUNK_COST = 256;
 
 /** Why a body is not there to compare. */
 export type Loss = "stream" | "cut" | "too_large" | "busy";
@@ -20,11 +19,6 @@ export interface Captured {
 
 export function isStream({ headers }: Reply): boolean {
   return STREAM_TYPE.test(getHeader(headers, "content-type") ?? "");
-}
-
-/** Mirroring leaves half of the budget alone, so that it cannot cost production a retry. */
-export function takeSpare(heldBytes: ByteBudget, bytes: number): boolean {
-  return bytes === 0 || (heldBytes.used + bytes <= heldBytes.limit / 2 && heldBytes.take(bytes));
 }
 
 export class Capture implements BodySink {
@@ -57,7 +51,7 @@ export class Capture implements BodySink {
     if (this.#resolve === undefined) return true;
     this.#room -= chunk.length;
     if (this.#room < 0) this.giveUp("too_large");
-    else if (!takeSpare(this.#heldBytes, chunk.length + CHUNK_COST)) this.giveUp("busy");
+    else if (!this.#heldBytes.takeSpare(chunk.length + CHUNK_COST)) this.giveUp("busy");
     else {
       this.#charged += chunk.length + CHUNK_COST;
       this.#chunks.push(chunk);

@@ -11,7 +11,7 @@ import { RequestBody } from "../../core/request-body.ts";
 import type { UpstreamHandler } from "../../upstream/call.ts";
 import { NO_DEADLINE } from "../../upstream/call.ts";
 import type { Upstream } from "../../upstream/upstream.ts";
-import { isStream, takeSpare } from "./capture.ts";
+import { isStream } from "./capture.ts";
 import type { MirrorOptions } from "./options.ts";
 
 export interface CopyRequest {
@@ -54,7 +54,7 @@ export class Copier {
     const body = request.body?.whole();
     if (request.body !== undefined && body === undefined) return "dropped_body";
     const bytes = body?.length ?? 0;
-    if (this.#inFlight >= this.#config.max_in_flight || !takeSpare(heldBytes, bytes)) return "dropped_busy";
+    if (this.#inFlight >= this.#config.max_in_flight || !heldBytes.takeSpare(bytes)) return "dropped_busy";
 
     this.#inFlight++;
     const cancellation = new Cancellation();
