@@ -1,23 +1,19 @@
-/** The end of the pipeline: one request to one host, and the verdict on that host. */
+/** The end of the pipeline: one request to one host. */
 
 import type { Duplex } from "node:stream";
 import { CAUSES, type Cause } from "../core/causes.ts";
 import { type Clock, timeLimit } from "../core/clock.ts";
-import type { Outcome } from "../core/evidence.ts";
 import type { Attempt } from "../core/exchange.ts";
-import { DEADLINE_EXCEEDED, effectiveStatus, grpcStatusIn, isDeadlineNear } from "../core/grpc.ts";
+import { effectiveStatus, grpcStatusIn } from "../core/grpc.ts";
 import { endToEnd, getHeader, type HeaderList } from "../core/headers.ts";
 import { discard, failure, type Reply, retryAfter } from "../core/reply.ts";
 import { type BodySource, ReplyBody } from "../core/reply-body.ts";
 import { Tunnel, type TunnelOwner } from "../core/tunnel.ts";
 import type { AbandonedAttempts } from "./abandoned-attempts.ts";
-import { AnswerTimes } from "./answer-times.ts";
-import { blame } from "./blame.ts";
 import type { UpstreamCall, UpstreamHandler } from "./call.ts";
+import { Judge, type Judged, type JudgeRules } from "./judge.ts";
 import type { Lease } from "./lease.ts";
 import { outboundHeaders } from "./outbound-headers.ts";
-import { OUR_SHORTAGE } from "./transport/dial.ts";
-import { isOutsized, REFUSED_AS_EXCESSIVE } from "./transport/outsized.ts";
 import type { Receiver, Transfer } from "./transport/transport.ts";
 import { Watchdog, type Watched } from "./watchdog.ts";
 
@@ -32,15 +28,11 @@ const MAX_INTERIM_REPLIES = 16;
 
 export const NO_TIMEOUTS: AttemptTimeouts = { overall: 0, perTry: 0, idle: 0 };
 
-export interface AttemptRules {
+export interface AttemptRules extends JudgeRules {
   /** The per-try timeout starts once there is a connection, not with the attempt. */
   readonly perTryFromConnect: boolean;
   /** A connection is a local success, so failures on working connections never add up. */
   readonly connectIsSuccess: boolean;
-  /** An idle timeout never counts against a host, even one that owed bytes. */
-  readonly excusesIdle: boolean;
-  /** A gRPC status counts against a host only in the head, and whatever the call's deadline. */
-  readonly literalGrpc: boolean;
 }
 
 export interface AttemptOptions extends AttemptTimeouts, AttemptRules {
@@ -50,13 +42,11 @@ export interface AttemptOptions extends AttemptTimeouts, AttemptRules {
 }
 
 export function attempt(options: AttemptOptions): UpstreamHandler {
-  const answerTimes = new AnswerTimes();
+  const judge = new Judge(options);
 
   function begin(call: UpstreamCall, lease: Lease | Cause, queuedMs = 0): Promise<Reply> {
     if (typeof lease !== "string")
-      return new Promise((resolve) =>
-        new Forwarding(call, lease, queuedMs, options, answerTimes, resolve).start(),
-      );
+      return new Promise((resolve) => new Forwarding(call, lease, queuedMs, options, judge, resolve).start());
     return Promise.resolve(
       failure(lease, CAUSES[lease].fault === "upstream" ? retryAfter(call.upstream.msUntilNextHost()) : []),
     );
@@ -72,40 +62,39 @@ export function attempt(options: AttemptOptions): UpstreamHandler {
   };
 }
 
-class Forwarding implements Receiver, BodySource, TunnelOwner, Watched {
-  readonly #call: UpstreamCall;
-  readonly #lease: Lease;
+class Forwarding implements Receiver, BodySource, TunnelOwner, Watched, Judged {
+  readonly call: UpstreamCall;
+  readonly lease: Lease;
+  readonly watchdog: Watchdog;
+  record: Attempt;
+  statedLength = false;
+  headMs: number | undefined;
   readonly #options: AttemptOptions;
   readonly #clock: Clock;
-  readonly #answerTimes: AnswerTimes;
-  readonly #watchdog: Watchdog;
+  readonly #judge: Judge;
   #resolve: (reply: Reply) => void;
-  #record: Attempt;
   #transfer: Transfer | undefined;
   #body: ReplyBody | Tunnel | undefined;
-  #statedLength = false;
   #interims = 0;
-  /** How long the head took, if the host had the whole request by then. */
-  #headMs: number | undefined;
 
   constructor(
     call: UpstreamCall,
     lease: Lease,
     queuedMs: number,
     options: AttemptOptions,
-    answerTimes: AnswerTimes,
+    judge: Judge,
     resolve: (reply: Reply) => void,
   ) {
-    this.#call = call;
-    this.#lease = lease;
+    this.call = call;
+    this.lease = lease;
     this.#options = options;
     const { clock } = options;
     this.#clock = clock;
-    this.#answerTimes = answerTimes;
+    this.#judge = judge;
     this.#resolve = resolve;
     const now = clock.now();
-    this.#watchdog = new Watchdog(this, options.idle, clock, now);
-    this.#record = {
+    this.watchdog = new Watchdog(this, options.idle, clock, now);
+    this.record = {
       kind: call.kind,
       upstream: call.upstream.name,
       host: lease.host.label,
@@ -128,20 +117,24 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched {
     };
   }
 
-  start(): void {
-    const { request, exchange, cancellation } = this.#call;
-    const { host } = this.#lease;
-    const freshConnection = exchange.attempts.at(-1)?.cause === "stale_connection";
-    exchange.attempts.push(this.#record);
+  get answered(): boolean {
+    return this.#body !== undefined;
+  }
 
-    request.body?.whenSettled(() => this.#watchdog.asked());
+  start(): void {
+    const { request, exchange, cancellation } = this.call;
+    const { host } = this.lease;
+    const freshConnection = exchange.attempts.at(-1)?.cause === "stale_connection";
+    exchange.attempts.push(this.record);
+
+    request.body?.whenSettled(() => this.watchdog.asked());
     if (!this.#options.perTryFromConnect) this.#armPerTryTimer();
     this.#transfer = host.transport.send(
       {
         method: request.method,
         target: request.target,
-        headers: outboundHeaders(this.#call, host, this.#record),
-        body: request.body?.open(() => this.#watchdog.asked()),
+        headers: outboundHeaders(this.call, host, this.record),
+        body: request.body?.open(() => this.watchdog.asked()),
         upgrade: request.upgrade,
         freshConnection,
         client: exchange,
@@ -155,49 +148,49 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched {
 
   onConnected(tlsMs: number | undefined): void {
     const now = this.#clock.now();
-    this.#record.connectedAt = now;
+    this.record.connectedAt = now;
     // It may have joined a shared connection halfway through the handshake.
-    if (tlsMs !== undefined) this.#record.tlsMs = Math.min(tlsMs, now - this.#record.startedAt);
+    if (tlsMs !== undefined) this.record.tlsMs = Math.min(tlsMs, now - this.record.startedAt);
     if (this.#options.perTryFromConnect) this.#armPerTryTimer();
-    if (this.#options.connectIsSuccess) this.#lease.host.outlier.streaks.consecutive_local_origin_failure = 0;
+    if (this.#options.connectIsSuccess) this.lease.host.outlier.streaks.consecutive_local_origin_failure = 0;
   }
 
   onInterim(status: number, headers: HeaderList): void {
     // weir invites a body itself. The count bounds what can pile up for a client that does not read.
     if (status !== 100 && ++this.#interims <= MAX_INTERIM_REPLIES)
-      this.#call.request.interim?.sendInterim(status, endToEnd(headers));
+      this.call.request.interim?.sendInterim(status, endToEnd(headers));
   }
 
   onHead(status: number, statusText: string | undefined, raw: HeaderList): void {
-    this.#answered(status);
-    this.#statedLength = getHeader(raw, "content-length") !== undefined;
-    const { grpc } = this.#call.exchange;
+    this.#noteHead(status);
+    this.statedLength = getHeader(raw, "content-length") !== undefined;
+    const { grpc } = this.call.exchange;
     const counted = this.#noteStatus(status, raw);
     // A success counts once its body is whole, but a probe cannot wait out an endless stream.
     // A gRPC head says nothing yet, so that probe waits for the first message.
-    if (counted >= 500 || (this.#lease.probe && grpc === undefined)) this.#judgeAnswer(counted);
+    if (counted >= 500 || (this.lease.probe && grpc === undefined)) this.#judge.answer(this);
     this.#pass(status, statusText, endToEnd(raw), new ReplyBody(this));
   }
 
   onUpgrade(raw: HeaderList, socket: Duplex): void {
-    this.#answered(101);
-    this.#judge(101);
+    this.#noteHead(101);
+    this.#judge.answer(this);
     const headers = [...endToEnd(raw), "Connection", "Upgrade", "Upgrade", getHeader(raw, "upgrade") ?? ""];
     this.#pass(101, undefined, headers, new Tunnel(socket, this));
   }
 
   onData(chunk: Buffer): boolean {
     this.moved();
-    if (this.#lease.probe) this.#judgeAnswer(this.#countedStatus());
+    if (this.lease.probe) this.#judge.answer(this);
     if (this.#body instanceof ReplyBody && this.#body.push(chunk)) return true;
-    this.#watchdog.pause();
+    this.watchdog.pause();
     return false;
   }
 
   onEnd(trailers: HeaderList): void {
-    const { status, endedAt } = this.#record;
+    const { status, endedAt } = this.record;
     if (trailers.length > 0 && status !== undefined && endedAt === undefined) {
-      if (this.#options.literalGrpc) this.#judgeAnswer(this.#countedStatus());
+      if (this.#options.literalGrpc) this.#judge.answer(this);
       this.#noteStatus(status, trailers);
     }
     if (this.#finish(undefined) && this.#body instanceof ReplyBody) this.#body.end(trailers);
@@ -205,9 +198,10 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched {
 
   onFailure(reported: Cause, detail?: string): void {
     // Some gRPC servers keep a deadline by resetting the stream.
-    const cause = reported === "reset" && this.#isDeadlineNear() ? "deadline_exceeded" : reported;
+    const cause =
+      reported === "reset" && this.#judge.isDeadlineNear(this.call.exchange) ? "deadline_exceeded" : reported;
     if (!this.#finish(cause, detail)) return;
-    if (this.#body === undefined) this.#resolve(failure(cause, [], this.#record));
+    if (this.#body === undefined) this.#resolve(failure(cause, [], this.record));
     else if (this.#body instanceof ReplyBody) this.#body.fail(cause);
     else this.#body.discard();
   }
@@ -217,14 +211,12 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched {
   }
 
   onIdleTimeout(): void {
-    this.#abort(
-      this.#watchdog.paused || this.#call.request.body?.starved ? "client_timeout" : "idle_timeout",
-    );
+    this.#abort(this.watchdog.paused || this.call.request.body?.starved ? "client_timeout" : "idle_timeout");
   }
 
   resume(): void {
-    if (!this.#watchdog.paused || this.#record.endedAt !== undefined) return;
-    this.#watchdog.resume();
+    if (!this.watchdog.paused || this.record.endedAt !== undefined) return;
+    this.watchdog.resume();
     this.#transfer?.resume();
   }
 
@@ -233,27 +225,27 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched {
   }
 
   moved(): void {
-    this.#watchdog.moved();
+    this.watchdog.moved();
   }
 
   closed(): void {
     this.#finish(undefined);
   }
 
-  #answered(status: number): void {
+  #noteHead(status: number): void {
     const now = this.#clock.now();
-    this.#watchdog.stopPerTry();
-    this.#watchdog.moved(now);
-    this.#options.abandoned?.heardFrom(this.#lease.host);
-    this.#record.status = status;
-    this.#record.answeredAt = now;
-    if (this.#call.request.body?.ended !== false) this.#headMs = this.#watchdog.waitedMs(now);
+    this.watchdog.stopPerTry();
+    this.watchdog.moved(now);
+    this.#options.abandoned?.heardFrom(this.lease.host);
+    this.record.status = status;
+    this.record.answeredAt = now;
+    if (this.call.request.body?.ended !== false) this.headMs = this.watchdog.waitedMs(now);
   }
 
   /** Reads a head or trailers, and returns the HTTP status that the reply now counts as. */
   #noteStatus(status: number, fields: HeaderList): number {
-    const record = this.#record;
-    if (this.#call.exchange.grpc !== undefined) record.grpcStatus ??= grpcStatusIn(fields);
+    const record = this.record;
+    if (this.call.exchange.grpc !== undefined) record.grpcStatus ??= grpcStatusIn(fields);
     const counted = effectiveStatus(status, record.grpcStatus);
     if (counted >= 500) record.cause = "upstream_error";
     return counted;
@@ -261,22 +253,22 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched {
 
   #pass(status: number, statusText: string | undefined, headers: HeaderList, body: ReplyBody | Tunnel): void {
     this.#body = body;
-    this.#resolve({ status, statusText, headers, body, cause: undefined, attempt: this.#record });
+    this.#resolve({ status, statusText, headers, body, cause: undefined, attempt: this.record });
   }
 
   /** Ends a loser for its request, but lets it run on if its host is due a verdict. */
   #runOn(): boolean {
-    const record = this.#record;
+    const record = this.record;
     if (record.status !== undefined || record.endedAt !== undefined) return false;
     const { abandoned, overall } = this.#options;
-    const end = abandoned?.keep(this.#call, this.#lease, () => this.#abort("shutting_down"));
+    const end = abandoned?.keep(this.call, this.lease, () => this.#abort("shutting_down"));
     if (end === undefined) return false;
 
-    this.#record = { ...record };
+    this.record = { ...record };
     record.cause = "abandoned";
     record.endedAt = this.#clock.now();
     this.#resolve(failure("abandoned", [], record));
-    const left = overall - this.#watchdog.ranMs(record.endedAt);
+    const left = overall - this.watchdog.ranMs(record.endedAt);
     const timer = overall > 0 ? timeLimit(this.#clock, left, () => this.#abort("timeout")) : undefined;
     this.#resolve = (reply) => {
       timer?.cancel();
@@ -288,98 +280,32 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched {
   }
 
   #abort(cause: Cause): void {
-    if (this.#record.endedAt !== undefined) return;
+    if (this.record.endedAt !== undefined) return;
     if (!(this.#body instanceof Tunnel)) this.#transfer?.abort();
     this.onFailure(cause);
   }
 
   /** Returns false if the attempt had already ended. */
   #finish(cause: Cause | undefined, detail?: string): boolean {
-    const record = this.#record;
+    const record = this.record;
     if (record.endedAt !== undefined) return false;
     record.endedAt = this.#clock.now();
     record.detail = detail;
-    this.#watchdog.stop();
+    this.watchdog.stop();
     // Discarding a reply does not change what the host answered.
     if (cause !== undefined && (cause !== "abandoned" || record.status === undefined)) record.cause = cause;
 
-    if (cause !== undefined) this.#judgeFailure(cause, record.endedAt);
-    else if (record.status !== undefined) this.#judgeAnswer(this.#countedStatus());
-    this.#lease.release();
+    if (cause !== undefined) this.#judge.failure(this, cause, record.endedAt);
+    else if (record.status !== undefined) this.#judge.answer(this);
+    this.lease.release();
     return true;
-  }
-
-  #countedStatus(): number {
-    return effectiveStatus(this.#record.status ?? 0, this.#record.grpcStatus);
-  }
-
-  #judgeAnswer(status: number): void {
-    const { grpc, startedAt } = this.#call.exchange;
-    if (grpc === undefined || this.#options.literalGrpc) {
-      this.#judge(status, undefined, this.#headMs);
-      return;
-    }
-    const now = this.#clock.now();
-    if (
-      status >= 500 &&
-      grpc.timeoutMs !== undefined &&
-      (this.#record.grpcStatus === DEADLINE_EXCEEDED || this.#isDeadlineNear())
-    ) {
-      // The host gave up on the deadline, so what counts is all the time that it could have taken.
-      const allowedMs = this.#watchdog.waitedMs(now) + Math.max(0, startedAt + grpc.timeoutMs - now);
-      if (!this.#isHostsFault("deadline_exceeded", now, allowedMs)) return;
-    } else if (status < 300 && this.#headMs !== undefined) {
-      this.#answerTimes.answered(this.#lease.host, this.#call.request.target, this.#headMs, now);
-    }
-    this.#judge(status, undefined, this.#headMs);
-  }
-
-  #judgeFailure(cause: Cause, now: number): void {
-    const waitedMs = this.#watchdog.waitedMs(now);
-    if (this.#isHostsFault(cause, now, waitedMs))
-      this.#judge("local_failure", cause, this.#record.status === undefined ? waitedMs : this.#headMs);
-    // A cut reply is no success, even when the host is excused.
-    else if (this.#record.status !== undefined && cause !== "reset") this.#judgeAnswer(this.#countedStatus());
-  }
-
-  #judge(outcome: Outcome, cause?: Cause, waitedMs?: number): void {
-    if (this.#lease.judge({ outcome, cause, waitedMs })) this.#record.ejected = true;
-  }
-
-  #isHostsFault(cause: Cause, now: number, waitedMs: number): boolean {
-    const { overall, excusesIdle } = this.#options;
-    const { request, upstream, exchange } = this.#call;
-    const { startedAt, detail = "" } = this.#record;
-    const answered = this.#body !== undefined;
-    const ranMs = this.#watchdog.ranMs(now);
-    const missed = cause === "deadline_exceeded" && !answered;
-    if (missed) this.#answerTimes.missed(this.#lease.host, request.target);
-    const suspect = blame(cause, {
-      answered,
-      owedBytes: !excusesIdle && (!answered || this.#statedLength),
-      shareOfTimeout: overall === 0 ? 1 : ranMs / overall,
-      awaitedClient: request.body?.starved === true,
-      heldBackMs: this.#watchdog.heldBackMs,
-      lostMs: now - startedAt - ranMs,
-      shortage: OUR_SHORTAGE.has(detail),
-      excessive:
-        detail === REFUSED_AS_EXCESSIVE ||
-        isOutsized(request.target, exchange.sentHeaders ?? request.headers),
-      peersInTime: missed && this.#answerTimes.anyInTime(upstream.available, request.target, waitedMs, now),
-    });
-    return suspect === "host";
-  }
-
-  #isDeadlineNear(): boolean {
-    const { grpc, startedAt } = this.#call.exchange;
-    return !this.#options.literalGrpc && isDeadlineNear(grpc, this.#clock.now() - startedAt);
   }
 
   #armPerTryTimer(): void {
     const { perTry } = this.#options;
     if (perTry === 0) return;
-    const { body } = this.#call.request;
-    if (body === undefined) this.#watchdog.startPerTry(perTry);
-    else body.whenSettled(() => this.#watchdog.startPerTry(perTry));
+    const { body } = this.call.request;
+    if (body === undefined) this.watchdog.startPerTry(perTry);
+    else body.whenSettled(() => this.watchdog.startPerTry(perTry));
   }
 }
