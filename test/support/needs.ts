@@ -15,6 +15,7 @@ const PROGRAMS = {
   "docker-compose": "micromamba install -c conda-forge docker-compose",
   kubectl: "micromamba install -c conda-forge kubernetes-client",
   nginx: "apt-get install nginx-light",
+  caddy: "apt-get install caddy",
   openssl: "apt-get install openssl",
   curl: "apt-get install curl",
   git: "apt-get install git",
