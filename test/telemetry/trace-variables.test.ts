@@ -35,6 +35,10 @@ it.each([
   ["SDK_DISABLED", "yes"],
   ["BSP_MAX_QUEUE_SIZE", "-1"],
   ["BSP_SCHEDULE_DELAY", "5s"],
+  ["BSP_MAX_EXPORT_BATCH_SIZE", "0"],
+  ["BSP_EXPORT_TIMEOUT", "-1"],
+  ["EXPORTER_OTLP_TIMEOUT", "5s"],
+  ["EXPORTER_OTLP_TRACES_TIMEOUT", "1e12"],
 ])("warns of OTEL_%s=%s, and takes the default", async (name, value) => {
   const { weir, otlp, forward } = await gatewayWith({ [name]: value });
   expect((await forward(traceparent("00"))).traceparent).toMatch(/-00$/);
@@ -50,6 +54,14 @@ it("warns of a ratio that is none, and samples all, as if it were unset", async 
   const { weir, forward } = await gatewayWith({ TRACES_SAMPLER: "traceidratio", TRACES_SAMPLER_ARG: "10%" });
   expect((await forward()).traceparent).toMatch(/-01$/);
   expect(weir.eventsOf("variable_ignored")).toMatchObject([{ name: "OTEL_TRACES_SAMPLER_ARG" }]);
+});
+
+it("exports batches of the size that is given", async () => {
+  const { weir, otlp, forward } = await gatewayWith({ BSP_MAX_EXPORT_BATCH_SIZE: "1" });
+  await forward(traceparent("01"));
+  await weir.running.close();
+  expect(otlp.spans()).toHaveLength(2);
+  expect(otlp.seen).toHaveLength(2);
 });
 
 it("takes values in any letter case", async () => {
@@ -122,6 +134,11 @@ it.each([
       "x-b3-parentspanid": "1".repeat(16),
       "x-b3-sampled": "1",
     },
+    { "x-b3-traceid": TRACE, "x-b3-spanid": "SPAN", "x-b3-sampled": "1" },
+  ],
+  [
+    "b3multi",
+    { b3: `${TRACE}-${CALLER}-1` },
     { "x-b3-traceid": TRACE, "x-b3-spanid": "SPAN", "x-b3-sampled": "1" },
   ],
   ["jaeger", { "uber-trace-id": `${TRACE}:${CALLER}:0:1` }, { "uber-trace-id": `${TRACE}:SPAN:0:01` }],

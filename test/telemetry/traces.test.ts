@@ -113,6 +113,20 @@ it("keeps failed and slow requests that were not sampled, up to the rate, and on
   );
 });
 
+it("gives an event no status if its attempt had none", async () => {
+  const otlp = await collector();
+  const weir = await proxyTo(await backend((reply) => reply.destroy()), {
+    route: { retry: true },
+    tracing: { endpoint: otlp.endpoint },
+  });
+  await weir.send("/", { method: "POST", ...parent("01") });
+  await weir.running.close();
+  const [server] = JSON.parse(String(otlp.seen[0].body)).resourceSpans[0].scopeSpans[0].spans;
+  expect(server.events.map(({ name, attributes }) => [name, attributes.map(({ key }) => key)])).toEqual([
+    ["not retried", ["weir.host", "weir.cause", "weir.reason"]],
+  ]);
+});
+
 it("always keeps the request that ejected a host", async () => {
   const otlp = await collector();
   const weir = await proxyTo(await byPath(), {

@@ -41,12 +41,12 @@ export class LineSink {
   /** Waits for the reader, but not for ever. */
   async close(): Promise<void> {
     this.#send();
-    const patience = new AbortController();
+    const timeout = new AbortController();
     await Promise.race([
       this.#written.then(() => this.dropped === 0 && this.#stream.off?.("error", this.#ignore)),
-      delay(FLUSH_MS, undefined, patience),
+      delay(FLUSH_MS, undefined, timeout),
     ]);
-    patience.abort();
+    timeout.abort();
   }
 
   #send(): void {

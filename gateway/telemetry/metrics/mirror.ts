@@ -41,9 +41,9 @@ export function observeMirrors(metrics: Metrics, records: Records): void {
     const { route, result } = comparison;
     comparisons.of(route, result).value++;
     for (const side of SIDES) {
-      const showing = comparison[side];
-      if (showing !== undefined) replies.of(route, side, showing.failed ? "error" : "ok").value++;
-      if (showing?.ms !== undefined) durations.of(route, side).observe(showing.ms / 1000);
+      const reply = comparison[side];
+      if (reply !== undefined) replies.of(route, side, reply.failed ? "error" : "ok").value++;
+      if (reply?.ms !== undefined) durations.of(route, side).observe(reply.ms / 1000);
     }
   });
 

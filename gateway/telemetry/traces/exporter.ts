@@ -1,5 +1,6 @@
 /** Like `tracer.ts`, this is loaded only when tracing is on, and the OpenTelemetry SDK with it. */
 import {
+  type Attributes,
   createTraceState,
   ROOT_CONTEXT,
   SpanKind,
@@ -23,6 +24,11 @@ const KINDS = { server: SpanKind.SERVER, client: SpanKind.CLIENT, internal: Span
 const FLUSH_MS = 2000;
 
 type ExporterOptions = NonNullable<ConstructorParameters<typeof JsonExporter>[0]>;
+
+/** The SDK leaves out a span's undefined attributes, but exports an event's as empty. */
+function withValues(attributes: Attributes = {}): Attributes {
+  return Object.fromEntries(Object.entries(attributes).filter(([, value]) => value !== undefined));
+}
 
 /**
  * Writes finished spans through a provider of its own. `NodeSDK` would register a global one, which
@@ -52,6 +58,7 @@ export class SpanExporter {
       url,
       headers,
       compression: settings.compression as ExporterOptions["compression"],
+      timeoutMillis: settings.requestTimeoutMs,
       userAgent: this.#rejections.userAgent,
     });
     const counting: tracing.SpanExporter = {
@@ -80,7 +87,9 @@ export class SpanExporter {
       spanProcessors: [
         new tracing.BatchSpanProcessor(counting, {
           maxQueueSize: this.#capacity,
+          maxExportBatchSize: settings.maxBatchSpans,
           scheduledDelayMillis: settings.delayMs,
+          exportTimeoutMillis: settings.batchTimeoutMs,
         }),
       ],
     });
@@ -123,7 +132,7 @@ export class SpanExporter {
         { kind: KINDS[kind], attributes, startTime: timeOf(startedAt) },
         context,
       );
-      for (const event of events) span.addEvent(event.name, event.attributes, timeOf(event.at));
+      for (const event of events) span.addEvent(event.name, withValues(event.attributes), timeOf(event.at));
       if (failed) span.setStatus({ code: SpanStatusCode.ERROR });
       span.end(timeOf(endedAt));
     }

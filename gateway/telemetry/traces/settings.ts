@@ -22,7 +22,12 @@ export interface ExportSettings {
   readonly protobuf: boolean;
   readonly compression: "gzip" | "none";
   readonly maxQueuedSpans: number;
+  readonly maxBatchSpans: number;
   readonly delayMs: number;
+  /** For one request to the collector. */
+  readonly requestTimeoutMs: number;
+  /** How long a batch may hold up the next. */
+  readonly batchTimeoutMs: number;
   readonly maxValueLength: number;
 }
 
@@ -48,7 +53,11 @@ export function settingsOf(config: TracingConfig, variables: Variables): Setting
       protobuf: protocol === "http/protobuf",
       compression: variables.choice(variables.ofExporter("COMPRESSION"), ["gzip", "none"]) ?? "none",
       maxQueuedSpans: variables.integer("BSP_MAX_QUEUE_SIZE", 1) ?? 2048,
+      // The SDK would take any number, and with a size of 0 it sends empty batches without end.
+      maxBatchSpans: variables.integer("BSP_MAX_EXPORT_BATCH_SIZE", 1) ?? 512,
       delayMs: variables.integer("BSP_SCHEDULE_DELAY", 0) ?? 1000,
+      requestTimeoutMs: variables.integer(variables.ofExporter("TIMEOUT"), 1) ?? 10_000,
+      batchTimeoutMs: variables.integer("BSP_EXPORT_TIMEOUT", 1) ?? 30_000,
       maxValueLength:
         variables.integer("SPAN_ATTRIBUTE_VALUE_LENGTH_LIMIT", 1) ??
         variables.integer("ATTRIBUTE_VALUE_LENGTH_LIMIT", 1) ??

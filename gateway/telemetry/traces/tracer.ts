@@ -50,7 +50,11 @@ export class SdkTracer implements Tracer {
     this.#propagator = new core.CompositePropagator({
       propagators: propagators.map((name) => PROPAGATORS[name]()),
     });
-    this.#replaced = this.#propagator.fields().filter((name) => name !== "tracestate");
+    const replaced = new Set(this.#propagator.fields());
+    replaced.delete("tracestate");
+    // An upstream would prefer the caller's `b3` to the `x-b3-*` that name weir's span.
+    if (propagators.includes("b3multi")) replaced.add("b3");
+    this.#replaced = [...replaced];
     this.#usesTraceState = propagators.includes("tracecontext");
   }
 
