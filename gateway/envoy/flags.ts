@@ -87,9 +87,7 @@ function seconds(text: string): number {
 
 export function addEnvoyFlags(command: Command): Command {
   for (const option of honoured()) {
-    command.addOption(
-      option.conflicts(["to", "mirror", "listen", "admin"]).helpGroup("Envoy's options, with a config:"),
-    );
+    command.addOption(option.conflicts(["to", "mirror"]).helpGroup("Envoy's options, with a config:"));
   }
   for (const [reason, flags] of Object.entries(IGNORED)) {
     for (const option of flags.map((each) => new Option(each).hideHelp())) {
