@@ -85,7 +85,7 @@ export class Gateway implements Control {
   }
 
   get substitutions(): readonly Substitution[] {
-    return this.#reloader.version.source?.substitutions ?? [];
+    return this.#reloader.version.origin?.substitutions ?? [];
   }
 
   get lastReload(): Reloader["last"] {

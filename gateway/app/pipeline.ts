@@ -1,5 +1,5 @@
 /**
- * The order of the pipeline. Each route's stages are composed once, when the config loads,
+ * The order of the pipeline. Each route's stages are composed once for each config,
  * so a route pays only for the policies that it uses.
  */
 import type { RouteConfig } from "../config/schema/route.ts";

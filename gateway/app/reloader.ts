@@ -34,7 +34,7 @@ export class Reloader {
   #closed = false;
 
   constructor(config: Config, file: ConfigFile | undefined, switchTo: Switch, clock: Clock, events: Events) {
-    this.version = { config, source: file?.source };
+    this.version = { config, origin: file?.origin };
     this.#file = file;
     this.#folder = file?.folder ?? process.cwd();
     this.#switchTo = switchTo;
@@ -102,7 +102,7 @@ export class Reloader {
     try {
       await this.#enforce(version, await readFiles(version.config, this.#folder));
     } catch (error) {
-      throw placed(error, version.source);
+      throw await placed(error, version.origin);
     }
   }
 

@@ -16,14 +16,14 @@ export function registerCheck(program: Command): void {
 
 async function check(file: string, options: { json?: boolean; files: boolean }): Promise<void> {
   const { loadConfig } = await import("./load.ts");
-  const { config, warnings, source } = await loadConfig(file, { files: options.files });
+  const { config, warnings, origin } = await loadConfig(file, { files: options.files });
   if (options.files) {
     const { checkFiles } = await import("../app/config-file.ts");
-    await checkFiles({ config, source }, file);
+    await checkFiles({ config, origin }, file);
   }
   if (warnings.length > 0) console.error(formatProblems(warnings, "warning"));
   if (options.json) {
-    const conceal = concealingReplacer(source.substitutions);
+    const conceal = concealingReplacer(origin.substitutions);
     console.log(JSON.stringify(config, (key, value) => withoutPrivateKey(conceal(key, value)), 2));
     return;
   }

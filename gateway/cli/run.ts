@@ -1,8 +1,7 @@
 import { type Command, Option } from "commander";
-import type { ConfigFile } from "../app/config-file.ts";
+import type { ConfigFile, ConfigVersion } from "../app/config-file.ts";
 import type { Gateway } from "../app/gateway.ts";
-import type { LoadedConfig } from "../config/load.ts";
-import { ConfigError, formatProblems } from "../config/problems.ts";
+import { ConfigError } from "../config/problems.ts";
 import type { Config } from "../config/schema/index.ts";
 import type { SidecarOptions } from "../config/sidecar.ts";
 import { addEnvoyFlags, applyEnvoyFlags, type EnvoyFlags } from "../envoy/flags.ts";
@@ -16,18 +15,11 @@ export function registerRun(program: Command): void {
     .command("run")
     .description("run a config file, or a sidecar in front of a URL")
     .showHelpAfterError("Usage: weir run -c FILE, or weir run --to URL")
-    .addOption(
-      new Option("-c, --config <file>", "a YAML or JSON config").conflicts([
-        "to",
-        "mirror",
-        "listen",
-        "admin",
-      ]),
-    )
+    .addOption(new Option("-c, --config <file>", "a YAML or JSON config").conflicts(["to", "mirror"]))
     .option("--to <url>", "a backend; repeat it for several", (url, urls: string[] = []) => [...urls, url])
     .option("--mirror <url>", "also send a copy of every request here, writes included")
-    .option("--listen <address>", "where clients connect (default: 127.0.0.1:10000)")
-    .option("--admin <address>", 'the admin port, or "off" (default: 127.0.0.1:9901)');
+    .option("--listen <address>", "where clients connect (default: the config's, or 127.0.0.1:10000)")
+    .option("--admin <address>", `the admin port, or "off" (default: the config's, or 127.0.0.1:9901)`);
   addEnvoyFlags(command).action(run);
 }
 
@@ -56,29 +48,41 @@ async function serve(start: () => Promise<Gateway>, hasFile: boolean): Promise<v
   void gateway.closed.then(() => process.exit(0));
 }
 
-async function load(path: string | undefined, flags: EnvoyFlags): Promise<LoadedConfig> {
-  const { loadConfig } = await import("./load.ts");
-  const loaded = await loadConfig(path, { overlay: flags.configYaml });
-  applyEnvoyFlags(loaded.config, flags);
-  if (loaded.warnings.length > 0) console.error(formatProblems(loaded.warnings, "warning"));
-  return loaded;
+/** Returns what reads the config, at the start and at each reload. */
+async function loader(path: string | undefined, flags: RunOptions): Promise<() => Promise<ConfigVersion>> {
+  const { ConfigReader } = await import("./reader/reader.ts");
+  const reader = new ConfigReader(path, {
+    overlay: flags.configYaml,
+    listen: flags.listen,
+    admin: flags.admin,
+  });
+  return async () => {
+    const { config, origin, warnings } = await reader.read();
+    applyEnvoyFlags(config, flags);
+    if (warnings !== "") console.error(warnings);
+    return { config, origin };
+  };
 }
 
-async function validate(path: string | undefined, flags: EnvoyFlags): Promise<void> {
+async function validate(path: string | undefined, flags: RunOptions): Promise<void> {
   const { checkFiles } = await import("../app/config-file.ts");
-  await checkFiles(await load(path, flags), path);
+  const load = await loader(path, flags);
+  await checkFiles(await load(), path);
   console.log(`configuration '${path ?? ""}' OK`);
 }
 
-async function launchConfig(path: string | undefined, flags: EnvoyFlags): Promise<Gateway> {
+async function launchConfig(path: string | undefined, flags: RunOptions): Promise<Gateway> {
   const { ConfigFile, placed } = await import("../app/config-file.ts");
+  const load = await loader(path, flags);
   if (path !== undefined) {
-    const file = new ConfigFile(path, () => load(path, flags));
-    return launch((await file.read()).config, file);
+    const file = new ConfigFile(path, load);
+    // Another process reads a large file, and meanwhile this one loads the gateway.
+    const [{ config }] = await Promise.all([file.read(), import("../app/gateway.ts")]);
+    return launch(config, file);
   }
-  const { config, source } = await load(path, flags);
-  return launch(config).catch((error: unknown) => {
-    throw placed(error, source);
+  const { config, origin } = await load();
+  return launch(config).catch(async (error: unknown) => {
+    throw await placed(error, origin);
   });
 }
 

@@ -1,21 +1,24 @@
 /** From text to a YAML document that can say where a key is. */
 import {
   type Alias,
+  Composer,
+  type CST,
   type Document,
   isAlias,
   isMap,
   isNode,
   isScalar,
   isSeq,
+  Lexer,
   LineCounter,
   type Node,
   type Pair,
-  parseAllDocuments,
+  Parser,
   visit,
   type YAMLMap,
 } from "yaml";
 import { ConfigError, type KeyPath, type Position, type Problem } from "../problems.ts";
-import { DERAILING, explainSyntax, STAR_NEEDS_QUOTES } from "./syntax.ts";
+import { DERAILING, explainSyntax, STAR_NEEDS_QUOTES, TOO_DEEP } from "./syntax.ts";
 
 export interface YamlDocument {
   file: string;
@@ -26,6 +29,9 @@ export interface YamlDocument {
   /** Where a key is written or, if it is absent, the section that lacks it. */
   locate(key: KeyPath): Position;
 }
+
+/** Well above the depth that `toValue` allows, since that reports a better place. */
+const MAX_OPEN_NODES = 256;
 
 /** The mark for a key that only holds anchors. */
 export const IGNORE_TAG = "!ignore";
@@ -47,13 +53,14 @@ export function parseYaml(text: string, file: string): YamlDocument {
   };
   const positionOf = (node: unknown): Position => positionAt((isNode(node) && node.range?.[0]) || 0);
   // The library's own search for duplicate keys is quadratic; `toValue` reports them.
-  const documents = parseAllDocuments(text, {
-    lineCounter: lines,
-    prettyErrors: false,
+  const composer = new Composer({
     uniqueKeys: false,
     schema: "core",
     customTags: [{ tag: IGNORE_TAG, resolve: (key: string) => key }],
   });
+  const tooDeep = (offset: number): ConfigError =>
+    new ConfigError([{ file, ...positionAt(offset), key: [], message: TOO_DEEP }]);
+  const documents = [...composer.compose(tokensOf(text, lines, tooDeep))];
 
   const problems = new Map<number, Problem>();
   const report = (position: Position, message: string): void => {
@@ -90,6 +97,21 @@ export function parseYaml(text: string, file: string): YamlDocument {
   const resolve = (node: unknown): unknown => (isAlias(node) ? targets.get(node) : node);
   const findPlace = placeFinder(root, resolve);
   return { file, root, resolve, positionOf, locate: (key) => positionOf(findPlace(key)) };
+}
+
+/** The library's own parser, stopped before it spends memory on nesting that no config can have. */
+function* tokensOf(
+  text: string,
+  lines: LineCounter,
+  tooDeep: (offset: number) => Error,
+): Generator<CST.Token> {
+  const parser = new Parser(lines.addNewLine);
+  lines.addNewLine(0);
+  for (const lexeme of new Lexer().lex(text)) {
+    yield* parser.next(lexeme);
+    if (parser.stack.length > MAX_OPEN_NODES) throw tooDeep(parser.offset);
+  }
+  yield* parser.end();
 }
 
 function withoutEchoes(problems: Problem[]): Problem[] {
