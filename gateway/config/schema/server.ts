@@ -29,6 +29,9 @@ const limits = z.strictObject({
   send_timeout: clientLimits.send_timeout.prefault("5m"),
   keep_alive: clientLimits.keep_alive.prefault("75s"),
   max_connections: clientLimits.max_connections.prefault(50_000),
+  max_queue_time: duration
+    .prefault("1s")
+    .describe("How long a request may wait for an overloaded weir, before a 503; 0 for no limit."),
   max_held_bytes: size
     .prefault("256MiB")
     .describe("All bodies held for retries, mirrors and the cache's clients together."),
