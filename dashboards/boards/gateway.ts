@@ -95,6 +95,20 @@ export const gateway = board({
           "to clients": perSecond("", series("weir_response_bytes_total", ROUTE)),
         },
       }),
+      graph({
+        title: "Waiting to start",
+        description: "Requests that weir has had no time for yet. A standing queue comes before shedding.",
+        width: 12,
+        unit: "short",
+        lines: { "{{instance}}": sum("instance", series("weir_requests_waiting")) },
+      }),
+      graph({
+        title: "Shed",
+        description: "Requests that got 503 overloaded because weir itself, not an upstream, was full.",
+        width: 12,
+        unit: "reqps",
+        lines: { "{{instance}}": perSecond("instance", series("weir_requests_shed_total")) },
+      }),
     ],
     "Is anything going unseen?": [
       graph({

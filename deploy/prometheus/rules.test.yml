@@ -420,3 +420,20 @@ tests:
               dashboard_url: http://localhost:3000/d/weir-gateway
               runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=15
       - { alertname: WeirCertificateExpiring, eval_time: 40m, exp_alerts: [] }
+
+  - name: a replica sheds for a moment, and then for long
+    interval: 15s
+    input_series:
+      - { series: 'weir_requests_shed_total{job="weir", instance="a"}', values: 0 0 300x14 300+150x20 }
+    alert_rule_test:
+      - { alertname: WeirOverloaded, eval_time: 1m, exp_alerts: [] }
+      - { alertname: WeirOverloaded, eval_time: 3m, exp_alerts: [] }
+      - alertname: WeirOverloaded
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: weir }
+            exp_annotations:
+              summary: weir cannot keep up, and is shedding requests
+              description: 10 requests a second get a 503 without reaching a host.
+              dashboard_url: http://localhost:3000/d/weir-gateway
+              runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=16

@@ -1,6 +1,6 @@
 import type { RouteConfig } from "../config/schema/route.ts";
 import type { Call, Handler } from "../core/call.ts";
-import { failure, type Reply } from "../core/reply.ts";
+import { failure, type Reply, retryAfter } from "../core/reply.ts";
 import { inSlices } from "../core/slices.ts";
 import { type Guard, guardOf, guardsAlike } from "../routing/guard.ts";
 import { Router } from "../routing/router.ts";
@@ -8,6 +8,7 @@ import { subjectOf } from "../routing/subject.ts";
 import type { Ingress } from "../server/stream.ts";
 import type { Expectations } from "./form.ts";
 import { pipeline } from "./pipeline.ts";
+import type { Shedder } from "./shedder.ts";
 import type { StageOptions } from "./stage-options.ts";
 
 /** So many pipelines are composed in the switch to a config. The rest wait for their first request. */
@@ -33,7 +34,12 @@ interface Generation extends RouteTable {
 
 /** Finds a call's route, and runs that route's pipeline. A request belongs to the config that routed it. */
 export class Dispatcher {
+  readonly #shedder: Shedder;
   #current: Generation | undefined;
+
+  constructor(shedder: Shedder) {
+    this.#shedder = shedder;
+  }
 
   /** Changes nothing. The index is kept if the routes match what they did. */
   async prepare(routes: readonly RouteConfig[], literalPaths: boolean): Promise<RouteTable> {
@@ -55,22 +61,43 @@ export class Dispatcher {
     this.#current = { ...table, number: options.upstreams.generation, options, pipelines };
   }
 
-  answer(call: Call, { listener, dialect }: Expectations, ingress: Ingress): Reply | Promise<Reply> {
-    const { routes, router, pipelines, options, number } = this.#current as Generation;
+  answer(call: Call, context: Expectations, ingress: Ingress, admitted = false): Reply | Promise<Reply> {
+    const generation = this.#current as Generation;
+    const { routes, router, options } = generation;
     const { literalPaths, random } = options.matching;
     const found = router.match(subjectOf(call, literalPaths, router.draws ? random() : 0));
     if (typeof found === "string") return failure(found);
     const route = routes[found.position] as RouteConfig;
     call.exchange.route = route.name;
-    call.exchange.upstream = route.upstream;
-    call.exchange.generation = number;
-    if (route.readiness && ingress.draining) return failure("shutting_down");
-    if (!dialect.allowsUpgrade(call, route.websocket ?? listener.websocket))
-      return failure("upgrade_refused");
-    const handle = pipelines[found.position] ?? pipeline(route, options);
-    pipelines[found.position] = handle;
-    return handle(call);
+    // A load balancer's check never waits: failing it would push this replica's load onto the others.
+    if (admitted || route.readiness || this.#shedder.admit())
+      return start(call, generation, found.position, context, ingress);
+
+    return this.#shedder.wait(call.cancellation).then((refusal) => {
+      if (refusal !== undefined) return failure(refusal, retryAfter(0));
+      if (generation === this.#current) return start(call, generation, found.position, context, ingress);
+      call.exchange.route = undefined;
+      return this.answer(call, context, ingress, true);
+    });
   }
+}
+
+/** `generation` must be the one in force, since a pipeline may be composed here. */
+function start(
+  call: Call,
+  { routes, pipelines, options, number }: Generation,
+  position: number,
+  { listener, dialect }: Expectations,
+  ingress: Ingress,
+): Reply | Promise<Reply> {
+  const route = routes[position] as RouteConfig;
+  call.exchange.upstream = route.upstream;
+  call.exchange.generation = number;
+  if (route.readiness && ingress.draining) return failure("shutting_down");
+  if (!dialect.allowsUpgrade(call, route.websocket ?? listener.websocket)) return failure("upgrade_refused");
+  const handle = pipelines[position] ?? pipeline(route, options);
+  pipelines[position] = handle;
+  return handle(call);
 }
 
 function matchAlike(some: readonly RouteConfig[], others: readonly RouteConfig[]): boolean {

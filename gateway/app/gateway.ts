@@ -51,7 +51,7 @@ export class Gateway implements Control {
   readonly #listeners: Listeners;
   readonly #reloader: Reloader;
   readonly #drain: Drain;
-  readonly #dispatcher = new Dispatcher();
+  readonly #dispatcher: Dispatcher;
   #admin: Admin | undefined;
   #started = false;
   #healthy = true;
@@ -62,6 +62,7 @@ export class Gateway implements Control {
     this.#extension = options.extension;
     this.startedAt = clock.wall();
     this.services = new Services({ clock, random, resolve });
+    this.#dispatcher = new Dispatcher(this.services.shedder);
     this.telemetry = new Telemetry(config, this.services, options.extension.customLogs, options.logs);
     const { records } = this.services;
     options.observer?.(records);

@@ -9,6 +9,7 @@ import { Limiters } from "../policies/rate-limit/limiters.ts";
 import { AbandonedAttempts } from "../upstream/abandoned-attempts.ts";
 import type { Resolver } from "../upstream/discovery.ts";
 import { Upstreams } from "../upstream/upstreams.ts";
+import { Shedder } from "./shedder.ts";
 
 export interface Runtime {
   readonly clock: Clock;
@@ -23,6 +24,7 @@ export class Services {
   readonly records: Records;
   readonly heldBytes = new ByteBudget(0);
   readonly abandoned = new AbandonedAttempts();
+  readonly shedder: Shedder;
   readonly upstreams: Upstreams;
   readonly limiters: Limiters;
   readonly comparisons: Comparisons;
@@ -33,6 +35,7 @@ export class Services {
     this.clock = clock;
     this.random = random;
     this.records = new Records(clock);
+    this.shedder = new Shedder(clock);
     this.upstreams = new Upstreams({ clock, random, resolve, events: this.records.events });
     this.limiters = new Limiters(clock, this.records.events);
     this.comparisons = new Comparisons(clock);
@@ -48,6 +51,7 @@ export class Services {
     return () => {
       commitUpstreams();
       this.heldBytes.limit = config.limits.max_held_bytes;
+      this.shedder.maxWaitMs = config.limits.max_queue_time;
       commitLimiters();
       this.comparisons.configure(config.routes);
       commitCaches();

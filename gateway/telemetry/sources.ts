@@ -11,6 +11,7 @@ export interface Sources {
   readonly clock: Clock;
   readonly records: Records;
   readonly heldBytes: ByteBudget;
+  readonly shedder: { readonly shed: number; readonly waiting: number };
   readonly upstreams: Upstreams;
   readonly limiters: Limiters;
   readonly comparisons: Comparisons;

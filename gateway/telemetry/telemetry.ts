@@ -10,6 +10,7 @@ import { observeAttempts } from "./metrics/attempts.ts";
 import type { Format } from "./metrics/exposition.ts";
 import { observeLimits } from "./metrics/limits.ts";
 import { observeMirrors } from "./metrics/mirror.ts";
+import { observeOverload } from "./metrics/overload.ts";
 import { observeProcess, scrapeProcess } from "./metrics/process.ts";
 import { observeRecovery } from "./metrics/recovery.ts";
 import { Metrics } from "./metrics/registry.ts";
@@ -53,6 +54,7 @@ export class Telemetry {
     observeLimits(metrics, records, sources.limiters);
     observeMirrors(metrics, records);
     observeRecovery(metrics, sources);
+    observeOverload(metrics, sources);
     this.#observeItself(sources);
     records.exchanges.subscribe((exchange) => {
       this.log.request(exchange);

@@ -224,3 +224,13 @@ spec:
             description: "Time left: {{ $value | humanizeDuration }}."
             dashboard_url: http://localhost:3000/d/weir-gateway
             runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=15
+        - alert: WeirOverloaded
+          expr: sum by (job) (rate(weir_requests_shed_total[1m])) > 0
+          for: 2m
+          labels:
+            severity: warning
+          annotations:
+            summary: weir cannot keep up, and is shedding requests
+            description: "{{ $value | humanize }} requests a second get a 503 without reaching a host."
+            dashboard_url: http://localhost:3000/d/weir-gateway
+            runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=16
