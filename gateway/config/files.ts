@@ -76,8 +76,12 @@ function unreadable(config: Config): Problem[] {
 
 /** A file caught half-written would pass with part of its chain, so every block is read. */
 function holdsCertificates(text: string): boolean {
-  const blocks = text.match(/-----BEGIN (TRUSTED )?CERTIFICATE-----[^-]*(-----END [A-Z ]+-----)?/g);
-  return blocks?.every((block) => !failureOf(() => new X509Certificate(block))) ?? false;
+  const blocks = certificateBlocks(text);
+  return blocks.length > 0 && blocks.every((block) => !failureOf(() => new X509Certificate(block)));
+}
+
+export function certificateBlocks(text: string): string[] {
+  return text.match(/-----BEGIN (TRUSTED )?CERTIFICATE-----[^-]*(-----END [A-Z ]+-----)?/g) ?? [];
 }
 
 function unusablePairs(config: Config): Problem[] {

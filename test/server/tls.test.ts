@@ -137,6 +137,26 @@ it("serves only clients of client_ca, and sends them away when that changes", as
   expect(await get(weir, member).catch(() => "")).toBe("");
 });
 
+it("takes an issuing authority for client_ca, without its root or its siblings", async () => {
+  const root = authority("root");
+  const [staff, guests] = [authority("staff", root.root), authority("guests", root.root)];
+  const withChain = ({ ca, issue }: typeof staff) => {
+    const { cert, key } = issue("member");
+    return { cert: cert + ca + root.ca, key };
+  };
+  const weir = await secure({ client_ca: staff.ca });
+  for (const member of [staff.issue("member"), withChain(staff)])
+    expect(await get(weir, member)).toContain("hello");
+  const expired = staff.issue("member", { expires: new Date(2021, 0) });
+  for (const stranger of [
+    withChain(guests),
+    root.issue("member"),
+    expired,
+    authority("staff").issue("member"),
+  ])
+    expect(await get(weir, stranger).catch(() => "")).toBe("");
+});
+
 it("takes up a renewed certificate once its key has come too, and keeps open connections", async () => {
   const folder = saveFiles(local);
   const weir = await secure({ certificates: { cert: join(folder, "cert"), key: join(folder, "key") } });

@@ -59,10 +59,12 @@ function certify(subject: Party, issuer: Party, extra: Buffer, expires = new Dat
 }
 
 /** A new authority. Everything is PEM text, which a config takes in place of a path. */
-export function authority(name = "weir test authority") {
+export function authority(name = "weir test authority", parent?: Party) {
   const root = party(name);
   return {
-    ca: certify(root, root, IS_AUTHORITY),
+    /** What `authority` takes to make an issuing authority under this one. */
+    root,
+    ca: certify(root, parent ?? root, IS_AUTHORITY),
     /** For a server or a client. `names` are DNS names, URIs or IPv4 addresses; the first is also the subject. */
     issue(names: string | string[], { expires, type }: { expires?: Date; type?: "ec" | "rsa" } = {}) {
       const all = [names].flat();

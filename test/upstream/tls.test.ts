@@ -85,6 +85,29 @@ it.each([
   });
 });
 
+it("takes an issuing authority for ca, without its root or its siblings", async () => {
+  const { root } = authority("root");
+  const [ours, theirs] = [authority("ours", root), authority("theirs", root)];
+  expect((await reach(ours.issue("app.test"), { ca: ours.ca })).cause).toBeUndefined();
+  const { cert, key } = theirs.issue("app.test");
+  expect((await reach({ cert: cert + theirs.ca, key }, { ca: ours.ca })).cause).toBe("tls_failure");
+});
+
+it.each([
+  ["a private authority", issue("app.test"), undefined, "tls.ca"],
+  ["a wrong name", issue("b.test"), { ca }, 'DNS:b.test\\"; set tls.server_name'],
+  ["a missing client certificate", { ...issue("app.test"), ca, requestCert: true }, { ca }, "tls.cert"],
+  [
+    "an old version",
+    { ...issue("app.test"), maxVersion: "TLSv1.2" },
+    { ca, min_version: 1.3 },
+    "tls.min_version",
+  ],
+])("logs the key that mends %s", async (_, options, tls, advice) => {
+  const { weir } = await reach(options as TlsOptions, tls);
+  await expect.poll(() => JSON.stringify(weir.logs)).toContain(advice);
+});
+
 it("verifies even under NODE_TLS_REJECT_UNAUTHORIZED=0", async () => {
   vi.stubEnv("NODE_TLS_REJECT_UNAUTHORIZED", "0");
   onTestFinished(() => void vi.unstubAllEnvs());
@@ -94,6 +117,7 @@ it("verifies even under NODE_TLS_REJECT_UNAUTHORIZED=0", async () => {
 it("names the handshake when an https host speaks clear text", async () => {
   const weir = await proxyTo(`https://${(await host("a")).address}`);
   expect((await weir.send()).cause).toBe("tls_failure");
+  expect((await weir.ended()).attempts[0].detail).toContain("write http://");
 });
 
 const demanding = () => ({ ...issue("app.test"), ca, requestCert: true });

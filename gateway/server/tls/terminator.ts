@@ -4,6 +4,7 @@ import { createServer, type Server, type TLSSocket } from "node:tls";
 import type { ListenerTlsConfig } from "../../config/schema/listener-tls.ts";
 import type { ClientConnection } from "../connection.ts";
 import { peek } from "../peek.ts";
+import { asTrustAnchors } from "./anchors.ts";
 import { readHello } from "./hello.ts";
 
 /** A DNS name is no longer, and the search for a wildcard is quadratic in it. */
@@ -66,7 +67,7 @@ export class TlsTerminator {
     const server = createServer({
       cert,
       key,
-      ca: config.client_ca,
+      ca: config.client_ca && asTrustAnchors(config.client_ca),
       requestCert: config.client_ca !== undefined,
       rejectUnauthorized: true,
       minVersion: `TLSv${config.min_version}`,
