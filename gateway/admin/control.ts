@@ -13,6 +13,8 @@ export interface Control {
   readonly listeners: readonly {
     readonly name: string;
     readonly url: string;
+    /** Set if it is a Unix socket. */
+    readonly path: string | undefined;
     readonly connections: number;
     readonly accepted: number;
     readonly refused: number;

@@ -1,7 +1,7 @@
 /** Checks that span several keys. They read the draft, so they run even when the schema fails. */
 import { parameterNames } from "../core/template.ts";
 import { formatKey, type KeyPath, MAX_PRINTED_PROBLEMS, type Problem } from "./problems.ts";
-import { type Address, formatAddress, listenAddress } from "./schema/addresses.ts";
+import { type Address, formatAddress, listenerAddress } from "./schema/addresses.ts";
 import { suggest } from "./suggest.ts";
 import { type Found, findAll, isScalar, isSection, valueAt } from "./tree.ts";
 
@@ -94,7 +94,7 @@ function repeatedNames(named: Named[]): Problem[] {
 
 function portAt(draft: unknown, key: KeyPath, preset?: string): Port[] {
   const written = valueAt(draft, key);
-  const address = listenAddress.safeParse(written ?? preset).data;
+  const address = listenerAddress.safeParse(written ?? preset).data;
   return address ? [{ key, address, isDefault: written === undefined }] : [];
 }
 
@@ -115,17 +115,24 @@ function sharedPorts(draft: unknown): Problem[] {
   const taken = new Map<number, Port[]>();
   // Defaults go first, so that the problem lands on a key that is in the file.
   return ports
-    .filter(({ address }) => address.port !== 0)
+    .filter(({ address }) => address.port !== 0 || address.path !== undefined)
     .sort((a, b) => Number(b.isDefault) - Number(a.isDefault))
     .flatMap((port) => {
       const others = taken.get(port.address.port) ?? [];
-      const rival = others.find(({ address }) => overlap(address.host, port.address.host));
+      const rival = others.find(
+        ({ address }) => address.path === port.address.path && overlap(address.host, port.address.host),
+      );
       if (rival === undefined) {
         taken.set(port.address.port, [...others, port]);
         return [];
       }
       const owner = formatKey(rival.key.slice(0, 2)) + (rival.isDefault ? " by default" : "");
-      return [{ key: port.key, message: `this port is already used by ${owner}` }];
+      return [
+        {
+          key: port.key,
+          message: `this ${port.address.path ? "socket" : "port"} is already used by ${owner}`,
+        },
+      ];
     });
 }
 

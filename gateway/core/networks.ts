@@ -1,5 +1,8 @@
 import { BlockList } from "node:net";
 
+/** The address of every client of a Unix socket, as nginx writes it. No IP range holds it. */
+export const UNIX_PEER = "unix:";
+
 function family(address: string): "ipv4" | "ipv6" {
   return address.includes(":") ? "ipv6" : "ipv4";
 }
@@ -8,8 +11,10 @@ function family(address: string): "ipv4" | "ipv6" {
 export function within(ranges: readonly { address: string; prefix: number }[]): (address: string) => boolean {
   if (ranges.length === 0) return () => false;
   const networks = new BlockList();
-  for (const { address, prefix } of ranges) networks.addSubnet(address, prefix, family(address));
-  return (address) => networks.check(address, family(address));
+  const hasUnix = ranges.some(({ address }) => address === UNIX_PEER);
+  for (const { address, prefix } of ranges)
+    if (address !== UNIX_PEER) networks.addSubnet(address, prefix, family(address));
+  return (address) => (address === UNIX_PEER ? hasUnix : networks.check(address, family(address)));
 }
 
 /** A dual-stack listener reports IPv4 peers as `::ffff:a.b.c.d`. */

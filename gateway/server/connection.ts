@@ -27,6 +27,8 @@ export type Refusal = (typeof REFUSALS)[number];
 /** What a connection needs of its listener. */
 export interface ListenerView {
   readonly name: string;
+  /** Set if it is a Unix socket. */
+  readonly path: string | undefined;
   readonly limits: ClientLimits;
   readonly draining: boolean;
   readonly clock: Clock;
@@ -182,7 +184,8 @@ export class ClientConnection implements Ingress {
 
 /**
  * While bytes wait for the client, how many it has taken. Only the handle knows that in the middle
- * of a large write, or beneath TLS and HTTP/2.
+ * of a large write, or beneath TLS and HTTP/2: `bytesWritten` and `writableLength` move a whole write at
+ * a time, and HTTP/2 goes round both. The handle is private, so the tests of `send_timeout` guard this.
  */
 function stuckAt(tcp: Socket): number | undefined {
   const handle = (tcp as { _handle?: { bytesWritten: number; writeQueueSize: number } | null })._handle;

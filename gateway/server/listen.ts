@@ -2,6 +2,7 @@ import { once } from "node:events";
 import type { AddressInfo, Server } from "node:net";
 import type { KeyPath } from "../config/problems.ts";
 import { type Address, formatAddress } from "../config/schema/addresses.ts";
+import { clearPath } from "./socket-file.ts";
 
 /** A valid config that cannot run on this machine. The message is ready for the user. */
 export class StartError extends Error {
@@ -21,19 +22,32 @@ const REASONS: Readonly<Record<string, string>> = {
   ENOTFOUND: "does not resolve",
 };
 
+const SOCKET_REASONS: Readonly<Record<string, string>> = {
+  EACCES: "is in a folder that this user may not write to",
+  EROFS: "is on a read-only file system; mount a volume there",
+};
+
 /** Returns the address with the port that was really bound. `key` is where the config names it. */
 export async function listen(server: Server, address: Address, key: KeyPath): Promise<Address> {
+  const { host, port, path } = address;
   try {
-    await once(server.listen({ ...address, backlog: 4096 }), "listening");
+    if (path !== undefined) await clearPath(path);
+    await once(
+      server.listen({ ...(path === undefined ? { host, port } : { path }), backlog: 4096 }),
+      "listening",
+    );
   } catch (error) {
     const { code = "", message } = error as NodeJS.ErrnoException;
-    throw new StartError(key, `${formatAddress(address)} ${REASONS[code] ?? `cannot be used: ${message}`}`);
+    const reason = (path === undefined ? REASONS : SOCKET_REASONS)[code];
+    throw new StartError(key, `${formatAddress(address)} ${reason ?? `cannot be used: ${message}`}`);
   }
-  return { host: address.host, port: (server.address() as AddressInfo).port };
+  return path === undefined ? { host, port: (server.address() as AddressInfo).port } : address;
 }
 
 /** A URL that reaches the address from this machine. */
-export function urlOf(scheme: string, { host, port }: Address): string {
+export function urlOf(scheme: string, address: Address): string {
+  const { host, port, path } = address;
+  if (path !== undefined) return formatAddress(address);
   const reachable = host === "0.0.0.0" ? "127.0.0.1" : host === "::" ? "::1" : host;
   return `${scheme}://${formatAddress({ host: reachable, port })}`;
 }

@@ -1,4 +1,4 @@
-/** One port that clients connect to. It outlives every reload that keeps its address. */
+/** One port, or Unix socket, that clients connect to. It outlives every reload that keeps its address. */
 import { createServer, type Server, type Socket } from "node:net";
 import { isDeepStrictEqual } from "node:util";
 import type { KeyPath } from "../config/problems.ts";
@@ -6,8 +6,9 @@ import type { Address } from "../config/schema/addresses.ts";
 import type { ClientLimits, ListenerConfig } from "../config/schema/server.ts";
 import { type Clock, every, type Timer } from "../core/clock.ts";
 import { ClientConnection, LINGER_MS, type ListenerView, QUIET_MS, type Refusal } from "./connection.ts";
-import { listen, urlOf } from "./listen.ts";
+import { listen, StartError, urlOf } from "./listen.ts";
 import { Protocols } from "./protocols.ts";
+import { SocketFile } from "./socket-file.ts";
 import type { Serve } from "./stream.ts";
 import { TlsTerminator } from "./tls/terminator.ts";
 
@@ -56,6 +57,7 @@ export class Listener implements ListenerView {
   readonly #server: Server;
   readonly #clients = new Set<ClientConnection>();
   #bound: Address;
+  #file: SocketFile | undefined;
   #sweep: Timer | undefined;
   #stopped = false;
 
@@ -85,6 +87,10 @@ export class Listener implements ListenerView {
     return this.#bound.port;
   }
 
+  get path(): string | undefined {
+    return this.#bound.path;
+  }
+
   get connections(): number {
     return this.#clients.size;
   }
@@ -103,11 +109,25 @@ export class Listener implements ListenerView {
 
   /** `key` is where the config names the address. */
   async bind(key: KeyPath): Promise<void> {
-    if (!this.#stopped) this.#bound = await listen(this.#server, this.#bound, key);
+    if (this.#stopped) return;
+    this.#bound = await listen(this.#server, this.#bound, key);
+    if (this.path !== undefined) this.#file = new SocketFile(this.path);
+    this.permit(this.settings, key);
+  }
+
+  /** Gives a Unix socket the permissions that these settings ask for. */
+  permit({ config }: ListenerSettings, key: KeyPath): void {
+    try {
+      this.#file?.permit(config.socket_mode);
+    } catch (error) {
+      throw new StartError(key, `${this.url} cannot be given its socket_mode: ${(error as Error).message}`);
+    }
   }
 
   /** Frees the port, and leaves the connections alone. */
   unbind(): void {
+    this.#file?.release();
+    this.#file = undefined;
     if (this.#server.listening) this.#server.close();
   }
 

@@ -53,15 +53,19 @@ export class Listeners implements ListenerGroup {
     });
     const added = plan.filter(({ isNew }) => isNew);
     // A port cannot be bound on two overlapping addresses, so one that moves is let go first.
-    const moved = [...unused].filter(({ port }) => added.some(({ listener }) => listener.port === port));
+    const moved = [...unused].filter(
+      ({ port }) => port !== 0 && added.some(({ listener }) => listener.port === port),
+    );
 
     const abandon = async (): Promise<void> => {
       for (const { listener } of added) listener.unbind();
       for (const listener of moved) await listener.bind(["listeners"]);
+      for (const { listener, key } of plan) listener.permit(listener.settings, key);
     };
     try {
       for (const listener of moved) listener.unbind();
       for (const { listener, key } of added) await listener.bind(key);
+      for (const { listener, settings, key } of plan) listener.permit(settings, key);
     } catch (error) {
       await abandon();
       throw error;
@@ -95,5 +99,6 @@ export class Listeners implements ListenerGroup {
 
 /** Port 0 is any port, so there the name tells listeners apart. */
 function isSamePort(a: ListenerConfig, b: ListenerConfig): boolean {
-  return formatAddress(a.address) === formatAddress(b.address) && (a.address.port !== 0 || a.name === b.name);
+  if (formatAddress(a.address) !== formatAddress(b.address)) return false;
+  return a.address.port !== 0 || a.address.path !== undefined || a.name === b.name;
 }

@@ -8,7 +8,7 @@ import type { Cancellation } from "../core/cancellation.ts";
 import type { Cause } from "../core/causes.ts";
 import type { Connection } from "../core/exchange.ts";
 import type { HeaderList } from "../core/headers.ts";
-import { plainAddress } from "../core/networks.ts";
+import { plainAddress, UNIX_PEER } from "../core/networks.ts";
 import type { Reply } from "../core/reply.ts";
 import type { Upload } from "../core/request-body.ts";
 
@@ -51,19 +51,23 @@ export type Serve = (stream: ClientStream, ingress: Ingress) => void;
 const connections = new WeakMap<object, Connection>();
 let opened = 0;
 
-/** `key` is what stays the same from one of a connection's requests to the next. */
-export function connectionOf(key: object, socket: Socket): Connection {
-  let connection = connections.get(key);
+/** `client` is what stays the same from one of a connection's requests to the next. */
+export function connectionOf(
+  client: { readonly listener: { readonly path: string | undefined } },
+  socket: Socket,
+): Connection {
+  let connection = connections.get(client);
   if (connection === undefined) {
+    const unknown = client.listener.path === undefined ? "0.0.0.0" : UNIX_PEER;
     connection = {
       id: ++opened,
-      peer: plainAddress(socket.remoteAddress ?? "0.0.0.0"),
+      peer: plainAddress(socket.remoteAddress ?? unknown),
       peerPort: socket.remotePort ?? 0,
-      local: plainAddress(socket.localAddress ?? "0.0.0.0"),
+      local: plainAddress(socket.localAddress ?? unknown),
       localPort: socket.localPort ?? 0,
       serverName: (socket as TLSSocket & { servername?: string | false }).servername || undefined,
     };
-    connections.set(key, connection);
+    connections.set(client, connection);
   }
   return connection;
 }

@@ -127,9 +127,9 @@ export class Membership {
     const known = new Map(this.hosts.map((host) => [host.label, host]));
     const next = new Map<string, Host>();
     for (const { address: origin, hostname: name = origin.host, weight, priority, health_port } of hosts) {
-      const { port, tls } = origin;
+      const { port, tls, path } = origin;
       for (const address of this.#watches.get(origin.host)?.addresses ?? [origin.host]) {
-        const label = formatAddress({ host: dns.logical ? origin.host : address, port });
+        const label = formatAddress({ host: dns.logical ? origin.host : address, port, path });
         const listed = next.get(label);
         if (listed !== undefined) {
           if (priority === listed.priority) listed.weight += weight;
@@ -140,7 +140,7 @@ export class Membership {
         const host =
           old?.endpoint.name === name && old.endpoint.tls === tls
             ? old
-            : new Host(label, { address, port, name, tls }, this.#settings, new Health(health_check));
+            : new Host(label, { address, port, path, name, tls }, this.#settings, new Health(health_check));
         host.endpoint.address = address;
         next.set(label, Object.assign(host, { weight, priority, healthPort: health_port }));
       }

@@ -3,6 +3,8 @@ import { once } from "node:events";
 import { type ClientRequest, type IncomingMessage, request as plainRequest } from "node:http";
 import { z } from "zod";
 import type { Exchange } from "../../core/exchange.ts";
+import { getHeader } from "../../core/headers.ts";
+import { UNIX_PEER } from "../../core/networks.ts";
 import { redactHeaders } from "../../core/redact.ts";
 import type { Sources } from "../../telemetry/sources.ts";
 import { type AdminApp, adminApp, refuse } from "../app.ts";
@@ -39,7 +41,7 @@ export function tryApi(gateway: Control): AdminApp {
     if (running >= MAX_TRIES) refuse(429, `${MAX_TRIES} requests are being tried already`);
     running++;
     try {
-      return c.json(await follow(await begin(listener.url, input), gateway.services));
+      return c.json(await follow(await begin(listener, input), gateway.services));
     } finally {
       running--;
     }
@@ -79,10 +81,14 @@ async function readTryRequest(incoming: IncomingMessage): Promise<TryRequest> {
   );
 }
 
-async function begin(url: string, { method, path, headers, body }: TryRequest): Promise<ClientRequest> {
+async function begin(
+  { url, path: socketPath }: Control["listeners"][number],
+  { method, path, headers, body }: TryRequest,
+): Promise<ClientRequest> {
   const send = url.startsWith("https:") ? (await import("node:https")).request : plainRequest;
   try {
-    const sent = send(url, {
+    const sent = send(socketPath === undefined ? url : "http://localhost", {
+      socketPath,
       method,
       path: path.replace(/[^!-~]+/g, encodeURIComponent),
       // Node frames no body of a GET or DELETE by itself.
@@ -101,6 +107,14 @@ async function begin(url: string, { method, path, headers, body }: TryRequest): 
   }
 }
 
+/** A client of a Unix socket has no port to be known by. */
+function looksLike({ method, headers }: Exchange, sent: ClientRequest): boolean {
+  return (
+    method === sent.method &&
+    sent.getHeaderNames().every((name) => getHeader(headers, name) === String(sent.getHeader(name)).trim())
+  );
+}
+
 async function follow(sent: ClientRequest, { records, clock }: Sources): Promise<TryView> {
   // The port tells this request's record from others, whatever a route does to request ids.
   let port: number | undefined;
@@ -115,7 +129,11 @@ async function follow(sent: ClientRequest, { records, clock }: Sources): Promise
   });
   const unsubscribe = records.exchanges.subscribe((exchange) => {
     const { peer, peerPort, local } = exchange.connection;
-    if (peerPort === port && (peer === local || peer === "127.0.0.1")) found(exchange);
+    const isOurs =
+      peer === UNIX_PEER
+        ? port === undefined && looksLike(exchange, sent)
+        : peerPort === port && (peer === local || peer === "127.0.0.1");
+    if (isOurs) found(exchange);
   });
   let timer = clock.after(HEADERS_MS, () => sent.destroy(new Error(`none within ${HEADERS_MS / 1000} s`)));
   const next = (ms: number, run: () => void): void => {

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { listenAddress, network } from "./addresses.ts";
+import { listenAddress, listenerAddress, network, socketMode } from "./addresses.ts";
 import { listenerHttpKeys } from "./listener-http.ts";
 import { listenerTls } from "./listener-tls.ts";
 import { duration, flag, integer, list, name, shorthand, size } from "./values.ts";
@@ -52,18 +52,30 @@ const http2 = z.strictObject({
     .describe("How far all of a connection's uploads may run ahead."),
 });
 
-const listener = z.strictObject({
-  name: name.optional().describe("What `match.listener` calls it; its address unless given."),
-  address: listenAddress.describe("host:port."),
-  tls: listenerTls.optional().describe("Serve HTTPS."),
-  http2: http2.prefault({}).describe("HTTP/2 from clients."),
-  limits: z
-    .strictObject(clientLimits)
-    .partial()
-    .optional()
-    .describe("In place of the top-level `limits`; of `max_connections`, both hold."),
-  ...listenerHttpKeys,
-});
+const listener = z
+  .strictObject({
+    name: name.optional().describe("What `match.listener` calls it; its address unless given."),
+    address: listenerAddress.describe("host:port, or a Unix socket as `unix:/path`."),
+    socket_mode: socketMode
+      .optional()
+      .describe("A Unix socket's permissions, such as `660`; by the umask unless given."),
+    tls: listenerTls.optional().describe("Serve HTTPS."),
+    http2: http2.prefault({}).describe("HTTP/2 from clients."),
+    limits: z
+      .strictObject(clientLimits)
+      .partial()
+      .optional()
+      .describe("In place of the top-level `limits`; of `max_connections`, both hold."),
+    ...listenerHttpKeys,
+  })
+  .refine(({ address, socket_mode }) => socket_mode === undefined || address.path !== undefined, {
+    path: ["socket_mode"],
+    error: "is only for a Unix socket",
+  })
+  .refine(({ address, tls }) => tls === undefined || address.path === undefined, {
+    path: ["tls"],
+    error: "is not served on a Unix socket; guard it with socket_mode",
+  });
 
 const drain = z.strictObject({
   delay: duration.prefault(0).describe("How long new connections are still taken after readiness fails."),
@@ -71,7 +83,7 @@ const drain = z.strictObject({
 });
 
 export const serverKeys = {
-  listen: listenAddress.optional().describe("Where clients connect; 127.0.0.1:10000 unless given."),
+  listen: listenerAddress.optional().describe("Where clients connect; 127.0.0.1:10000 unless given."),
   listeners: list(shorthand("address", listener), 1)
     .optional()
     .describe("Several listeners, or one with settings such as TLS, in place of `listen`."),
@@ -82,7 +94,9 @@ export const serverKeys = {
     )
     .prefault("127.0.0.1:9901")
     .describe("Where metrics, the console and the API are served; `false` for nowhere."),
-  trusted_proxies: list(network).prefault([]).describe("Peers whose `X-Forwarded-*` headers are believed."),
+  trusted_proxies: list(network)
+    .prefault([])
+    .describe("Peers whose `X-Forwarded-*` headers are believed; `unix` for clients of Unix sockets."),
   limits: limits.prefault({}).describe("Bounds on what clients can make weir hold."),
   drain: drain.prefault({}).describe("How weir stops."),
 };

@@ -37,7 +37,7 @@ const hostname = scalar("a host name", (word) => {
 });
 
 const host = z.strictObject({
-  address: origin.describe("host:port or a URL; a name stands for all its addresses."),
+  address: origin.describe("host:port, a URL or `unix:/path`; a name stands for all its addresses."),
   weight: integer(1, 1_000_000).prefault(1).describe("This host's share of requests."),
   priority: integer(0, 128).prefault(0).describe("0 serves first; a higher number stands by for the lower."),
   hostname: hostname.optional().describe("Its own name for `Host` and TLS, if the address does not give it."),

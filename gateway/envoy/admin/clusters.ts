@@ -58,7 +58,9 @@ export function clustersText(upstreams: Iterable<Upstream>, tallies: Tallies): s
 /** As protobuf writes JSON: large integers are text, and what is zero, false or empty is left out. */
 export function clustersJson(upstreams: Iterable<Upstream>, tallies: Tallies): object {
   const hostStatus = (upstream: Upstream, host: Host): object => ({
-    address: { socket_address: { address: host.endpoint.address, port_value: host.endpoint.port } },
+    address: host.endpoint.path
+      ? { pipe: { path: host.endpoint.path } }
+      : { socket_address: { address: host.endpoint.address, port_value: host.endpoint.port } },
     stats: statsOf(upstream, host, tallies).map(([name, value]) => ({
       type: name.endsWith("_active") ? "GAUGE" : undefined,
       value: value === 0 ? undefined : String(value),

@@ -114,7 +114,12 @@ export class Http1Stream implements WatchedStream {
   cut(): void {
     const socket = this.#socket;
     // Where only the close marks a body's end, a plain close would pass for that end.
-    if (this.httpVersion === "1.0" && this.#client.scheme === "http" && !socket.destroyed)
+    if (
+      this.httpVersion === "1.0" &&
+      this.#client.scheme === "http" &&
+      !this.#client.listener.path &&
+      !socket.destroyed
+    )
       socket.resetAndDestroy();
     // What was written before the failure is still corked; the client should see that much.
     else setImmediate(() => socket.destroy());

@@ -88,7 +88,7 @@ export function requestSpans(exchange: Exchange, trace: Trace, keptBecause: stri
       "server.address": hostname || undefined,
       "server.port": Number(port) || undefined,
       "network.peer.address": connection.peer,
-      "network.peer.port": connection.peerPort,
+      "network.peer.port": connection.peerPort || undefined,
       "network.protocol.version": exchange.httpVersion,
       "user_agent.original": getHeader(exchange.headers, "user-agent"),
       "weir.request_id": exchange.id,
@@ -110,8 +110,10 @@ export function attemptSpans(
   const { name, attributes } = verb(exchange);
   return attempts.map((attempt, index) => {
     const { status, grpcStatus, cause, startedAt, connectedAt, answeredAt } = attempt;
-    const { hostname, port } = splitAuthority(attempt.host);
-    const address = hostname.replace(/^\[|\]$/g, "");
+    const socketPath = attempt.host.startsWith("unix:/") ? attempt.host.slice("unix:".length) : undefined;
+    const authority = socketPath === undefined ? attempt.host : "localhost";
+    const { hostname, port } = splitAuthority(authority);
+    const address = socketPath ?? hostname.replace(/^\[|\]$/g, "");
     // An attempt that was called off on purpose did not fail.
     const calledOff =
       cause === "abandoned" ||
@@ -128,11 +130,12 @@ export function attemptSpans(
       failed,
       attributes: {
         ...attributes,
-        "url.full": `${attempt.scheme}://${attempt.host}${redactTarget(attempt.target)}`,
+        "url.full": `${attempt.scheme}://${authority}${redactTarget(attempt.target)}`,
         "server.address": address,
-        "server.port": Number(port),
+        "server.port": Number(port) || undefined,
         "network.peer.address": address,
-        "network.peer.port": Number(port),
+        "network.peer.port": Number(port) || undefined,
+        "network.transport": socketPath && "unix",
         "http.response.status_code": status,
         "http.request.resend_count": index || undefined,
         "rpc.system": exchange.grpc && "grpc",

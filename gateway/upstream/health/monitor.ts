@@ -74,6 +74,7 @@ export class HealthMonitor {
 }
 
 function planFor({ dialing, authority, healthPort }: Host, config: HealthCheckConfig): CheckPlan {
-  const endpoint = { ...dialing.endpoint, port: healthPort ?? config.port ?? dialing.endpoint.port };
+  const port = healthPort ?? config.port;
+  const endpoint = port === undefined ? dialing.endpoint : { ...dialing.endpoint, port, path: undefined };
   return { config, authority, dialing: { ...dialing, endpoint, counts: undefined } };
 }

@@ -4,12 +4,14 @@ import type { UpstreamConfig } from "../../config/schema/upstream.ts";
 import type { Cause } from "../../core/causes.ts";
 import { type Clock, timeLimit } from "../../core/clock.ts";
 import type { ConnectionCounts } from "./counts.ts";
-import type { TlsOptions } from "./tls.ts";
+import { explainHandshake, type TlsOptions } from "./tls.ts";
 
 export interface Endpoint {
   /** Where to connect. Under logical DNS it follows the name. */
   address: string;
   readonly port: number;
+  /** A Unix socket, in place of the address and port. */
+  readonly path?: string | undefined;
   /** The name in the config, which the certificate must match. */
   readonly name: string;
   readonly tls: boolean;
@@ -39,7 +41,7 @@ export class DialError extends Error {
 }
 
 export function describe(error: NodeJS.ErrnoException): string {
-  return error.code ?? error.message;
+  return isHandshakeAlert(error) ? explainHandshake(error) : (error.code ?? error.message);
 }
 
 /** Under TLS 1.3 a server refuses our certificate only after the handshake seems done. It has read nothing. */
@@ -62,8 +64,8 @@ export function dial(
   { offered, onread }: DialOptions,
   done: (error?: DialError, tlsMs?: number) => void,
 ): Socket {
-  const { address: host, port, name } = endpoint;
-  const options = { host, port, onread, autoSelectFamily: true, highWaterMark: 64 * 1024 };
+  const { address: host, port, path, name } = endpoint;
+  const options = { host, port, path, onread, autoSelectFamily: true, highWaterMark: 64 * 1024 };
   const socket = endpoint.tls
     ? connectTls({ ...options, ...tls(name), ALPNProtocols: offered })
     : connectTcp(options);
@@ -96,7 +98,7 @@ export function dial(
       : reachedAt !== undefined
         ? "tls_failure"
         : "connect_failure";
-    settle(new DialError(cause, describe(error)));
+    settle(new DialError(cause, cause === "tls_failure" ? explainHandshake(error) : describe(error)));
   });
   socket.once("close", () => settle(new DialError("abandoned", "closed while connecting")));
   return socket;
