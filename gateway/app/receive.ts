@@ -70,6 +70,8 @@ export function receive(
     route: undefined,
     generation: undefined,
     endpoint: undefined,
+    endpointKey: undefined,
+    principal: undefined,
     caller: undefined,
     upstream: undefined,
     limits: undefined,

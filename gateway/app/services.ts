@@ -6,6 +6,7 @@ import { Caches } from "../policies/cache/caches.ts";
 import { Tokens } from "../policies/credentials/tokens.ts";
 import { Comparisons } from "../policies/mirror/comparisons.ts";
 import { Limiters } from "../policies/rate-limit/limiters.ts";
+import { Names } from "../routing/names/names.ts";
 import { AbandonedAttempts } from "../upstream/abandoned-attempts.ts";
 import type { Resolver } from "../upstream/discovery.ts";
 import { Upstreams } from "../upstream/upstreams.ts";
@@ -25,6 +26,7 @@ export class Services {
   readonly heldBytes = new ByteBudget(0);
   readonly abandoned = new AbandonedAttempts();
   readonly shedder: Shedder;
+  readonly names = new Names();
   readonly upstreams: Upstreams;
   readonly limiters: Limiters;
   readonly comparisons: Comparisons;
@@ -36,6 +38,8 @@ export class Services {
     this.random = random;
     this.records = new Records(clock);
     this.shedder = new Shedder(clock);
+    // The first to hear of an exchange, so that every view sees its final names.
+    this.records.exchanges.subscribe((exchange) => this.names.learn(exchange));
     this.upstreams = new Upstreams({ clock, random, resolve, events: this.records.events });
     this.limiters = new Limiters(clock, this.records.events);
     this.comparisons = new Comparisons(clock);
@@ -52,6 +56,7 @@ export class Services {
       commitUpstreams();
       this.heldBytes.limit = config.limits.max_held_bytes;
       this.shedder.maxWaitMs = config.limits.max_queue_time;
+      this.names.configure(config.routes);
       commitLimiters();
       this.comparisons.configure(config.routes);
       commitCaches();

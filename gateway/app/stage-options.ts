@@ -15,6 +15,7 @@ export function stageOptions(services: Services, rules: Rules, compileFormat: Fo
     rewrite,
     responseEdits,
     upstreams,
+    names: services.names,
     caches: services.caches,
     // Some stages are composed while a request runs, by when a reload may have brought other credentials.
     tokens: { sources: services.tokens.sources },

@@ -77,6 +77,9 @@ export interface Substitution {
   readonly reason: Cause | number;
 }
 
+/** The endpoint or caller of a request that has earned no name of its own. */
+export const OTHER = "(other)";
+
 export interface Exchange {
   readonly id: string;
   readonly startedAt: number;
@@ -105,6 +108,10 @@ export interface Exchange {
   generation?: number | undefined;
   /** The path with its values taken out, such as `/orders/{id}`. Bounded, and safe to show. Undefined if naming is off. */
   endpoint: string | undefined;
+  /** Equal for requests of one route, method and endpoint, even while that endpoint has earned no name. */
+  endpointKey: number | undefined;
+  /** The name that authentication has proved, set by the stage that proved it. */
+  principal: string | undefined;
   /** Who sent it. Bounded, and safe to show. Undefined if naming is off. */
   caller: string | undefined;
   upstream: string | undefined;

@@ -71,7 +71,7 @@ const matchedPath = path.refine(
   'a path holds no "?" or "#"; match on "query"',
 );
 
-const template = matchedPath.superRefine((value, context) => {
+export const template = matchedPath.superRefine((value, context) => {
   const names = parameterNames(value);
   const repeated = names.find((each, at) => names.indexOf(each) !== at);
   if (repeated !== undefined) context.addIssue({ code: "custom", message: `{${repeated}} appears twice` });

@@ -6,6 +6,7 @@ import { fault } from "./fault.ts";
 import { headerEdits, headerName, headerValue, path, regex, status } from "./http.ts";
 import { atMostOne, match } from "./match.ts";
 import { mirror } from "./mirror.ts";
+import { caller, endpoints } from "./names.ts";
 import { rateLimit } from "./rate-limit.ts";
 import { respond } from "./respond.ts";
 import { retry } from "./retry.ts";
@@ -122,6 +123,14 @@ export const route = z
     hash_by: hashBy
       .optional()
       .describe("What keeps a client on one host, in place of the upstream's own `hash_by`."),
+    endpoints: endpoints
+      .optional()
+      .describe(
+        "Paths such as `/orders/{id}` that name endpoints, before any that weir learns; `false` names none.",
+      ),
+    caller: caller
+      .optional()
+      .describe("What names a caller, in place of the product in `User-Agent`; `false` names none."),
     cors: cors.optional().describe("Answer browsers' preflights, and mark replies as readable."),
     fault: fault.optional().describe("Delay or fail requests on purpose, to test their senders."),
     guard_order: list(choice(GUARDS))

@@ -1,0 +1,91 @@
+/** Learns a route's callers. Like a path, a header is read in place. */
+import { createHash } from "node:crypto";
+import type { CallerConfig } from "../../config/schema/names.ts";
+import { type Exchange, OTHER } from "../../core/exchange.ts";
+import type { HeaderList } from "../../core/headers.ts";
+import type { Quota, Sightings } from "./bounds.ts";
+import { cutOut, hashOf } from "./hash.ts";
+import { isValue } from "./values.ts";
+
+/** The caller of a request that lacks the header. */
+const NONE = "(none)";
+const PRINTABLE = /^[\x20-\x7e]{1,64}$/;
+
+export class CallerTable {
+  readonly #known = new Map<number, { readonly name: string; usedAt: number }>();
+  readonly #config: CallerConfig | undefined;
+  readonly #header: string;
+  readonly #seed: number;
+  readonly #quota: Quota;
+  readonly #sightings: Sightings;
+
+  constructor(config: CallerConfig | undefined, seed: number, quota: Quota, sightings: Sightings) {
+    this.#config = config;
+    this.#header = config?.by.slice("header:".length) ?? "user-agent";
+    this.#seed = seed;
+    this.#quota = quota;
+    this.#sightings = sightings;
+  }
+
+  name(exchange: Exchange): void {
+    const text = this.#textOf(exchange);
+    const caller = this.#known.get(hashOf(this.#seed, text, 0, this.#endOf(exchange, text)));
+    if (caller !== undefined) caller.usedAt = exchange.startedAt;
+    exchange.caller = text === "" ? NONE : (caller?.name ?? OTHER);
+  }
+
+  /** `weight` is how many sightings this one counts for. */
+  learn(exchange: Exchange, weight: number): void {
+    const text = this.#textOf(exchange);
+    const end = this.#endOf(exchange, text);
+    const key = hashOf(this.#seed, text, 0, end);
+    if (end === 0 || this.#known.has(key)) return;
+    if (this.#isAgent(exchange) && isValue(text, 0, end)) return;
+    if (Math.max(this.#sightings.add(key), weight) < this.#quota.price) return;
+    const value = cutOut(text, 0, end);
+    const isShown = this.#config?.secret !== true && PRINTABLE.test(value);
+    this.#known.set(key, { name: isShown ? value : fingerprint(value), usedAt: exchange.startedAt });
+    this.#quota.add(1);
+  }
+
+  /** Frees the places of callers that have sent nothing since then. */
+  forget(since: number): void {
+    for (const [key, { usedAt }] of this.#known) {
+      if (usedAt < since && this.#known.delete(key)) this.#quota.add(-1);
+    }
+  }
+
+  #textOf({ principal, client, headers }: Exchange): string {
+    if (this.#config === undefined && principal !== undefined) return principal;
+    return this.#config?.by === "ip" ? client : firstHeader(headers, this.#header);
+  }
+
+  #isAgent({ principal }: Exchange): boolean {
+    return this.#config === undefined && principal === undefined;
+  }
+
+  /** Of an agent, only the product counts: `curl` in `curl/8.5.0`. */
+  #endOf(exchange: Exchange, text: string): number {
+    if (!this.#isAgent(exchange)) return text.length;
+    let end = 0;
+    while (end < text.length && text[end] !== "/" && text[end] !== " ") end++;
+    return end;
+  }
+}
+
+/** The same on every replica, and easy to work out for a value that one knows. */
+function fingerprint(value: string): string {
+  return createHash("sha256").update(value, "latin1").digest("hex").slice(0, 8);
+}
+
+/** Unlike `getHeader`, it makes no lower-case copy of a name. */
+function firstHeader(headers: HeaderList, name: string): string {
+  for (let i = 0; i < headers.length; i += 2) {
+    const field = headers[i] as string;
+    if (field.length !== name.length) continue;
+    let same = 0;
+    while (same < name.length && (field.charCodeAt(same) | 32) === (name.charCodeAt(same) | 32)) same++;
+    if (same === name.length) return headers[i + 1] as string;
+  }
+  return "";
+}
