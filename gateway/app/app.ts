@@ -38,9 +38,16 @@ export function createApp(
   const byListener = listenerContexts(config, services, stages.rules, tracer);
   const app = new Hono<{ Bindings: Bindings }>({ getPath: () => "/" });
 
-  app.use(async ({ env }, next) => {
+  app.use(async (c, next) => {
+    const { env } = c;
     const delivery = new Delivery(env.call, env.stream, env.context.dialect, services);
-    await next();
+    try {
+      await next();
+    } catch (error) {
+      // Hono gives `onError` only what is an `Error`.
+      delivery.onFault(error);
+      c.res = RESPONSE_ALREADY_SENT;
+    }
     delivery.send(env.reply ?? failure("internal_error"));
   });
   app.all("/", async ({ env }) => {
@@ -48,8 +55,7 @@ export function createApp(
     return RESPONSE_ALREADY_SENT;
   });
   app.onError((error, { env }) => {
-    services.records.events.fault(error);
-    env.call.cancellation.cancel("internal_error");
+    env.call.cancellation.fault(error);
     return RESPONSE_ALREADY_SENT;
   });
 

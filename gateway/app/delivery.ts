@@ -1,4 +1,5 @@
 import type { Call } from "../core/call.ts";
+import type { FaultHandler } from "../core/cancellation.ts";
 import { CAUSES, type Cause } from "../core/causes.ts";
 import type { Timer } from "../core/clock.ts";
 import {
@@ -10,7 +11,7 @@ import {
 } from "../core/grpc.ts";
 import type { HeaderList } from "../core/headers.ts";
 import type { ListNode } from "../core/linked-list.ts";
-import { discard, type Reply } from "../core/reply.ts";
+import { discard, failure, type Reply } from "../core/reply.ts";
 import { type BodySink, ReplyBody } from "../core/reply-body.ts";
 import { Tunnel } from "../core/tunnel.ts";
 import type { ClientStream } from "../server/stream.ts";
@@ -21,7 +22,7 @@ import type { Services } from "./services.ts";
  * Carries a reply to the client, and closes the exchange. That happens exactly once, when the
  * pipeline has answered and the client has either got all of it or gone.
  */
-export class Delivery implements BodySink {
+export class Delivery implements BodySink, FaultHandler {
   readonly #call: Call;
   readonly #stream: ClientStream;
   readonly #dialect: Dialect;
@@ -37,6 +38,7 @@ export class Delivery implements BodySink {
     this.#stream = stream;
     this.#dialect = dialect;
     this.#services = services;
+    call.cancellation.owner = this;
     this.#node = services.records.inFlight.add(call);
     const ms = dialect.keepsDeadlines ? call.exchange.grpc?.timeoutMs : undefined;
     // Not a time limit: the client's clock runs on while weir loses time.
@@ -45,9 +47,11 @@ export class Delivery implements BodySink {
     stream.onClose((complete) => this.#onClose(complete));
   }
 
-  send(answer: Reply): void {
-    const { exchange } = this.#call;
-    this.#reply = answer;
+  send(given: Reply): void {
+    const { exchange, cancellation } = this.#call;
+    // A fault may have freed the body already.
+    const answer = cancellation.cause === "internal_error" ? failure("internal_error") : given;
+    this.#reply = given;
     if (this.#closed) {
       exchange.status = CAUSES.client_closed.status;
       this.#publish();
@@ -64,9 +68,15 @@ export class Delivery implements BodySink {
       this.#noteGrpcStatus(reply.headers);
       this.#transmit(reply);
     } catch (error) {
-      this.#services.records.events.fault(error);
-      this.fail("internal_error");
+      this.onFault(error);
     }
+  }
+
+  /** The cancellation frees all that the stages hold. The client gets a 500, or a cut if a reply has begun. */
+  onFault(error: unknown): void {
+    this.#services.records.events.fault(error);
+    this.#call.cancellation.cancel("internal_error");
+    if (this.#reply !== undefined) this.fail("internal_error");
   }
 
   write(chunk: Buffer): boolean {
@@ -112,10 +122,18 @@ export class Delivery implements BodySink {
       this.#stream.sendWhole(reply, whole);
     } else if (body instanceof ReplyBody) {
       this.#stream.sendHead(reply);
-      this.#stream.onDrain(() => body.resume());
+      this.#stream.onDrain(() => this.#resume(body));
       body.pipe(this);
       // An attempt hears of a cancellation itself; a body from anywhere else does not.
       cancellation.onCancel((cause) => this.fail(cause));
+    }
+  }
+
+  #resume(body: ReplyBody): void {
+    try {
+      body.resume();
+    } catch (error) {
+      this.onFault(error);
     }
   }
 
@@ -141,12 +159,10 @@ export class Delivery implements BodySink {
   #publish(): void {
     const { exchange, request } = this.#call;
     const { clock, records } = this.#services;
-    const reply = this.#reply as Reply;
-    if (reply.body instanceof Tunnel) {
-      exchange.cause ??= reply.attempt?.cause;
-      reply.body.finish(clock);
-    } else {
-      discard(reply);
+    try {
+      this.#releaseReply(this.#reply as Reply);
+    } catch (error) {
+      this.onFault(error);
     }
     if (request.body !== undefined) {
       exchange.bytesIn = request.body.bytes;
@@ -157,5 +173,14 @@ export class Delivery implements BodySink {
     exchange.endedAt = clock.now();
     records.inFlight.remove(this.#node);
     records.exchanges.emit(exchange);
+  }
+
+  #releaseReply(reply: Reply): void {
+    if (reply.body instanceof Tunnel) {
+      this.#call.exchange.cause ??= reply.attempt?.cause;
+      reply.body.finish(this.#services.clock);
+    } else {
+      discard(reply);
+    }
   }
 }

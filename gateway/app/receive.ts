@@ -91,7 +91,7 @@ export function receive(
     answeredAt: undefined,
     endedAt: undefined,
   };
-  const body = upload && new RequestBody(upload, services.heldBytes);
+  const body = upload && new RequestBody(upload, services.heldBytes, stream.cancellation);
   const request = {
     method,
     target,

@@ -1,5 +1,6 @@
 import type { Readable } from "node:stream";
 import type { ByteBudget } from "./byte-budget.ts";
+import type { Cancellation } from "./cancellation.ts";
 import { type HeaderList, requestTrailers } from "./headers.ts";
 
 /** How far the client may run ahead of the upstream once the body is no longer held. */
@@ -45,8 +46,10 @@ export class RequestBody {
 
   readonly #upload: Upload | undefined;
   readonly #heldBytes: ByteBudget | undefined;
+  readonly #cancellation: Cancellation | undefined;
   #invited = false;
   #chunks: Buffer[] = [];
+  #joined: Buffer | undefined;
   #next = 0;
   #unreadBytes = 0;
   #holdLimit = 0;
@@ -58,10 +61,13 @@ export class RequestBody {
   #reader = 0;
   #sink: UploadSink | undefined;
   #sinkIsFull = false;
+  /** Earlier readers, which get each chunk at once for as long as the body is held. */
+  readonly #followers: UploadSink[] = [];
   #onProgress: (() => void) | undefined;
   #onSettled: (() => void)[] = [];
 
-  constructor(upload?: Upload, heldBytes?: ByteBudget) {
+  constructor(upload?: Upload, heldBytes?: ByteBudget, cancellation?: Cancellation) {
+    this.#cancellation = cancellation;
     this.#upload = upload;
     this.#heldBytes = heldBytes;
   }
@@ -88,7 +94,18 @@ export class RequestBody {
   /** The body, if all of it has come and is held. */
   whole(): Buffer | undefined {
     if (!this.ended || !this.#holding) return undefined;
-    return this.#chunks.length === 1 ? this.#chunks[0] : Buffer.concat(this.#chunks);
+    if (this.#chunks.length === 1) return this.#chunks[0];
+    if (this.#joined === undefined) {
+      const joined = Buffer.concat(this.#chunks);
+      let offset = 0;
+      // The chunks become views of it, so all attempts and copies share the bytes that were charged.
+      this.#chunks = this.#chunks.map(({ length }) => {
+        offset += length;
+        return joined.subarray(offset - length, offset);
+      });
+      this.#joined = joined;
+    }
+    return this.#joined;
   }
 
   /** Calls back once the client has sent all of it, or the request is over without that. */
@@ -98,10 +115,18 @@ export class RequestBody {
   }
 
   /**
-   * Takes the body from any earlier reader, which fails from here on. All of it then counts as
-   * unread, so none is dropped if it outgrows its limit before the next attempt is ready for it.
+   * Readies the body for a new reader. All of it then counts as unread, so none is dropped if it
+   * outgrows its limit before that reader comes. An earlier reader goes on while the body is held,
+   * since its host may not end a reply that is still wanted until it has the whole request.
    */
   rewind(): void {
+    const earlier = this.#sink;
+    if (earlier !== undefined && this.#holding) {
+      this.#sink = undefined;
+      for (const chunk of this.#chunks.slice(this.#next)) earlier.write(chunk);
+      if (this.ended) earlier.end(this.trailers);
+      else this.#followers.push(earlier);
+    }
     this.#dismissReader();
     this.#next = 0;
     this.#unreadBytes = this.bytes;
@@ -119,7 +144,11 @@ export class RequestBody {
       resume: () => {
         if (reader !== this.#reader) return;
         this.#sinkIsFull = false;
-        this.#pump();
+        try {
+          this.#pump();
+        } catch (error) {
+          this.#cancellation?.fault(error);
+        }
       },
     };
   }
@@ -132,6 +161,7 @@ export class RequestBody {
     this.#stopHolding();
     this.#lostBytes = true;
     this.#chunks = [];
+    this.#joined = undefined;
     this.#settle();
     this.#upload?.source.resume();
   }
@@ -143,12 +173,23 @@ export class RequestBody {
     this.#started = true;
     const { source } = upload;
     const end = (): void => {
-      this.ended = true;
-      this.trailers = requestTrailers(upload.trailers());
-      this.#settle();
-      this.#pump();
+      try {
+        this.ended = true;
+        this.trailers = requestTrailers(upload.trailers());
+        for (const sink of this.#followers.splice(0)) sink.end(this.trailers);
+        this.#settle();
+        this.#pump();
+      } catch (error) {
+        this.#cancellation?.fault(error);
+      }
     };
-    source.on("data", (chunk: Buffer) => this.#receive(chunk));
+    source.on("data", (chunk: Buffer) => {
+      try {
+        this.#receive(chunk);
+      } catch (error) {
+        this.#cancellation?.fault(error);
+      }
+    });
     // An empty HTTP/2 body ends without being read.
     if (source.readableEnded) end();
     else source.on("end", end);
@@ -192,6 +233,7 @@ export class RequestBody {
       const cost = chunk.length + CHUNK_COST;
       if (this.bytes <= this.#holdLimit && this.#heldBytes?.take(cost)) this.#charged += cost;
       else this.#stopHolding();
+      for (const sink of this.#followers) sink.write(chunk);
     }
     if (!this.#holding && this.#unreadBytes >= MAX_UNREAD_BYTES) this.#upload?.source.pause();
     this.#pump();
@@ -214,6 +256,7 @@ export class RequestBody {
     this.#next = 0;
     this.#heldBytes?.giveBack(this.#charged);
     this.#charged = 0;
+    for (const sink of this.#followers.splice(0)) sink.fail();
   }
 
   #dismissReader(): void {

@@ -53,7 +53,14 @@ class Race {
   start(afterMs: number, clock: Clock, anyHost: boolean): void {
     const { body } = this.#call.request;
     const arm = (): void => {
-      if (!this.#over) this.#timer = clock.after(afterMs, () => this.#hedge(anyHost));
+      if (this.#over) return;
+      this.#timer = clock.after(afterMs, () => {
+        try {
+          this.#hedge(anyHost);
+        } catch (error) {
+          this.#fail(error);
+        }
+      });
     };
     void this.#enter(this.#call);
     // A slow upload says nothing about the host.
@@ -85,9 +92,15 @@ class Race {
       this.#running.delete(cancellation);
       this.#judge(reply);
     } catch (error) {
-      this.#end();
-      this.#reject(error);
+      this.#fail(error);
     }
+  }
+
+  #fail(error: unknown): void {
+    // Once there is a winner, the promise can carry nothing more.
+    if (this.#over) this.#call.cancellation.fault(error);
+    this.#end();
+    this.#reject(error);
   }
 
   #judge(reply: Reply): void {

@@ -32,10 +32,15 @@ export function timeout(ms: number, { clock, coversBody }: TimeoutOptions): Upst
     // Or a body that has come whole would not be seen to end while its connection stalls.
     call.request.body?.prefetch();
 
-    const reply = await next({ ...call, cancellation, deadline });
-    if (coversBody && reply.body instanceof ReplyBody)
-      reply.body.watch({ write: () => true, end: stop, fail: stop });
-    else stop();
-    return reply;
+    try {
+      const reply = await next({ ...call, cancellation, deadline });
+      if (coversBody && reply.body instanceof ReplyBody)
+        reply.body.watch({ write: () => true, end: stop, fail: stop });
+      else stop();
+      return reply;
+    } catch (error) {
+      stop();
+      throw error;
+    }
   };
 }

@@ -1,6 +1,7 @@
 /** The end of the pipeline: one request to one host. */
 
 import type { Duplex } from "node:stream";
+import type { FaultHandler } from "../core/cancellation.ts";
 import { CAUSES, type Cause } from "../core/causes.ts";
 import { type Clock, timeLimit } from "../core/clock.ts";
 import type { Attempt } from "../core/exchange.ts";
@@ -11,6 +12,7 @@ import { type BodySource, ReplyBody } from "../core/reply-body.ts";
 import { Tunnel, type TunnelOwner } from "../core/tunnel.ts";
 import type { AbandonedAttempts } from "./abandoned-attempts.ts";
 import type { UpstreamCall, UpstreamHandler } from "./call.ts";
+import { GuardedReceiver } from "./guarded-receiver.ts";
 import { Judge, type Judged, type JudgeRules } from "./judge.ts";
 import type { Lease } from "./lease.ts";
 import { outboundHeaders } from "./outbound-headers.ts";
@@ -46,7 +48,17 @@ export function attempt(options: AttemptOptions): UpstreamHandler {
 
   function begin(call: UpstreamCall, lease: Lease | Cause, queuedMs = 0): Promise<Reply> {
     if (typeof lease !== "string")
-      return new Promise((resolve) => new Forwarding(call, lease, queuedMs, options, judge, resolve).start());
+      return new Promise((resolve) => {
+        let forwarding: Forwarding | undefined;
+        try {
+          forwarding = new Forwarding(call, lease, queuedMs, options, judge, resolve);
+          forwarding.start();
+        } catch (error) {
+          lease.release();
+          if (forwarding === undefined) throw error;
+          forwarding.onFault(error);
+        }
+      });
     return Promise.resolve(
       failure(lease, CAUSES[lease].fault === "upstream" ? retryAfter(call.upstream.msUntilNextHost()) : []),
     );
@@ -62,7 +74,7 @@ export function attempt(options: AttemptOptions): UpstreamHandler {
   };
 }
 
-class Forwarding implements Receiver, BodySource, TunnelOwner, Watched, Judged {
+class Forwarding implements Receiver, BodySource, TunnelOwner, Watched, Judged, FaultHandler {
   readonly call: UpstreamCall;
   readonly lease: Lease;
   readonly watchdog: Watchdog;
@@ -93,7 +105,6 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched, Judged {
     this.#judge = judge;
     this.#resolve = resolve;
     const now = clock.now();
-    this.watchdog = new Watchdog(this, options.idle, clock, now);
     this.record = {
       kind: call.kind,
       upstream: call.upstream.name,
@@ -115,6 +126,7 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched, Judged {
       ejected: false,
       retry: undefined,
     };
+    this.watchdog = new Watchdog(this, options.idle, clock, now);
   }
 
   get answered(): boolean {
@@ -139,7 +151,7 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched, Judged {
         freshConnection,
         client: exchange,
       },
-      this,
+      new GuardedReceiver(this),
     );
     cancellation.onCancel((cause) => {
       if (cause !== "abandoned" || !this.#runOn()) this.#abort(cause);
@@ -229,7 +241,30 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched, Judged {
   }
 
   closed(): void {
-    this.#finish(undefined);
+    try {
+      this.#finish(undefined);
+    } catch (error) {
+      this.onFault(error);
+    }
+  }
+
+  /** Any step may have been left half done, so this frees everything by itself, and gives no verdict. */
+  onFault(error: unknown): void {
+    const record = this.record;
+    const wasRunning = record.endedAt === undefined;
+    record.endedAt ??= this.#clock.now();
+    record.cause ??= "internal_error";
+    this.watchdog.stop();
+    this.lease.release();
+    this.#resolve(failure("internal_error", [], record));
+    this.call.cancellation.fault(error);
+    try {
+      if (this.#body instanceof Tunnel) this.#body.discard();
+      else if (wasRunning) this.#transfer?.abort();
+      if (this.#body instanceof ReplyBody) this.#body.fail("internal_error");
+    } catch (another) {
+      this.call.cancellation.fault(another);
+    }
   }
 
   #noteHead(status: number): void {
@@ -281,8 +316,12 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched, Judged {
 
   #abort(cause: Cause): void {
     if (this.record.endedAt !== undefined) return;
-    if (!(this.#body instanceof Tunnel)) this.#transfer?.abort();
-    this.onFailure(cause);
+    try {
+      if (!(this.#body instanceof Tunnel)) this.#transfer?.abort();
+      this.onFailure(cause);
+    } catch (error) {
+      this.onFault(error);
+    }
   }
 
   /** Returns false if the attempt had already ended. */

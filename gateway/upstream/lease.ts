@@ -20,6 +20,7 @@ export class Lease {
   readonly #owner: LeaseOwner;
   readonly #epoch: number;
   #judged = false;
+  #released = false;
   /** Runs while this is the host's one probe. Its verdict counts after that too, if it is the first. */
   #hold: Timer | undefined;
 
@@ -42,6 +43,8 @@ export class Lease {
   }
 
   release(): void {
+    if (this.#released) return;
+    this.#released = true;
     this.host.inFlight--;
     this.#endHold();
     this.#owner.onRelease(this);

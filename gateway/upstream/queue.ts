@@ -40,9 +40,14 @@ export class Queue<T> {
   /** Serves from the front until `serve` has no answer. */
   advance(serve: (call: HostRequest) => T | Cause | undefined): void {
     for (const waiter of this.#waiters) {
-      const result = serve(waiter.call);
-      if (result === undefined) return;
-      waiter.leave(result);
+      try {
+        const result = serve(waiter.call);
+        if (result === undefined) return;
+        waiter.leave(result);
+      } catch (error) {
+        waiter.leave("internal_error");
+        waiter.call.cancellation.fault(error);
+      }
     }
   }
 }

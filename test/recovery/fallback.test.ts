@@ -1,6 +1,9 @@
-import { describe, expect, it } from "vitest";
+import { once } from "node:events";
+import { createServer, request } from "node:http";
+import { text } from "node:stream/consumers";
+import { describe, expect, it, vi } from "vitest";
 import { parseConfig } from "../../gateway/config/parse.ts";
-import { backend, deadAddress } from "../support/backend.ts";
+import { backend, deadAddress, serve } from "../support/backend.ts";
 import { proxyTo } from "../support/gateway.ts";
 import { cached, heldBackend, times } from "./support.ts";
 
@@ -177,3 +180,26 @@ it.each([
   const config = { upstreams: { app: { hosts: "127.0.0.1:1" } }, routes: [{ upstream: "app", fallback }] };
   expect(() => parseConfig(config)).toThrow(message);
 });
+
+it.each(["by itself", "once it has the whole upload"])(
+  "passes on whole a 503 that a host begins during an upload, and ends %s after the fallback has failed",
+  async (when) => {
+    const failed = vi.fn();
+    const app = await serve(
+      createServer(async (incoming, reply) => {
+        reply.writeHead(503).write("try ");
+        if (when === "by itself") await vi.waitUntil(() => failed.mock.calls.length, { timeout: 20_000 });
+        reply.end(when === "by itself" ? "later" : await text(incoming));
+      }),
+    );
+    const backup = await serve(createServer((_, reply) => reply.writeHead(502).end(failed)));
+    const weir = await withBackup(app, backup, { fallback: { upstream: "backup", on: ["5xx"] } });
+    const upload = request(weir.url, { method: "PUT", agent: false }).on("error", () => {});
+    upload.write("la");
+    const [reply] = await once(upload, "response");
+    if (when !== "by itself") upload.end("ter");
+    expect([reply.statusCode, await text(reply)]).toEqual([503, "try later"]);
+    expect(failed).toHaveBeenCalled();
+    upload.destroy();
+  },
+);

@@ -1,7 +1,8 @@
 /** A route's reads: from the store, from a request already on its way, or from the upstream. */
 import type { Handler } from "../../core/call.ts";
 import type { CacheResult } from "../../core/exchange.ts";
-import { failure, fixedReply, type Reply } from "../../core/reply.ts";
+import { discard, failure, fixedReply, type Reply } from "../../core/reply.ts";
+import { ReplyBody } from "../../core/reply-body.ts";
 import type { UpstreamCall, UpstreamHandler, UpstreamPolicy } from "../../upstream/call.ts";
 import type { RecoverableCall, StandIn } from "../fallback.ts";
 import type { CacheContext } from "./context.ts";
@@ -148,7 +149,15 @@ class Read {
 }
 
 /** RFC 9211. Each cache on the way appends its own member. */
-function labelled({ exchange }: UpstreamCall, reply: Reply, result: CacheResult, parameters: string): Reply {
+function labelled(
+  { exchange, cancellation }: UpstreamCall,
+  reply: Reply,
+  result: CacheResult,
+  parameters: string,
+): Reply {
+  // A stage further out that throws cannot discard the reply, which may have bytes on the budget.
+  if (reply.body instanceof ReplyBody)
+    cancellation.onCancel((cause) => cause === "internal_error" && discard(reply));
   exchange.cache = result;
   reply.headers.push("cache-status", `weir; ${parameters}`);
   return reply;

@@ -20,7 +20,12 @@ export function collect(
   done: (result: Collected) => void,
 ): ReplyBody {
   const collector = new Collector(source, maxBytes, budget, done);
-  source.pipe(collector);
+  try {
+    source.pipe(collector);
+  } catch (error) {
+    collector.abandon();
+    throw error;
+  }
   return collector.relay;
 }
 

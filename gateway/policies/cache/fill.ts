@@ -79,9 +79,7 @@ export class Fill {
       this.flight.report();
       return this.#receive(reply);
     } catch (error) {
-      this.#context.records.events.fault(error);
-      cancellation.cancel("internal_error");
-      this.flight.finish();
+      this.flight.onFault(error);
       return failure("internal_error");
     } finally {
       release?.();
@@ -110,9 +108,10 @@ export class Fill {
     }
     const { clock, heldBytes } = this.#context;
     const waitLimit = clock.after(MAX_BODY_WAIT_MS, () => {
-      this.#stopSharing();
       flight.release();
+      this.#stopSharing();
     });
+    flight.cancellation.onCancel(() => waitLimit.cancel());
     const relay = collect(body, this.#lookup.scope.config.max_body, heldBytes, (result) => {
       waitLimit.cancel();
       if (result === "unfit") this.#refuse(status);

@@ -1,4 +1,4 @@
-import { Cancellation } from "../../core/cancellation.ts";
+import { Cancellation, type FaultHandler } from "../../core/cancellation.ts";
 import type { Cause } from "../../core/causes.ts";
 import type { Attempt, Exchange } from "../../core/exchange.ts";
 import type { Records } from "../../core/records.ts";
@@ -26,7 +26,7 @@ export class Flights {
  * and those who wait. It runs for as long as any of them is left. Its attempts show on the leader's
  * exchange, unless they outlive it; then they are reported as a background fetch.
  */
-export class Flight {
+export class Flight implements FaultHandler {
   readonly resource: Resource;
   readonly cancellation = new Cancellation();
   /** What the stages further in write to, since the leader's own record may be published first. */
@@ -48,7 +48,15 @@ export class Flight {
     this.#records = records;
     this.#state = unattended ? "unattended" : "led";
     flights.byUrl.add(resource.url, this);
+    this.cancellation.owner = this;
     this.cancellation.onCancel(() => this.release());
+  }
+
+  /** Those who wait do not share this failure: they ask the upstream again. */
+  onFault(error: unknown): void {
+    this.#records.events.fault(error);
+    this.cancellation.cancel("internal_error");
+    this.finish();
   }
 
   /** Lets requests with this variant key wait for it. */

@@ -59,7 +59,10 @@ export class Comparer {
     const { tally } = this.#compared;
     const production = this.#recorder();
     // Production may answer before the request is whole, and its body has to be seen from the first byte.
-    production.watch(call.exchange, reply);
+    production.watch(call.exchange, reply).catch((error: unknown) => {
+      this.#options.records.events.fault(error);
+      production.stop();
+    });
     return () => this.#compare(call, copyRequest, production, tally);
   }
 

@@ -50,7 +50,7 @@ export class Copier {
     attempts: Attempt[],
     onReply?: ReplyListener,
   ): Promise<CopyResult> {
-    const { clock, heldBytes } = this.#options;
+    const { clock, heldBytes, records } = this.#options;
     const body = request.body?.whole();
     if (request.body !== undefined && body === undefined) return "dropped_body";
     const bytes = body?.length ?? 0;
@@ -58,6 +58,12 @@ export class Copier {
 
     this.#inFlight++;
     const cancellation = new Cancellation();
+    cancellation.owner = {
+      onFault(error) {
+        records.events.fault(error);
+        cancellation.cancel("internal_error");
+      },
+    };
     const timer = timeLimit(clock, this.#config.timeout, () => cancellation.cancel("timeout"));
     try {
       const reply = await this.#send({
@@ -72,6 +78,9 @@ export class Copier {
       if (reply.cause !== undefined) return "failed";
       onReply?.(reply);
       return (await finish(reply)) ? "answered" : "failed";
+    } catch (error) {
+      cancellation.fault(error);
+      return "failed";
     } finally {
       timer.cancel();
       this.#inFlight--;

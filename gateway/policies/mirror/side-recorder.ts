@@ -29,8 +29,8 @@ export class SideRecorder {
   }
 
   /** Production's side. What a fallback or the gateway made up says nothing of production's build. */
-  watch(exchange: Exchange, reply: Promise<Reply>): void {
-    reply.then(
+  watch(exchange: Exchange, reply: Promise<Reply>): Promise<void> {
+    return reply.then(
       (answer) => {
         if (exchange.fallback !== undefined) this.#recordNoReply("failed");
         else if (answer.cause !== undefined)

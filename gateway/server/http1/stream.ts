@@ -7,12 +7,12 @@ import type { Connection } from "../../core/exchange.ts";
 import { getHeader, type HeaderList, headerPairs, removeHeader, setHeader } from "../../core/headers.ts";
 import { EMPTY, type Reply } from "../../core/reply.ts";
 import type { Upload } from "../../core/request-body.ts";
-import { withThisTurnsWrites } from "../../core/write-batch.ts";
+import { type BatchedWriter, withThisTurnsWrites } from "../../core/write-batch.ts";
 import type { ClientConnection, WatchedStream } from "../connection.ts";
 import { connectionOf } from "../stream.ts";
 import { unservable } from "../unservable.ts";
 
-export class Http1Stream implements WatchedStream {
+export class Http1Stream implements WatchedStream, BatchedWriter {
   readonly connection: Connection;
   readonly httpVersion: string;
   readonly method: string;
@@ -28,6 +28,7 @@ export class Http1Stream implements WatchedStream {
   readonly #client: ClientConnection;
   #onClose: ((complete: boolean) => void) | undefined;
   #switched = false;
+  #wholeBody: Buffer | undefined;
   /** Of a streamed reply with a stated length. */
   #unwritten = Number.NaN;
 
@@ -88,9 +89,18 @@ export class Http1Stream implements WatchedStream {
 
   sendWhole(reply: Reply, body: Buffer): void {
     this.#writeHead(reply);
+    this.#wholeBody = body;
     // A connection that is to close may not last until the end of the turn.
-    if (this.#outgoing.shouldKeepAlive) withThisTurnsWrites(() => this.#outgoing.end(body));
-    else this.#outgoing.end(body);
+    if (this.#outgoing.shouldKeepAlive) withThisTurnsWrites(this);
+    else this.flush();
+  }
+
+  flush(): void {
+    this.#outgoing.end(this.#wholeBody);
+  }
+
+  onFault(error: unknown): void {
+    this.cancellation.fault(error);
   }
 
   sendHead(reply: Reply): void {

@@ -23,7 +23,10 @@ export class Http1Connection implements Transfer, ReplyListener {
   readonly #dialing: Dialing;
   readonly #owner: ConnectionOwner;
   readonly #parser = new ReplyParser(this);
-  readonly #writer = new RequestWriter(() => this.#onUploadBroken());
+  readonly #writer = new RequestWriter(
+    () => this.#onUploadBroken(),
+    (error) => this.#onFault(error),
+  );
   #socket: Socket | undefined;
   #receiver: Receiver | undefined;
   #progress: "nothing" | "bytes" | "head" = "nothing";
@@ -130,7 +133,11 @@ export class Http1Connection implements Transfer, ReplyListener {
 
   #start(socket: Socket, tlsMs: number | undefined): void {
     this.#receiver?.onConnected(tlsMs);
-    this.#writer.start(socket);
+    try {
+      this.#writer.start(socket);
+    } catch (error) {
+      this.#onFault(error);
+    }
   }
 
   #read(socket: Socket, bytes: Buffer, length: number): void {
@@ -141,7 +148,11 @@ export class Http1Connection implements Transfer, ReplyListener {
       return;
     }
     if (this.#progress === "nothing") this.#progress = "bytes";
-    this.#parser.read(bytes, length);
+    try {
+      this.#parser.read(bytes, length);
+    } catch (error) {
+      this.#onFault(error);
+    }
     if (this.#wantsPause && this.#socket === socket) socket.pause();
   }
 
@@ -165,6 +176,13 @@ export class Http1Connection implements Transfer, ReplyListener {
   /** The host must not take part of a body for the whole. A reply that it has begun may still be wanted. */
   #onUploadBroken(): void {
     if (this.#progress !== "head") this.#fail("abandoned", "the request body was not whole");
+  }
+
+  #onFault(error: unknown): void {
+    const receiver = this.#receiver;
+    this.abort();
+    if (receiver?.onFault === undefined) receiver?.onFailure("internal_error", String(error));
+    else receiver.onFault(error);
   }
 
   #fail(cause: Cause, detail: string): void {

@@ -21,7 +21,12 @@ export class Http1Pool implements Transport, ConnectionOwner {
   send(outbound: Outbound, receiver: Receiver): Transfer {
     const needsNew = outbound.freshConnection || outbound.upgrade !== undefined;
     const connection = (needsNew ? undefined : this.#takeIdle()) ?? this.#open();
-    connection.send(outbound, receiver);
+    try {
+      connection.send(outbound, receiver);
+    } catch (error) {
+      connection.abort();
+      throw error;
+    }
     return connection;
   }
 

@@ -1,7 +1,7 @@
 import type { Socket } from "node:net";
 import type { HeaderList } from "../../core/headers.ts";
 import type { BodyStream, UploadSink } from "../../core/request-body.ts";
-import { withThisTurnsWrites } from "../../core/write-batch.ts";
+import { type BatchedWriter, withThisTurnsWrites } from "../../core/write-batch.ts";
 import { readPastFailedWrites } from "./failed-writes.ts";
 import { lastChunk, type RequestHead } from "./http1-request.ts";
 import type { Outbound } from "./transport.ts";
@@ -10,9 +10,10 @@ import type { Outbound } from "./transport.ts";
 const MAX_QUEUED_BYTES = 64 * 1024;
 
 /** Writes a connection's requests, one at a time. All that is ready in one turn leaves in one write. */
-export class RequestWriter implements UploadSink {
+export class RequestWriter implements UploadSink, BatchedWriter {
   /** Whether any of this request has been handed to a socket. */
   begun = false;
+  readonly onFault: (error: unknown) => void;
   readonly #onBroken: () => void;
   #socket: Socket | undefined;
   #head: string | undefined;
@@ -26,7 +27,8 @@ export class RequestWriter implements UploadSink {
   #scheduled = false;
 
   /** `onBroken` is called if the rest of the body is taken away, or does not fit its stated length. */
-  constructor(onBroken: () => void) {
+  constructor(onBroken: () => void, onFault: (error: unknown) => void) {
+    this.onFault = onFault;
     this.#onBroken = onBroken;
   }
 
@@ -107,10 +109,10 @@ export class RequestWriter implements UploadSink {
   #schedule(): void {
     if (this.#scheduled || (this.#head === undefined && this.#queue.length === 0)) return;
     this.#scheduled = true;
-    withThisTurnsWrites(this.#flush);
+    withThisTurnsWrites(this);
   }
 
-  readonly #flush = (): void => {
+  flush(): void {
     const socket = this.#socket;
     const head = this.#head;
     this.#scheduled = false;
@@ -129,5 +131,5 @@ export class RequestWriter implements UploadSink {
     this.#queue = [];
     this.#queuedBytes = 0;
     if (!socket.writableNeedDrain) this.drained();
-  };
+  }
 }

@@ -29,6 +29,8 @@ export interface Receiver {
   onEnd(trailers: HeaderList): void;
   onUpgrade(headers: HeaderList, socket: Duplex): void;
   onFailure(cause: Cause, detail?: string): void;
+  /** The transport has thrown. A receiver without this hears of it as a failure. */
+  onFault?(error: unknown): void;
 }
 
 /** Valid only until its receiver has heard the end: the connection then serves someone else. */
