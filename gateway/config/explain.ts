@@ -1,13 +1,30 @@
 /** Turns zod's issues into problems in plain words. */
 import type { z } from "zod";
+import { variableAdvice } from "./foreign-values.ts";
 import { type KeyPath, MAX_PRINTED_PROBLEMS, type Problem } from "./problems.ts";
 import { keysOf, type Shape, shapeAt } from "./shape.ts";
-import { suggest } from "./suggest.ts";
+import { fold, suggest } from "./suggest.ts";
 import { isScalar, isSection, valueAt } from "./tree.ts";
+import { unknownKey } from "./unknown-key.ts";
 
 type Issue = z.core.$ZodIssue;
 
-const MAX_LISTED_KEYS = 20;
+/** Sections that people try as a lone value, which could mean several things. */
+const LONG_FORMS: Readonly<Record<string, string>> = {
+  match: "{ prefix: /api }",
+  when: "{ prefix: /login }",
+  rewrite: "{ prefix: /v2 }",
+  cors: "{ origins: [https://shop.example.com] }",
+  rate_limit: "100/s",
+  upstreams: "{ app: { hosts: [127.0.0.1:3000] } }",
+};
+/** Other tools' words for the ways to balance. */
+const SYNONYMS: Readonly<Record<string, string>> = {
+  leastconn: "least_request",
+  leastconnections: "least_request",
+  iphash: "hash",
+  consistenthashing: "hash",
+};
 
 export function explainIssues(issues: readonly Issue[], draft: unknown): Problem[] {
   const problems = issues.flatMap((issue) => explain(issue, issue.path as KeyPath, draft));
@@ -23,6 +40,8 @@ function explain(issue: Issue, key: KeyPath, draft: unknown): Problem[] {
       return [unknownKey(key.slice(0, -1), String(key.at(-1)))];
     return issue.issues.map(({ message }) => ({ key, message }));
   }
+  const variable = variableAdvice(value);
+  if (variable !== undefined) return [{ key, message: variable }];
   if (issue.code === "custom") return [{ key, message: issue.message }];
   if (value === undefined) return [{ key, message: `is missing; expected ${expectation(shape)}` }];
   if (value === null) return [{ key, message: `has no value; expected ${expectation(shape)}` }];
@@ -40,39 +59,35 @@ function explain(issue: Issue, key: KeyPath, draft: unknown): Problem[] {
     if (inner.length > 0) return inner;
   }
   const suggestion =
-    shape?.kind === "choice" && isScalar(value) ? suggest(`${value}`, shape.words) : undefined;
-  return [{ key, message: `expected ${expectation(shape)}, got ${describeValue(value)}`, suggestion }];
+    shape?.kind === "choice" && isScalar(value) ? suggestWord(`${value}`, shape.words) : undefined;
+  const example = issue.code === "invalid_type" ? longForm(key) : undefined;
+  const advice = example === undefined ? "" : `; write it like this: ${example}`;
+  return [
+    { key, message: `expected ${expectation(shape)}, got ${describeValue(value)}${advice}`, suggestion },
+  ];
 }
 
-function unknownKey(section: KeyPath, name: string): Problem {
-  const key = [...section, name];
-  const known = keysOf(shapeAt(section));
-  if (known.includes(name.split(":")[0] ?? "")) return { key, message: "needs a space after the colon" };
-  const home = findHome(section, name);
-  if (home !== undefined) return { key, message: `unknown key here; it belongs ${home}` };
-  const suggestion = suggest(name, known);
-  if (suggestion !== undefined) return { key, message: "unknown key", suggestion };
-  const listed = known.length <= MAX_LISTED_KEYS ? `; the keys here are ${known.join(", ")}` : "";
-  return { key, message: `unknown key${listed}` };
+function suggestWord(typed: string, words: readonly string[]): string | undefined {
+  return words.find((word) => word === SYNONYMS[fold(typed)]) ?? suggest(typed, words);
 }
 
-/** A correct key at the wrong indentation is as common as a misspelt one. */
-function findHome(section: KeyPath, name: string): string | undefined {
-  const known = keysOf(shapeAt(section));
-  if (known.some((key) => key === `${name}s` || `${key}s` === name)) return undefined;
-  const parent = section.slice(0, typeof section.at(-1) === "number" ? -2 : -1);
-  if (section.length > 0 && keysOf(shapeAt(parent)).includes(name)) return "one level further out";
-  const homes = known.filter((key) => keysOf(shapeAt([...section, key])).includes(name));
-  return homes.length > 0 ? `under ${orList(homes.map((key) => `"${key}"`))}` : undefined;
+function longForm(key: KeyPath): string | undefined {
+  if (key.length === 2 && key[0] === "upstreams") return "{ hosts: [127.0.0.1:3000] }";
+  const name = String(key.findLast((step) => typeof step === "string"));
+  return Object.hasOwn(LONG_FORMS, name) ? LONG_FORMS[name] : undefined;
 }
 
 /** `hots:` is one mistake, so it is not also reported as a missing `hosts`. */
 function withoutEchoesOfTypos(problems: Problem[]): Problem[] {
-  const typos = problems.filter(({ message }) => message === "unknown key").slice(0, MAX_PRINTED_PROBLEMS);
-  const isEcho = ({ key, message }: Problem, { key: typoKey, suggestion = "" }: Problem): boolean => {
-    const section = typoKey.slice(0, -1);
-    if (message.startsWith("is missing")) return `${key}` === `${[...section, suggestion]}`;
-    return message.startsWith("needs one of") && `${key}` === `${section}` && message.includes(suggestion);
+  const typos = problems
+    .filter(({ message }) => message.startsWith("unknown key"))
+    .slice(0, MAX_PRINTED_PROBLEMS);
+  const isEcho = ({ key, message }: Problem, typo: Problem): boolean => {
+    const section = typo.key.slice(0, -1);
+    const meant = typo.suggestion ?? /like this: (\w+)/.exec(typo.message)?.[1];
+    if (meant === undefined) return false;
+    if (message.startsWith("is missing")) return `${key}` === `${[...section, meant]}`;
+    return message.startsWith("needs one of") && `${key}` === `${section}` && message.includes(meant);
   };
   return problems.filter((problem) => !typos.some((typo) => isEcho(problem, typo)));
 }

@@ -54,7 +54,7 @@ export function validate(
     throw new ConfigError(inFileOrder([...source.problems, ...others.map(source.place)]));
   }
   if (source.problems.length > 0) throw new ConfigError(inFileOrder(source.problems));
-  const warnings = findWarnings(config, source.value).map(source.place);
+  const warnings = findWarnings(config, source.value, source.substitutions).map(source.place);
   return { config, source, origin: originOf(source), warnings: inFileOrder([...notes, ...warnings]) };
 }
 

@@ -73,6 +73,11 @@ function unknownNames(kind: string, uses: Named[], known: string[]): Problem[] {
     .filter(({ name }) => !defined.has(name))
     .map(({ key, name }, index) => {
       const message = `no ${kind} is named "${name}"`;
+      if (kind === "upstream" && /^https?:\/\/[^@]*$|^[\w.-]+:\d+$/.test(name))
+        return {
+          key,
+          message: `${message}; give the address a name, like this: upstreams: { app: { hosts: ["${name}"] } }`,
+        };
       // Each suggestion scans every name, so only problems that get printed have one.
       const suggestion = index < MAX_PRINTED_PROBLEMS ? suggest(name, known) : undefined;
       if (suggestion !== undefined || known.length > MAX_LISTED_NAMES) return { key, message, suggestion };

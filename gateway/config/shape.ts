@@ -23,6 +23,8 @@ interface ShortForms {
   takesLoneItem?: boolean;
   /** A scalar stands for a section with this one key. */
   shorthandKey?: string;
+  /** A scalar that fits this pattern stands for the section. */
+  textForm?: string;
   takesTrue?: boolean;
   takesFalse?: boolean;
 }
@@ -54,7 +56,12 @@ function shapeOf(schema: z.core.$ZodType): Shape {
     case "pipe": {
       const first = definitionOf(definition.in);
       if (first.type !== "transform") return shapeOf(definition.in);
-      return { ...shapeOf(definition.out), ...shortForms(first.transform as (value: unknown) => unknown) };
+      const textForm = (schema as z.ZodType).meta()?.textForm;
+      return {
+        ...shapeOf(definition.out),
+        ...shortForms(first.transform as (value: unknown) => unknown),
+        ...(typeof textForm === "string" && { textForm }),
+      };
     }
     case "object": {
       const fields =

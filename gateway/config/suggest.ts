@@ -17,7 +17,30 @@ export function suggest(typed: string, known: Iterable<string>): string | undefi
   return closest ?? related;
 }
 
-function fold(word: string): string {
+/** Endings that leave a key's meaning as it is. */
+const PADDING = /(s|ing|policy|config|options|settings|detection)$/;
+
+/**
+ * As `suggest`, but only for a slip of the hand or another form of the same word.
+ * `read_timeout` is close to `send_timeout`, and holds `timeout`, yet it may mean neither.
+ */
+export function suggestKey(typed: string, known: readonly string[]): string | undefined {
+  if (typed.length > MAX_WORD_LENGTH) return undefined;
+  const words = typed.split(/[\s_-]|(?<=[a-z])(?=[A-Z])/).map(fold);
+  const stem = (word: string): string =>
+    fold(word)
+      .replace(PADDING, "")
+      .replace(/(ie|e|y)$/, "");
+  const alike = known.filter((key) => {
+    const others = key.split("_");
+    const mine = words.filter((word) => !others.includes(word)).join("");
+    const theirs = others.filter((word) => !words.includes(word)).join("");
+    return stem(typed) === stem(key) || editDistance(mine, theirs) <= (mine.length < 6 ? 1 : 2);
+  });
+  return suggest(typed, alike) ?? alike.find((key) => stem(typed) === stem(key));
+}
+
+export function fold(word: string): string {
   return word.toLowerCase().replace(/[\s_-]/g, "");
 }
 

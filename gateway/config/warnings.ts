@@ -1,12 +1,14 @@
 /** Settings that are valid but can never act. */
 import { isIP } from "node:net";
 import { makeDraft } from "./draft.ts";
-import type { KeyPath, Problem } from "./problems.ts";
+import { type Findings, foreignRouteValues, foreignVariables } from "./foreign-values.ts";
+import { formatKey, type KeyPath, type Problem } from "./problems.ts";
 import { upstreamReferences } from "./references.ts";
 import type { Config } from "./schema/index.ts";
 import type { RouteConfig } from "./schema/route.ts";
 import type { UpstreamConfig } from "./schema/upstream.ts";
 import { findShadowed } from "./shadowing.ts";
+import type { Substitution } from "./source/value.ts";
 import { keyAsWritten, valueAt } from "./tree.ts";
 
 const UPSTREAM_POLICIES = [
@@ -24,7 +26,11 @@ const UPSTREAM_POLICIES = [
 const NEEDS_HASH = "has no effect: the upstream does not balance by hash";
 
 /** `input` tells what the user wrote from what is a default: only the former earns a warning. */
-export function findWarnings(config: Config, input: unknown): Problem[] {
+export function findWarnings(
+  config: Config,
+  input: unknown,
+  substitutions: readonly Substitution[] = [],
+): Problem[] {
   const { draft } = makeDraft(input);
   const used = new Set(upstreamReferences(config).map(({ name }) => name));
   const namedByHeader = config.routes.some((route) =>
@@ -64,10 +70,22 @@ export function findWarnings(config: Config, input: unknown): Problem[] {
     for (const [inner, message] of idleRouteSettings(route, valueAt(draft, key)))
       warn([...key, ...inner], message);
   });
+  // The advice is in weir's words, which an Envoy file cannot follow.
+  if (config.rules === "envoy") return warnings;
+
+  const hasTls = config.listeners.some(({ tls }) => tls !== undefined);
+  for (const [index, route] of config.routes.entries()) {
+    for (const [inner, message] of foreignRouteValues(route, hasTls))
+      warn(["routes", index, ...inner], message);
+  }
+  const filled = new Map(substitutions.map(({ key, template }) => [formatKey(key), template]));
+  for (const [key, message] of foreignVariables(draft)) {
+    // A password from the environment may well hold a `$`.
+    const template = filled.get(formatKey(keyAsWritten(input, key)));
+    if (template === undefined || !foreignVariables(template, key).next().done) warn(key, message);
+  }
   return warnings;
 }
-
-type Findings = Generator<[KeyPath, string]>;
 
 function* idleOutlierSettings({ outlier, hosts }: UpstreamConfig): Findings {
   if (outlier === null) return;
@@ -91,6 +109,8 @@ function* idleOutlierSettings({ outlier, hosts }: UpstreamConfig): Findings {
 }
 
 function* idleRouteSettings(route: RouteConfig, written: unknown): Findings {
+  if (route.fault && route.fault.delay === undefined && route.fault.abort === undefined)
+    yield [["fault"], 'has no effect without "delay" or "abort"'];
   if (route.redirect || route.respond) {
     for (const policy of UPSTREAM_POLICIES.filter((key) => valueAt(written, [key]))) {
       yield [[policy], "has no effect: this route answers by itself, with no upstream"];

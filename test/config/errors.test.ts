@@ -29,7 +29,13 @@ routes:
 it.each([
   ["{ upsteam: orders }", 'routes[0].upsteam: unknown key; did you mean "upstream"?'],
   ["{ upstream: orders, rateLimit: [] }", 'did you mean "rate_limit"?'],
-  ["{ upstream: orders, retries: 2 }", 'it belongs under "retry"'],
+  ["{ upstream: orders, retries: 2 }", "write it like this: retry: 3"],
+  ["{ upstream: orders, per_try_timeout: 1s }", 'it belongs under "retry"'],
+  ["{ upstream: orders, retry_policy: true }", 'did you mean "retry"?'],
+  ["{ upstream: http://a:1 }", 'like this: upstreams: { app: { hosts: ["http://a:1"] } }'],
+  ["{ upstream: orders, match: { template: '/{a}/{a}' } }", "{a} appears twice"],
+  ["{ upstream: orders, match: { template: '/{a}.json' } }", "a parameter is one whole segment"],
+  ["{ match: { template: '/{user}' }, redirect: '/{usr}' }", 'has no {usr}; did you mean "user"?'],
   ["{ upstream: orders, match: { timeout: 1s } }", "it belongs one level further out"],
   ["{ upstream: orders, timeout:5s }", "needs a space after the colon"],
   [

@@ -38,6 +38,10 @@ export function toJsonSchema(root: Shape): JsonSchema {
 
   function forms(shape: Shape, path: string[]): JsonSchema[] {
     const all = longForms(shape, path);
+    if (shape.textForm !== undefined) {
+      all.push({ type: "string", pattern: shape.textForm }, VARIABLE);
+      if (new RegExp(shape.textForm).test("200")) all.push({ type: "integer" });
+    }
     if (shape.shorthandKey !== undefined) return [...all, scalar];
     if (!shape.takesFalse || shape.kind === "scalar") return all;
     const words = shape.takesTrue ? ["true", "false", "yes", "no", "on", "off"] : ["false", "no", "off"];

@@ -39,7 +39,9 @@ function socketPath(text: string): string | undefined {
 }
 
 function tcpAddress(text: string): Address {
-  const [, ipv6, host, port] = /^(?:(?:\[([^\]]+)\]|([\w.-]+)):)?(\d{1,5})$/.exec(text) ?? [];
+  // `:8080` and `*:8080` are every interface, as they are to Caddy, Traefik and nginx.
+  const full = text.replace(/^\*?:(?=\d+$)/, "0.0.0.0:");
+  const [, ipv6, host, port] = /^(?:(?:\[([^\]]+)\]|([\w.-]+)):)?(\d{1,5})$/.exec(full) ?? [];
   if (port === undefined || Number(port) > 65535 || (ipv6 !== undefined && isIP(ipv6) !== 6)) {
     throw new Error(`expected an address such as 127.0.0.1:10000 or "[::1]:10000", got "${text}"`);
   }
@@ -68,6 +70,8 @@ export const socketMode = scalar("permissions such as 660", (text) => {
 export const origin = scalar("host:port or a URL", (text): Origin => {
   const path = socketPath(text);
   if (path !== undefined) return { host: "localhost", port: 80, tls: false, path };
+  if (/^:?\d+$/.test(text))
+    throw new Error(`"${text}" has no host: write 127.0.0.1:${text.replace(":", "")}`);
   const hasScheme = text.includes("://");
   const url = URL.parse(hasScheme ? text : `http://${text}`);
   if (url === null || !/^https?:$/.test(url.protocol) || url.port === "0") {

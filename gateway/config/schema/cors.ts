@@ -3,13 +3,15 @@ import { headerValue } from "./http.ts";
 import { headerTest } from "./match.ts";
 import { ENVOY_ONLY, flag, integer, list, percent } from "./values.ts";
 
+const words = list(headerValue).transform((items) => items.join(", "));
+
 export const cors = z.strictObject({
   origins: list(headerTest).describe(
     "Origins that may read replies: each a whole origin, a test, or `*` for all.",
   ),
-  methods: headerValue.optional().describe("`Access-Control-Allow-Methods`; `*` allows the one asked for."),
-  headers: headerValue.optional().describe("`Access-Control-Allow-Headers`; `*` allows those asked for."),
-  expose: headerValue.optional().describe("`Access-Control-Expose-Headers`."),
+  methods: words.optional().describe("`Access-Control-Allow-Methods`; `*` allows the one asked for."),
+  headers: words.optional().describe("`Access-Control-Allow-Headers`; `*` allows those asked for."),
+  expose: words.optional().describe("`Access-Control-Expose-Headers`."),
   max_age: integer(0).optional().describe("Seconds for which a browser may keep a preflight's answer."),
   credentials: flag.prefault(false).describe("Allow requests with cookies."),
   private_network: flag.prefault(false).describe("Allow requests from a more public network."),

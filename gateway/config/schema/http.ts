@@ -8,7 +8,10 @@ const TOKEN = /^[!#$%&'*+.^_`|~0-9a-z-]+$/i;
 
 export const method = scalar("a method", (word) => {
   if (TOKEN.test(word)) return word.toUpperCase();
-  throw new Error(`"${word}" is not an HTTP method`);
+  const several = word.split(/[\s,]+/).filter(Boolean);
+  throw new Error(
+    `"${word}" is not an HTTP method${several.length > 1 ? `: write [${several.join(", ")}]` : ""}`,
+  );
 });
 
 export const status = integer(200, 599);
@@ -40,9 +43,18 @@ export const headerEdits = z.strictObject({
   format: flag.optional().describe("Fill in Envoy's `%COMMAND%` operators in the values."),
 });
 
+function pathAdvice(value: string): string {
+  const [, modifier, rest = ""] = /^(=|\^~|~\*?|(?=\^))\s*(.*)$/.exec(value) ?? [];
+  if (modifier === "=") return `write path: ${rest}`;
+  if (modifier === "^~") return `write starts_with: ${rest}`;
+  if (modifier !== undefined) return 'an expression goes under "regex"';
+  const url = value.includes("://") ? URL.parse(value) : null;
+  return `write ${url?.pathname ?? `/${value.replace(/^\*$/, "")}`}`;
+}
+
 /** Percent-encodes what cannot appear in a request line, so `/café` means what a browser sends. */
 export const path = scalar("a path", (value) => {
-  if (!value.startsWith("/")) throw new Error(`a path starts with "/": write /${value}`);
+  if (!value.startsWith("/")) throw new Error(`a path starts with "/": ${pathAdvice(value)}`);
   return value.replace(/[^\x21-\x7e]+/g, encodeURIComponent);
 });
 

@@ -58,7 +58,10 @@ export const headerTests = z.record(testedName, list(headerTest));
 
 const hostPattern = scalar("a host name", (pattern) => {
   if (/^(\*|\*?[\w.-]+|[\w.-]+\*|\[[\da-f:.]+\])(:\d+)?$/i.test(pattern)) return pattern.toLowerCase();
-  throw new Error(`expected a name such as api.example.com or *.example.com, got "${pattern}"`);
+  const names = pattern.split(/[\s,]+/).map((each) => each.replace(/^https?:\/\/|\/$/g, ""));
+  const right = names.length > 1 ? JSON.stringify(names).replaceAll(",", ", ") : names[0];
+  const advice = right === pattern ? "" : `: write ${right}`;
+  throw new Error(`expected a name such as api.example.com or *.example.com, got "${pattern}"${advice}`);
 });
 
 const authorityPattern = scalar("a host name", (pattern) => {

@@ -8,6 +8,7 @@ import {
   integer,
   name,
   percent,
+  period,
   positiveDuration,
   scalar,
   shorthand,
@@ -28,7 +29,7 @@ export const rateLimit = z
   .strictObject({
     name: name.optional().describe("Shown in metrics and `RateLimit` headers; made from `by` unless given."),
     requests: integer(1, 2 ** 32).describe("Tokens that return in each period."),
-    per: positiveDuration.prefault("1s").describe("The period."),
+    per: period.prefault("1s").describe("The period."),
     burst: integer(0, 2 ** 32)
       .optional()
       .describe("The bucket's size; `requests` unless given."),

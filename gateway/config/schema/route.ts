@@ -23,6 +23,7 @@ import {
   size,
   switchable,
   text,
+  textForm,
 } from "./values.ts";
 
 const rewrite = z
@@ -72,6 +73,9 @@ const redirect = z
   })
   .superRefine(atMostOne("to", "path", "prefix", "regex"));
 
+/** `100/s`, `100 per minute`, or nginx's `10r/s`. */
+const RATE = /^(?<requests>\d+)\s*r?\s*(?:\/|per )\s*(?<per>.+)$/;
+
 const ACTIONS = ["upstream", "split", "upstream_header", "redirect", "respond", "refuse"] as const;
 const GUARDS = ["cors", "rate_limit", "fault"] as const;
 
@@ -93,7 +97,9 @@ export const route = z
       .meta(ENVOY_ONLY)
       .describe("Answer as if no route had matched, or as if its upstream were missing."),
     redirect: shorthand("to", redirect).optional().describe("Answer with a redirect."),
-    respond: respond.optional().describe("Answer with a fixed reply."),
+    respond: textForm(/^(?<status>\d{3})$/, respond)
+      .optional()
+      .describe("Answer with a fixed reply, or just a status."),
     readiness: flag
       .optional()
       .describe("Answer 503 while weir drains or is set unhealthy; for a load balancer's checks."),
@@ -109,10 +115,14 @@ export const route = z
     max_replay_body: size
       .prefault("1MiB")
       .describe("The largest request body that is held to be retried or mirrored."),
-    retry: switchable(retry)
+    retry: switchable(textForm(/^(?<retries>\d+)$/, retry))
       .optional()
-      .describe("Retries. Without it, only what is always safe is repeated; `false` repeats nothing."),
-    rate_limit: list(rateLimit).prefault([]).describe("Token buckets; a request needs a token from each."),
+      .describe(
+        "Retries, or just their number. Without it, only what is always safe is repeated; `false` repeats nothing.",
+      ),
+    rate_limit: list(textForm(RATE, rateLimit))
+      .prefault([])
+      .describe("Token buckets, or rates such as `100/s`; a request needs a token from each."),
     cache: switchable(cache).optional().describe("Keep replies in memory, and answer from them."),
     fallback: list(shorthand("upstream", fallback))
       .prefault([])

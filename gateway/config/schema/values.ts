@@ -55,11 +55,14 @@ const MS_PER: Record<string, number> = { ms: 1, s: 1e3, m: 6e4, h: 3.6e6, d: 8.6
 /** Node's timers overflow at 24.8 days. */
 const MAX_DURATION_MS = 24 * 8.64e7;
 
+const UNIT_WORDS =
+  /(?<![a-z])(?:(ms)ecs?|(m)illi(s)econds?|(s)ec(?:ond)?s?|(m)in(?:ute)?s?|(h)(?:ou)?rs?|(d)ays?)(?![a-z])/g;
+
 function parseDuration(text: string): number {
   if (text === "0") return 0;
   if (DECIMAL.test(text)) throw new Error(`"${text}" has no unit: write ${text}s or ${text}ms`);
   const part = /(\d+\.?\d*|\.\d+)\s*(ms|s|m|h|d)\s*/g;
-  const lower = text.toLowerCase();
+  const lower = text.toLowerCase().replace(UNIT_WORDS, "$1$2$3$4$5$6$7");
   if (lower === "" || lower.replace(part, "") !== "") {
     throw new Error(`expected a duration such as 250ms, 5s or 1m, got "${text}"`);
   }
@@ -78,6 +81,13 @@ export const positiveDuration = scalar("a duration", (text) => {
   return ms;
 });
 
+/** A duration whose 1 may be left out: `minute` is `1m`. */
+export const period = z.preprocess<unknown, typeof positiveDuration, string | number>(
+  (value) =>
+    typeof value === "string" && positiveDuration.safeParse(`1 ${value}`).success ? `1 ${value}` : value,
+  positiveDuration,
+);
+
 const BYTES_PER: Record<string, number> = {
   b: 1,
   kb: 1e3,
@@ -90,7 +100,8 @@ const BYTES_PER: Record<string, number> = {
 
 export const size = scalar("a size", (text) => {
   const [, amount, unit = "b"] = /^(\d+\.?\d*)\s*([a-z]+)?$/.exec(text.toLowerCase()) ?? [];
-  const bytes = Number(amount) * (BYTES_PER[unit] ?? Number.NaN);
+  // `10M` is binary to nginx and Docker, as `10Mi` is to Kubernetes.
+  const bytes = Number(amount) * (BYTES_PER[unit.replace(/^([kmg])i?$/, "$1ib")] ?? Number.NaN);
   if (Number.isFinite(bytes)) return Math.round(bytes);
   throw new Error(`expected a size such as 64KiB or 1MiB, got "${text}"`);
 });
@@ -125,6 +136,16 @@ export function shorthand<Section extends z.ZodType>(key: string, section: Secti
   );
 }
 
+/** A section for which text of one form may stand. Each named group of `form` is a key. */
+export function textForm<Section extends z.ZodType>(form: RegExp, section: Section) {
+  return z
+    .preprocess<unknown, Section, z.input<Section> | string | number>((value) => {
+      const groups = typeof value === "object" ? undefined : form.exec(String(value).trim())?.groups;
+      return groups === undefined ? value : { ...groups };
+    }, section)
+    .meta({ textForm: form.source.replace(/\?<\w+>/g, "") });
+}
+
 /** A section that `true` turns on with its defaults, and `false` turns off. */
 export function switchable<Section extends z.ZodType>(section: Section) {
   return z.preprocess<unknown, z.ZodNullable<Section>, z.input<Section> | boolean>((value) => {
@@ -136,6 +157,7 @@ export function switchable<Section extends z.ZodType>(section: Section) {
 
 /** Names appear in metric labels, headers and logs, so they stay printable and short. */
 export const name = scalar("a name", (text) => {
-  if (/^[^\p{C}]{1,200}$/u.test(text)) return text;
+  // Joiners are part of Persian words, and of emoji.
+  if (/^(?:[^\p{C}]|(?<=[^ -~])\p{Join_Control}){1,200}$/u.test(text)) return text;
   throw new Error("expected a name of 1 to 200 printable characters");
 });
