@@ -36,6 +36,12 @@ it.each([
     "routes:\n\t- name: a\n    match: {}\n    respond: {}\n    timeout: 1s",
     /^2:1: a tab is used to indent/,
   ],
+  [
+    "a tab under a nested key",
+    "a:\n  b:\n\t- c: d\n      e:\n        f: g\n",
+    /^3:1: a tab is used to indent/,
+  ],
+  ["a no-break space", "routes:\n  - name:\u00a0a\n    respond: {}", /^2:5: .* is a no-break space/],
   ["a tab", "routes:\n\t- upstream: a", /^2:1: a tab is used to indent/],
   [
     "a duplicate key",

@@ -117,7 +117,9 @@ function* tokensOf(
 function withoutEchoes(problems: Problem[]): Problem[] {
   const cause = problems.find(({ message }) => DERAILING.has(message));
   if (cause === undefined) return problems;
-  return problems.filter(({ line = 0 }) => line <= (cause.line ?? 0));
+  // A tab also makes the line above it look wrong.
+  const at = cause.line ?? 0;
+  return problems.filter(({ line = 0 }) => line <= at && line !== at - 1);
 }
 
 /** In one pass, where the library would search the document once for each alias. */

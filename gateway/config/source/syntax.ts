@@ -25,6 +25,8 @@ export function explainSyntax({ code, message }: YAMLError, line: string): strin
   if (/^\s*\/\//.test(line)) return SLASHES;
   if (/^ *\t/.test(line) && code !== "BAD_DQ_ESCAPE" && !/^\s*["{}[\]]/.test(line))
     return `${BY_CODE.TAB_AS_INDENT}`;
+  if (/^[\s-]*[\w"@.-]+:\u00a0/.test(line.slice(0, 1000)))
+    return "the space after the colon is a no-break space; type a plain one";
   if (/[[{,]\s*[^"'[{,]*\$\{/.test(line.slice(0, 1000)) && code !== "BAD_DQ_ESCAPE") {
     return "inside [ ] or { }, a value with a variable needs quotes";
   }
