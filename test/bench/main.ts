@@ -10,10 +10,12 @@ import { hedge } from "./suites/hedge.ts";
 import { incident } from "./suites/incident.ts";
 import { latency } from "./suites/latency.ts";
 import { mirror } from "./suites/mirror.ts";
+import { overload } from "./suites/overload.ts";
+import { reload } from "./suites/reload.ts";
 import { SCALE_CHECKS, scale } from "./suites/scale.ts";
 import { transfer } from "./suites/transfer.ts";
 
-const SUITES: readonly Suite[] = [cost, latency, transfer, scale, incident, mirror, hedge];
+const SUITES: readonly Suite[] = [cost, latency, transfer, scale, incident, mirror, hedge, overload, reload];
 const TOOLS = { nginx: "nginx", wrk: "wrk", taskset: "util-linux" };
 
 function refuse(reason: string): never {

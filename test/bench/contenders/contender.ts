@@ -13,6 +13,8 @@ export interface Setup {
   /** Where traces go; none are taken without it. */
   collector?: string;
   failover?: Failover;
+  /** The route's timeout, for weir and Envoy. */
+  timeoutMs?: number;
   /** Serve HTTP/2 over TLS, with this PEM text. */
   tls?: { cert: string; key: string };
 }

@@ -80,8 +80,12 @@ function termination({ cert, key }: NonNullable<Setup["tls"]>): object {
   });
 }
 
-export function envoyConfig(port: number, { hosts, collector, failover, tls }: Setup): object {
-  const route = { match: { prefix: "/" }, route: { cluster: "origin", retry_policy: retryPolicy(failover) } };
+export function envoyConfig(port: number, { hosts, collector, failover, timeoutMs, tls }: Setup): object {
+  const timeout = timeoutMs === undefined ? undefined : `${timeoutMs / 1000}s`;
+  const route = {
+    match: { prefix: "/" },
+    route: { cluster: "origin", timeout, retry_policy: retryPolicy(failover) },
+  };
   const manager = extension(
     "http",
     "extensions.filters.network.http_connection_manager.v3.HttpConnectionManager",

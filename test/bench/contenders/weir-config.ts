@@ -29,10 +29,10 @@ export function routeOn(name: string, prefix: string, changes: Section = {}): Se
 }
 
 /** Routing, outlier detection, a retry policy, a per-IP limit, all metrics and sampled traces. */
-export function configOn({ hosts, collector }: Setup, changes: Section = {}): Section {
+export function configOn({ hosts, collector, timeoutMs }: Setup, changes: Section = {}): Section {
   return {
     upstreams: { origin: { hosts, outlier: true } },
-    routes: [routeOn("all", "/")],
+    routes: [routeOn("all", "/", timeoutMs === undefined ? {} : { timeout: `${timeoutMs}ms` })],
     access_log: false,
     ...tracingKeys(collector),
     ...changes,
