@@ -1,5 +1,6 @@
 import { writeFileSync } from "node:fs";
 import { describe, expect, it, vi } from "vitest";
+import { ConfigFile } from "../../gateway/app/config-file.ts";
 import { loadConfig } from "../../gateway/cli/load.ts";
 import { ask } from "../../gateway/cli/reader/ask.ts";
 import { ConfigReader } from "../../gateway/cli/reader/reader.ts";
@@ -7,6 +8,7 @@ import { saveConfig } from "../config/files.ts";
 import { spareAddress } from "../server/support.ts";
 import { backend } from "../support/backend.ts";
 import { send } from "../support/client.ts";
+import { gateway } from "../support/gateway.ts";
 import { weir } from "./program.ts";
 
 const FREE_PORTS = "listen: 127.0.0.1:0\nadmin: 127.0.0.1:0\n";
@@ -31,6 +33,35 @@ it("rejects files that would fill its heap, and keeps serving", async () => {
   const { error } = await reload(`routes: [${"[],".repeat(2_000_000)}]`);
   expect(error.replace(/\d+ MiB/, "N MiB")).toBe(`${file}: error: reading it takes over N MiB of memory`);
   expect((await send(url)).text).toBe("old");
+}, 180_000);
+
+it("goes on serving while it reloads a file of 5,000 routes", async () => {
+  const hosts = [(await backend()).address, (await backend()).address];
+  const route = (_: unknown, index: number) =>
+    `- { match: { prefix: /${index} }, upstream: app, timeout: 700ms }`;
+  const upstreams = { app: { hosts } };
+  const path = saveConfig(says("small"));
+  const reader = new ConfigReader(path, {});
+  const file = new ConfigFile(path, () => reader.read());
+  await file.read();
+  const { running, send, eventsOf } = await gateway({ upstreams, routes: { upstream: "app" } }, { file });
+  const routes = Array.from({ length: 5000 }, route).join("\n");
+  writeFileSync(path, `${FREE_PORTS}upstreams: ${JSON.stringify(upstreams)}\nroutes:\n${routes}`);
+
+  const statuses: unknown[] = [];
+  const reloading = running.reload();
+  while (running.lastReload === undefined) {
+    statuses.push((await send("/4999")).status);
+    // Leaves the CPU to the reader.
+    if (statuses.length === 50) await reloading;
+  }
+  expect(await reloading).toEqual({ applied: true });
+  // Read in this process, the file would be in force within a few turns of the event loop.
+  expect(statuses).toEqual(new Array(50).fill(200));
+  expect([(await send("/4999")).status, eventsOf("config_reloaded")]).toMatchObject([
+    200,
+    [{ routes: 5000 }],
+  ]);
 }, 180_000);
 
 it("gives a port that a reload finds busy its line", async () => {

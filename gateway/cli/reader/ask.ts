@@ -26,12 +26,16 @@ export function ask(job: Job): Promise<Answer> {
     timeout: TIME_LIMIT_MINUTES * 60_000,
     killSignal: "SIGKILL",
   });
+  // While it parses, it cannot notice that the gateway has gone.
+  const end = (): void => void child.kill("SIGKILL");
+  process.once("exit", end);
+  child.once("close", () => process.off("exit", end));
   return new Promise((resolve, reject) => {
     const fail = (message: string): void => reject(new ConfigError([{ file: job.path, key: [], message }]));
     child.on("error", ({ message }) => fail(`cannot start the process that reads it: ${message}`));
     child.once("message", (answer: Answer) => {
       resolve(answer);
-      child.kill("SIGKILL");
+      end();
     });
     child.once("close", (status, signal) => {
       if (child.killed) fail(`reading it took over ${TIME_LIMIT_MINUTES} minutes`);
