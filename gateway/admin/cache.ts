@@ -1,4 +1,5 @@
 import type { Resource } from "../policies/cache/lookup.ts";
+import { canonicalTarget } from "../routing/paths.ts";
 import { type AdminApp, adminApp, refuse } from "./app.ts";
 import type { Control } from "./control.ts";
 
@@ -30,8 +31,8 @@ export function cacheApi(gateway: Control): AdminApp {
         if (name === "route" && !gateway.config.routes.some((route) => route.name === value && route.cache)) {
           refuse(404, `no route with a cache is named "${value}"`);
         }
-        // The store has targets as they were on the wire.
-        const wanted = name === "route" ? value : value.replace(/[^\x21-\x7e]+/g, encodeURIComponent);
+        const escaped = value.replace(/[^\x21-\x7e]+/g, encodeURIComponent);
+        const wanted = name === "route" ? value : canonicalTarget(escaped);
         return (resource: Resource) => filter(resource, wanted);
       });
       return c.json({

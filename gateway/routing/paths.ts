@@ -24,6 +24,11 @@ export function canonical(path: string): string {
   });
 }
 
+export function canonicalTarget(target: string): string {
+  const { path, query } = splitTarget(target);
+  return canonical(path) + query;
+}
+
 export function removeDotSegments(path: string): string {
   const segments = path.split("/").slice(1);
   const kept: string[] = [];

@@ -33,6 +33,15 @@ describe("writes", () => {
     expect(await get({}, "/a")).toBe(text);
   });
 
+  it("outdate each spelling of their path, though no two share a copy", async () => {
+    const { weir, get } = await cached({ ttl: "1h" });
+    const read = async () => [await get({}, "/caf%C3%A9"), await get({}, "/%63af%c3%a9")];
+    expect(await read()).toEqual(["reply 1", "reply 2"]);
+    await weir.send("/caf%c3%A9", { method: "PUT" });
+    expect(await read()).toEqual(["reply 4", "reply 5"]);
+    expect(await purge(weir, "?path=/caf%C3%A9")).toMatchObject({ purged: 2 });
+  });
+
   it("change nothing when they are refused", async () => {
     const { weir, get, state } = await cached({ ttl: "1h" });
     await get();

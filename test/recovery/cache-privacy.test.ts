@@ -108,6 +108,26 @@ describe("one user's reply never reaches another", () => {
       expect(await get(headers), JSON.stringify(headers)).toBe(`reply ${index + 1}`);
   });
 
+  it.each([
+    [{ vary: "x-region" }, {}],
+    [{}, { vary: "x-region" }],
+  ])(
+    "with %j and %j, keeps apart requests whose header a host could read otherwise",
+    async (reply, config) => {
+      const { get } = await cached({ ttl: "1h", ...config }, reply);
+      const requests = [
+        { x_region: "a" },
+        { "x.region": "b" },
+        { "x-region": ["a", "b"] },
+        { "x-region": "a, b" },
+        {},
+      ];
+      for (const [index, headers] of requests.entries())
+        expect(await get(headers)).toBe(`reply ${index + 1}`);
+      expect(await get({ other_header: "a" })).toBe("reply 5");
+    },
+  );
+
   it("shares a reply among clients that differ only in their address", async () => {
     const get = await behindProxy();
     await get({ forwarded: "for=192.0.2.1;proto=https", "x-forwarded-for": "192.0.2.1" });

@@ -1,7 +1,10 @@
 /** What a request asks of the cache. Requests share a reply only if their keys are equal. */
 import { hash } from "node:crypto";
 import type { CacheConfig } from "../../config/schema/cache.ts";
+import type { HeaderList } from "../../core/headers.ts";
 import { isSecretName } from "../../core/redact.ts";
+import { foldHeaderName, headerReadings } from "../../routing/fields.ts";
+import { canonicalTarget } from "../../routing/paths.ts";
 import type { UpstreamCall } from "../../upstream/call.ts";
 import { type Directives, directivesOf, fieldsOf } from "./directives.ts";
 
@@ -18,12 +21,13 @@ export interface Scope {
 /** Where a stored reply came from, as writes and purges name it. */
 export interface Resource {
   readonly scope: Scope;
-  /** Host and target, as the client gave them. */
+  /** The host and target that the client gave, with the path in its canonical spelling. */
   readonly url: string;
 }
 
 export interface Lookup extends Resource {
   readonly key: string;
+  readonly headers: HeaderList;
   readonly fields: ReadonlyMap<string, string>;
   readonly directives: Directives;
   /** The request says who is asking. */
@@ -40,8 +44,6 @@ const ALWAYS_VARIES = new RegExp(
     "^x-(forwarded|original)-(?!(forwarded-)?for$)",
     "(^|-)(host|host-override|proto|protocol|scheme|https|ssl|prefix|script-name|path|ur[il])$",
     "^(cf-visitor|x-nextjs-data|x-now-route-matches|x-(middleware|invoke)-.*)$",
-    // CGI and its heirs read `_` as `-`, so such a name can pass for any other.
-    "_",
   ].join("|"),
 );
 /** The parts of `Forwarded` (RFC 7239) that only give an address, as `X-Forwarded-For` does. */
@@ -61,7 +63,7 @@ const SPECIAL = [
 ];
 
 export function urlOf(authority: string, target: string): string {
-  return authority.toLowerCase().replace(/:(80|443)?$/, "") + target;
+  return authority.toLowerCase().replace(/:(80|443)?$/, "") + canonicalTarget(target);
 }
 
 /** Undefined for a request that the cache must stay out of. */
@@ -69,13 +71,18 @@ export function lookupOf({ exchange, request, upstream }: UpstreamCall, scope: S
   if (request.body !== undefined || request.upgrade !== undefined) return undefined;
   const fields = fieldsOf(request.headers);
   const directives = directivesOf(fields);
-  if (directives.has("no-store") || SPECIAL.some((name) => fields.has(name))) return undefined;
+  if (directives.has("no-store")) return undefined;
 
-  const context: string[] = [];
+  const { headers } = request;
+  const context = scope.config.vary
+    .filter((name) => !identifies(foldHeaderName(name)))
+    .map((name) => `${name}:${readingsOf(headers, name)}`);
   const identity: string[] = [];
   for (const [name, value] of fields) {
-    if (identifies(name) && !scope.fixed.has(name)) identity.push(`${name}:${value}`);
-    else if (ALWAYS_VARIES.test(name) || scope.config.vary.includes(name)) context.push(`${name}:${value}`);
+    const folded = foldHeaderName(name);
+    if (SPECIAL.includes(folded)) return undefined;
+    if (identifies(folded) && !scope.fixed.has(name)) identity.push(`${name}:${readingsOf(headers, name)}`);
+    else if (ALWAYS_VARIES.test(folded)) context.push(`${name}:${readingsOf(headers, name)}`);
     else if (name === "forwarded" || name === "x-forwarded") {
       const rest = value.replace(FORWARDED_ADDRESS, "");
       if (/[^;,]/.test(rest)) context.push(`${name}:${rest}`);
@@ -85,14 +92,15 @@ export function lookupOf({ exchange, request, upstream }: UpstreamCall, scope: S
   // A digest, so that credentials do not stay in memory for as long as their replies do.
   const who = personal ? hash("sha256", identity.sort().join("\n"), "base64") : "";
   const url = urlOf(exchange.authority, exchange.target);
+  // Hosts may tell spellings apart, so the key has both targets byte for byte.
+  const where = [exchange.scheme, urlOf(exchange.authority, ""), exchange.target, request.target];
   // No part can hold a line break, so no two requests can be made to spell the same key.
-  const key = [scope.id, upstream.name, exchange.scheme, url, request.target, who, ...context.sort()].join(
-    "\n",
-  );
+  const key = [scope.id, upstream.name, ...where, who, ...context.sort()].join("\n");
   return {
     scope,
     url,
     key,
+    headers,
     fields,
     directives,
     personal,
@@ -105,7 +113,12 @@ function identifies(name: string): boolean {
   return isSecretName(name) || (NAMES_USER.test(name) && !BROWSER_FIELD.test(name));
 }
 
+/** Equal for two requests only if every server would read the header alike in both. */
+function readingsOf(headers: HeaderList, name: string): string {
+  return JSON.stringify(headerReadings(headers, name));
+}
+
 /** The request's values of the headers that a reply varies by. */
-export function selectorOf({ fields }: Lookup, vary: readonly string[]): string {
-  return vary.length === 0 ? "" : JSON.stringify(vary.map((name) => fields.get(name)));
+export function selectorOf({ headers }: Lookup, vary: readonly string[]): string {
+  return vary.map((name) => readingsOf(headers, name)).join();
 }
