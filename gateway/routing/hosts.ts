@@ -17,10 +17,18 @@ export function splitAuthority(authority: string): Authority {
 
 const NUMERIC = /^(\[|\d[\da-fx.]*$)/;
 
-/** One spelling for authorities that mean the same: a URL parser reads `127.1:080` as `127.0.0.1:80`. */
+/** Most requests name the host that the one before did. */
+let last = { authority: "", read: splitAuthority("") };
+
 export function readAuthority(authority: string, literal: boolean): Authority {
+  if (literal) return splitAuthority(authority);
+  if (authority !== last.authority) last = { authority, read: canonicalAuthority(authority) };
+  return last.read;
+}
+
+/** One spelling for authorities that mean the same: a URL parser reads `127.1:080` as `127.0.0.1:80`. */
+function canonicalAuthority(authority: string): Authority {
   const split = splitAuthority(authority);
-  if (literal) return split;
   const { hostname, port } = split;
   const oddAddress = NUMERIC.test(hostname) && !isIPv4(hostname);
   if (!oddAddress && !port.startsWith("0")) return split;

@@ -60,7 +60,7 @@ function isPlain(path: string): boolean {
 }
 
 /** These bound the work that one request can ask for: its readings, and the characters in all of them. */
-const MAX_READINGS = 256;
+const MAX_READINGS = 64;
 const MAX_READ_LENGTH = 128 * 1024;
 const NONE: readonly string[] = [];
 

@@ -164,6 +164,11 @@ it("passes odd requests that no guard could take for its own, byte for byte", as
   expect(app.seen[0]?.rawHeaders.join()).toContain(lines.join());
 });
 
+it("refuses a path with too many readings to check", async () => {
+  const weir = await gateway({ routes: { respond: {} } });
+  expect((await weir.send("//a%2Fb;x/\\b%5C%3Bc//./".repeat(20))).cause).toBe("ambiguous_path");
+});
+
 it("serves a route that is written for the other spelling of a guarded path", async () => {
   const { weir } = await guardedBy({ path: "/docs" }, { match: { prefix: "/docs/" } });
   expect((await weir.send("/docs/")).status).toBe(200);
