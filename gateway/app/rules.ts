@@ -27,7 +27,7 @@ export interface Rules {
   readonly cors: Pick<CorsOptions, "addsVary">;
   readonly rateLimit: Pick<RateLimitOptions, "advises" | "chargesInOrder">;
   readonly mirror: MirrorRules;
-  readonly timeout: Pick<TimeoutOptions, "coversBody">;
+  readonly timeout: Pick<TimeoutOptions, "coversConnect" | "coversBody">;
   readonly retry: RetryRules;
   readonly hedge: Pick<HedgeOptions, "unconditional">;
   readonly attempt: AttemptRules;
@@ -50,7 +50,7 @@ export function ownRules(config: Config): Rules {
     cors: { addsVary: true },
     rateLimit: { advises: true, chargesInOrder: false },
     mirror: { needsPrimary: false },
-    timeout: { coversBody: false },
+    timeout: { coversConnect: true, coversBody: false },
     retry: { literal: false },
     hedge: { unconditional: false },
     attempt: { perTryFromConnect: false, connectIsSuccess: false, excusesIdle: false, literalGrpc: false },

@@ -1,4 +1,5 @@
 import { type EventLoop, systemLoop } from "./event-loop.ts";
+import { SystemTimer } from "./system-timer.ts";
 
 export interface Timer {
   cancel(): void;
@@ -17,18 +18,6 @@ export interface Clock {
 
 /** Uniform in [0, 1). */
 export type Random = () => number;
-
-class SystemTimer implements Timer {
-  readonly #handle: NodeJS.Timeout;
-
-  constructor(ms: number, run: () => void) {
-    this.#handle = setTimeout(run, Math.ceil(ms));
-  }
-
-  cancel(): void {
-    clearTimeout(this.#handle);
-  }
-}
 
 export const systemClock: Clock = {
   now: () => performance.now(),

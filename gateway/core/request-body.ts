@@ -41,13 +41,15 @@ export class RequestBody {
   bytes = 0;
   ended = false;
   trailers: HeaderList = [];
+  /** An attempt has had a connection to send it on. */
+  invited = false;
   /** The attempt has sent all that there is, and waits for the client. */
   starved = false;
 
   readonly #upload: Upload | undefined;
   readonly #heldBytes: ByteBudget | undefined;
   readonly #cancellation: Cancellation | undefined;
-  #invited = false;
+  #onInvited: (() => void) | undefined;
   #chunks: Buffer[] = [];
   #joined: Buffer | undefined;
   #next = 0;
@@ -106,6 +108,11 @@ export class RequestBody {
       this.#joined = joined;
     }
     return this.#joined;
+  }
+
+  /** Replaces any earlier listener. */
+  whenInvited(listener: () => void): void {
+    this.#onInvited = listener;
   }
 
   /** Calls back once the client has sent all of it, or the request is over without that. */
@@ -199,8 +206,10 @@ export class RequestBody {
     this.#sink = sink;
     this.#sinkIsFull = false;
     this.#onProgress = onProgress;
-    if (!this.#invited && !this.ended) this.#upload?.invite?.();
-    this.#invited = true;
+    if (!this.invited && !this.ended) this.#upload?.invite?.();
+    this.invited = true;
+    this.#onInvited?.();
+    this.#onInvited = undefined;
     this.prefetch();
     this.#pump();
   }

@@ -20,7 +20,7 @@ export class Queue<T> {
     return this.#waiters.size;
   }
 
-  /** `maxMs` is needed because a route's timeout does not run while a request's body is unread. */
+  /** `maxMs` is needed because a route may have no timeout. */
   join(call: HostRequest, maxMs: number): Promise<T | Cause> {
     return new Promise((resolve) => {
       const waiter: Waiter<T> = {

@@ -41,9 +41,9 @@ it("gives up on a handshake at connect_timeout, and takes even a POST to the nex
 });
 
 describe("max_connections", () => {
-  async function full(more = {}) {
+  async function full(more = {}, route = {}) {
     const a = await holdingHost();
-    const weir = await proxyTo(a, { upstream: { max_connections: 1, max_pending: 2, ...more } });
+    const weir = await proxyTo(a, { route, upstream: { max_connections: 1, max_pending: 2, ...more } });
     const first = weir.send("/0");
     first.catch(() => {});
     await a.holds(1);
@@ -84,21 +84,11 @@ describe("max_connections", () => {
   });
 
   it.each([
-    ["the route's timeout", {}, 15_000, "timeout"],
-    [
-      "the route's timeout, for an upload that has come whole",
-      { method: "POST", body: "all" },
-      15_000,
-      "timeout",
-    ],
-    [
-      "pending_timeout, for an unfinished upload",
-      { method: "POST", headers: { "content-length": 9 }, body: "half" },
-      30_000,
-      "overloaded",
-    ],
-  ])("ends a wait at %s", async (_, request, ms, cause) => {
-    const { a, weir, waits } = await full();
+    ["the route's timeout", {}, {}, 15_000, "timeout"],
+    ["the route's timeout, for an upload", {}, { method: "POST", body: "all" }, 15_000, "timeout"],
+    ["pending_timeout", { timeout: 0 }, {}, 30_000, "overloaded"],
+  ])("ends a wait at %s", async (_, route, request, ms, cause) => {
+    const { a, weir, waits } = await full({}, route);
     a.held[0].write("a stream, which no timeout ends");
     await expect.poll(() => [...weir.running.services.records.inFlight][0].exchange.answeredAt).toBeDefined();
     const reply = weir.send("/", request);

@@ -211,6 +211,14 @@ describe("time", () => {
   it.each([
     ["a GET", "GET / HTTP/1.1\r\nHost: a\r\n\r\n"],
     ["a small POST", "POST / HTTP/1.1\r\nHost: a\r\nContent-Length: 2\r\n\r\nhi"],
+    [
+      "a POST that waits to be invited",
+      "POST / HTTP/1.1\r\nHost: a\r\nContent-Length: 2\r\nExpect: 100-continue\r\n\r\n",
+    ],
+    [
+      "a POST too large to hold",
+      `POST / HTTP/1.1\r\nHost: a\r\nContent-Length: 3000000\r\n\r\n${"x".repeat(3_000_000)}`,
+    ],
   ])("ends %s at the route's timeout while a handshake stalls", async (_, text) => {
     const app = await rawBackend(() => {});
     const weir = await proxyTo(`https://${app.address}`, { route: { timeout: "500ms" } });

@@ -33,7 +33,7 @@ export function envoyRules(config: Config, clock: Clock): Rules {
     cors: { addsVary: false },
     rateLimit: { advises: false, chargesInOrder: true },
     mirror: shadowing(),
-    timeout: { coversBody: true },
+    timeout: { coversConnect: false, coversBody: true },
     retry: { literal: true, overrule: rateLimitMark },
     hedge: { unconditional: true },
     attempt: { perTryFromConnect: true, connectIsSuccess: true, excusesIdle: true, literalGrpc: true },

@@ -1,4 +1,4 @@
-import type { Call, Policy } from "../../core/call.ts";
+import type { Call, Handler, Policy } from "../../core/call.ts";
 import type { Clock } from "../../core/clock.ts";
 import type { LimitVerdict } from "../../core/exchange.ts";
 import { failure, type Reply, retryAfter } from "../../core/reply.ts";
@@ -34,7 +34,20 @@ export function rateLimit(route: string, options: RateLimitOptions): Policy {
     return { ...failure("rate_limited", headers), status: limit.config.status };
   }
 
-  return (next) => async (call) => {
+  function settle(call: Call, readings: Reading[], next: Handler): Promise<Reply> {
+    const tightest = tightestOf(readings);
+    if (tightest !== undefined && isEmpty(tightest))
+      return Promise.resolve(refusal(call, readings, tightest));
+    call.exchange.limits = readings.map(verdict);
+    const answer = next(markUnenforced(call, readings));
+    if (tightest === undefined) return answer;
+    return answer.then((reply) => {
+      tightest.limit.advise(reply.headers, tightest.level.tokens - 1, tightest.level.nextTokenMs);
+      return reply;
+    });
+  }
+
+  return (next) => (call) => {
     const now = clock.now();
     const readings = read(call, now);
     const firstEmpty = chargesInOrder ? readings.findIndex(isEmpty) : -1;
@@ -44,14 +57,9 @@ export function rateLimit(route: string, options: RateLimitOptions): Policy {
     if (admittedHere || chargesInOrder) {
       for (const { limit, key, level } of readings) if (level.tokens > 0) limit.buckets.take(key, now);
     }
-    if (admittedHere && shares && limiters.store?.up) await consult(limiters.store, readings);
-
-    const tightest = tightestOf(readings);
-    if (tightest !== undefined && isEmpty(tightest)) return refusal(call, readings, tightest);
-    call.exchange.limits = readings.map(verdict);
-    const reply = await next(markUnenforced(call, readings));
-    tightest?.limit.advise(reply.headers, tightest.level.tokens - 1, tightest.level.nextTokenMs);
-    return reply;
+    return admittedHere && shares && limiters.store?.up
+      ? consult(limiters.store, readings).then(() => settle(call, readings, next))
+      : settle(call, readings, next);
   };
 }
 

@@ -39,6 +39,8 @@ export function http1Server(maxHeaderBytes: number): (socket: Socket, client: Cl
     requireHostHeader: false,
     maxHeaderSize: maxHeaderBytes,
     keepAliveTimeout: 0,
+    // Spares a request with no body the life cycle of a stream. Node 20 ignores it.
+    ...{ optimizeEmptyRequests: true },
   });
   // Past its own count Node drops headers in silence.
   server.maxHeadersCount = 0;
