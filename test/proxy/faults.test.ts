@@ -1,5 +1,8 @@
 /** A bug is planted in one step at a time. Vitest fails the run if a throw reaches the process. */
+import { once } from "node:events";
 import { ServerResponse } from "node:http";
+import { createServer, type Http2ServerResponse } from "node:http2";
+import { text } from "node:stream/consumers";
 import { afterEach, expect, it, vi } from "vitest";
 import { Delivery } from "../../gateway/app/delivery.ts";
 import { Dispatcher } from "../../gateway/app/dispatcher.ts";
@@ -19,8 +22,8 @@ import { RequestWriter } from "../../gateway/upstream/transport/http1-writer.ts"
 import { Upstream } from "../../gateway/upstream/upstream.ts";
 import { Watchdog } from "../../gateway/upstream/watchdog.ts";
 import { heldBackend, inFlight, times, tokenEndpoint } from "../recovery/support.ts";
-import { GET, settle } from "../server/support.ts";
-import { backend } from "../support/backend.ts";
+import { GET, http2, send2, settle } from "../server/support.ts";
+import { backend, serve } from "../support/backend.ts";
 import { dial } from "../support/client.ts";
 import { proxyTo } from "../support/gateway.ts";
 
@@ -179,7 +182,7 @@ it("sends the other replies of a batch in which one write throws", async () => {
   plantBug(ServerResponse, "end");
   for (const client of clients) client.write(GET.replace("/", "/small"));
   await expect
-    .poll(() => clients.map(({ socket, text }) => (socket.destroyed ? "cut" : text.slice(-5))).sort())
+    .poll(() => clients.map((client) => (client.socket.destroyed ? "cut" : client.text.slice(-5))).sort())
     .toEqual(["cut", "small", "small"]);
   await expectContained();
 });
@@ -207,4 +210,26 @@ it("contains a throw in an observer, and tells the next", async () => {
   expect(await outcome()).toBe(200);
   await expect.poll(() => later).toHaveBeenCalledOnce();
   await expectContained();
+});
+
+it("spares the streams that share both HTTP/2 connections with one that throws", async () => {
+  const held: Http2ServerResponse[] = [];
+  const app = await serve(
+    createServer(({ url }, reply) =>
+      url === "/held" ? held.push(reply.writeHead(200)) : reply.end("quick"),
+    ),
+  );
+  const listeners = { address: 0, http2: { prior_knowledge: true } };
+  const weir = await proxyTo(app, {
+    listeners,
+    upstream: { protocol: "http2", outlier: { consecutive_5xx: 1 } },
+  });
+  const client = await http2(weir.url);
+  const bystander = client.request({ ":path": "/held" });
+  await once(bystander, "response");
+  plantBug(Watchdog, "stopPerTry");
+  expect([(await send2(client)).status, (await send2(client)).status]).toEqual([500, 200]);
+  held[0].end("ended");
+  expect([await text(bystander), app.sockets.size]).toEqual(["ended", 1]);
+  expect(weir.events.splice(0).filter(({ type }) => type === "fault")).toHaveLength(1);
 });
