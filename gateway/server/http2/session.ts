@@ -7,10 +7,8 @@ import {
 import type { Socket } from "node:net";
 import type { Http2Config } from "../../config/schema/server.ts";
 import type { ClientConnection, Protocol, Wait } from "../connection.ts";
-import { Http2Stream } from "./stream.ts";
-
-/** How far streams that were reset before their reply may outnumber the others on a connection. */
-const MAX_RESETS = 500;
+import { NO_RESET_LIMIT, Resets } from "./resets.ts";
+import { Http2Stream, type StreamOwner } from "./stream.ts";
 
 const PREFACE = Buffer.from("PRI * HTTP/2.0\r\n");
 /** What HTTP/2 adds to the size of each header (RFC 9113, section 6.5.2). */
@@ -24,16 +22,18 @@ export function startsHttp2(bytes: Buffer): boolean | undefined {
 }
 
 /** One HTTP/2 connection. Floods of pings, settings and empty frames are nghttp2's to stop. */
-export class Http2Session implements Protocol {
+export class Http2Session implements Protocol, StreamOwner {
   readonly #session: ServerHttp2Session;
-  readonly #client: ClientConnection;
-  #resets = 0;
+  readonly client: ClientConnection;
+  readonly socket: Socket;
+  readonly #resets: Resets;
 
   constructor(socket: Socket, client: ClientConnection, config: Http2Config) {
     const { max_headers, max_header_bytes } = client.listener.limits;
     // Past these nghttp2 resets the stream. They leave room for weir's own limits, which answer with a reason.
     const fields = 2 * max_headers + 256;
     const session = performServerHandshake(socket, {
+      ...NO_RESET_LIMIT,
       maxHeaderListPairs: fields,
       maxSendHeaderBlockLength: 2 ** 20,
       // In megabytes, and it counts replies on their way out, which back-pressure bounds already.
@@ -45,7 +45,9 @@ export class Http2Session implements Protocol {
       },
     });
     this.#session = session;
-    this.#client = client;
+    this.client = client;
+    this.socket = socket;
+    this.#resets = new Resets(client.listener.clock);
     session.setLocalWindowSize(config.connection_window);
     session.on("error", ({ code }: NodeJS.ErrnoException) => {
       if (code === "ERR_HTTP2_ERROR" || code === "ERR_HTTP2_TOO_MANY_INVALID_FRAMES") client.refuse("http2");
@@ -58,11 +60,10 @@ export class Http2Session implements Protocol {
         // It may have been reset by the very packet that opened it.
         if (stream.closed || stream.destroyed) {
           stream.destroy();
-          this.#tally(stream);
+          this.onStreamEnd(false, false);
           return;
         }
-        stream.on("close", () => this.#tally(stream));
-        client.begin(new Http2Stream(stream, fields, raw, socket, client));
+        client.begin(new Http2Stream(stream, fields, raw, this));
         if (client.draining) this.dismiss();
       },
     );
@@ -83,11 +84,13 @@ export class Http2Session implements Protocol {
     this.#session.close();
   }
 
-  /** A reset frees a stream's place at once, so `max_streams` alone does not bound the work that a client can start. */
-  #tally({ headersSent }: ServerHttp2Stream): void {
-    if (this.#session.destroyed || this.#resets > MAX_RESETS) return;
-    this.#resets = Math.max(0, this.#resets + (headersSent ? -1 : 1));
-    if (this.#resets > MAX_RESETS) this.#client.refuse("http2");
+  /** A client that resets too much gets no more streams. Those that it has are not to blame, and run on. */
+  onStreamEnd(answered: boolean, complete: boolean): void {
+    const resets = this.#resets;
+    resets.count(answered, complete);
+    if ((!resets.flooding && !resets.nearLimit) || this.waitsFor === "end") return;
+    if (resets.flooding) this.client.listener.count("http2");
+    this.dismiss();
   }
 }
 

@@ -4,15 +4,27 @@ import { Cancellation } from "../../core/cancellation.ts";
 import type { Cause } from "../../core/causes.ts";
 import type { Connection } from "../../core/exchange.ts";
 import type { HeaderList } from "../../core/headers.ts";
-import type { Reply } from "../../core/reply.ts";
+import { toBodilessFields, toFields } from "../../core/http2-fields.ts";
+import { EMPTY, type Reply } from "../../core/reply.ts";
 import type { Upload } from "../../core/request-body.ts";
 import type { ClientConnection, WatchedStream } from "../connection.ts";
 import { connectionOf } from "../stream.ts";
 import { unservable } from "../unservable.ts";
-import { fromFields, toFields } from "./fields.ts";
+import { fromFields } from "./fields.ts";
 
 /** HTTP/2 lets through bytes that could not stand in the request line of HTTP/1.1. */
 const PRINTABLE = /^[\x21-\x7e]*$/;
+
+const WHOLE = { endStream: false };
+const HEAD_ALONE = { endStream: true };
+const STREAMED = { waitForTrailers: true };
+
+/** What a stream needs of its connection. */
+export interface StreamOwner {
+  readonly client: ClientConnection;
+  readonly socket: Socket;
+  onStreamEnd(answered: boolean, complete: boolean): void;
+}
 
 export class Http2Stream implements WatchedStream {
   readonly connection: Connection;
@@ -25,7 +37,7 @@ export class Http2Stream implements WatchedStream {
   readonly refusal: Cause | undefined;
   readonly cancellation = new Cancellation();
   readonly #stream: ServerHttp2Stream;
-  readonly #client: ClientConnection;
+  readonly #owner: StreamOwner;
   #onClose: ((complete: boolean) => void) | undefined;
   #trailers: HeaderList = [];
   #written = 0;
@@ -36,25 +48,26 @@ export class Http2Stream implements WatchedStream {
     stream: ServerHttp2Stream,
     fields: IncomingHttpHeaders,
     raw: readonly string[],
-    socket: Socket,
-    client: ClientConnection,
+    owner: StreamOwner,
   ) {
+    const { client, socket } = owner;
     const { ":method": method = "", ":path": target = "", "content-length": length, expect } = fields;
     this.#stream = stream;
-    this.#client = client;
+    this.#owner = owner;
     this.connection = connectionOf(client, socket);
     this.method = method;
     this.target = target;
     this.headers = fromFields(raw, fields);
 
-    const bytes = this.headers.reduce((sum, text) => sum + text.length, target.length);
+    let bytes = target.length;
+    for (const text of this.headers) bytes += text.length;
     if (bytes > client.listener.limits.max_header_bytes) this.refusal = "headers_too_large";
     else if (!PRINTABLE.test(target) || Number(length) > Number.MAX_SAFE_INTEGER)
       this.refusal = "bad_request";
     else this.refusal = unservable(method, expect);
 
     this.upload =
-      stream.endAfterHeaders || length === "0"
+      stream.endAfterHeaders || (length === "0" && fields.trailer === undefined)
         ? undefined
         : {
             source: stream,
@@ -66,8 +79,8 @@ export class Http2Stream implements WatchedStream {
       stream.on("trailers", (_fields, _flags, trailers: HeaderList = []) => {
         this.#trailers = trailers;
       });
-    stream.on("aborted", () => this.#close(false));
-    stream.on("close", () => this.#close(this.#ended && stream.rstCode === constants.NGHTTP2_NO_ERROR));
+    const onClose = (): void => this.#close();
+    stream.on("aborted", onClose).on("close", onClose);
   }
 
   get uploading(): boolean {
@@ -86,16 +99,16 @@ export class Http2Stream implements WatchedStream {
 
   sendInterim(status: number, headers: HeaderList): void {
     if (this.#open && !this.#stream.headersSent)
-      this.#stream.additionalHeaders({ ...toFields(headers), ":status": status });
+      this.#stream.additionalHeaders({ ...toBodilessFields(headers), ":status": status });
   }
 
   sendWhole(reply: Reply, body: Buffer): void {
     const stream = this.#stream;
     this.#ended = true;
     // gRPC reads an error from the head only if the head also ends the stream.
-    this.#respond(reply, { endStream: body.length === 0 });
+    this.#respond(reply, body.length === 0 ? HEAD_ALONE : WHOLE);
     if (stream.writable) stream.end(body);
-    if (stream.endAfterHeaders) return;
+    if (stream.endAfterHeaders || stream.readableEnded) return;
     if (stream.writableFinished) this.#stopUpload();
     else stream.once("finish", () => this.#stopUpload());
   }
@@ -104,8 +117,8 @@ export class Http2Stream implements WatchedStream {
     const { status } = reply;
     // Node ends these replies with their head.
     if (this.method === "HEAD" || status === 204 || status === 205 || status === 304)
-      this.sendWhole(reply, Buffer.alloc(0));
-    else this.#respond(reply, { waitForTrailers: true });
+      this.sendWhole(reply, EMPTY);
+    else this.#respond(reply, STREAMED);
   }
 
   write(chunk: Buffer): boolean {
@@ -118,8 +131,8 @@ export class Http2Stream implements WatchedStream {
     if (!stream.writable) return;
     this.#ended = true;
     stream.once("wantTrailers", () => {
-      stream.sendTrailers(toFields(trailers));
-      if (!stream.endAfterHeaders) this.#stopUpload();
+      stream.sendTrailers(toBodilessFields(trailers));
+      if (!stream.endAfterHeaders && !stream.readableEnded) this.#stopUpload();
     });
     stream.end();
   }
@@ -146,9 +159,10 @@ export class Http2Stream implements WatchedStream {
   }
 
   #respond({ status, headers }: Reply, options: { endStream?: boolean; waitForTrailers?: boolean }): void {
-    const fields = toFields(headers);
+    // These have no body, and in HTTP/2 a length that says otherwise is an error.
+    const fields = status === 204 || status === 205 ? toBodilessFields(headers) : toFields(headers);
     // Node's HTTP/2 has no way to send the statuses above 599 that some servers invent.
-    fields[":status"] = status > 599 ? 502 : status;
+    fields[":status"] = status > 599 ? "502" : String(status);
     if (this.#open) this.#stream.respond(fields, options);
   }
 
@@ -168,11 +182,14 @@ export class Http2Stream implements WatchedStream {
     stream.once("end", () => stream.closed && this.#closed && stream.destroy()).resume();
   }
 
-  #close(complete: boolean): void {
+  #close(): void {
     if (this.#closed) return;
+    const { aborted, rstCode, headersSent } = this.#stream;
+    const complete = this.#ended && !aborted && rstCode === constants.NGHTTP2_NO_ERROR;
     this.#closed = true;
     if (this.upload !== undefined) this.#dropUpload();
     this.#onClose?.(complete);
-    this.#client.end(this);
+    this.#owner.client.end(this);
+    this.#owner.onStreamEnd(headersSent, complete);
   }
 }

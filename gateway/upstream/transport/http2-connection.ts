@@ -21,6 +21,12 @@ const STREAM_WINDOW_BYTES = 256 * 1024;
 const CONNECTION_WINDOW_BYTES = 16 * 1024 * 1024;
 /** Well short of where stream ids run out. */
 const MAX_STREAMS_IN_LIFE = 2 ** 29;
+/**
+ * Hosts take many resets for an attack, and close the connection on all its streams: Netty at 200, nghttp2
+ * at 1,000. The streams that run when a connection retires may all be reset too, so they have a bound as well.
+ */
+const MAX_RESETS_IN_LIFE = 100;
+const MAX_STREAMS_AT_ONCE = 800;
 
 /**
  * One HTTP/2 connection. No request sets out until the host's settings have come, so its limit
@@ -36,7 +42,8 @@ export class Http2Connection implements SharedConnection {
   #session: ClientHttp2Session | undefined;
   /** First the deadline for connecting, then the wait while idle. */
   #timer: Timer | undefined;
-  #maxStreams = Infinity;
+  #maxStreams = MAX_STREAMS_AT_ONCE;
+  #resets = 0;
   #streamsStarted = 0;
   #heardWhenIdle = -1;
   #tlsMs: number | undefined;
@@ -72,7 +79,8 @@ export class Http2Connection implements SharedConnection {
     if (this.#session !== undefined) this.#start(transfer, this.#session);
   }
 
-  release(transfer: Http2Transfer): void {
+  release(transfer: Http2Transfer, wasReset: boolean): void {
+    if (wasReset && ++this.#resets >= MAX_RESETS_IN_LIFE) this.#retired = true;
     if (this.#transfers.delete(transfer) && this.#transfers.size === 0) this.#rest();
   }
 
@@ -84,6 +92,7 @@ export class Http2Connection implements SharedConnection {
 
   #start(transfer: Http2Transfer, session: ClientHttp2Session, tlsMs?: number): void {
     this.#timer?.cancel();
+    this.#timer = undefined;
     if (++this.#streamsStarted >= MAX_STREAMS_IN_LIFE) this.#retired = true;
     transfer.start(session, this.#dialing.endpoint, tlsMs);
   }
@@ -128,7 +137,7 @@ export class Http2Connection implements SharedConnection {
       this.#failToConnect("connect_timeout", "no HTTP/2 settings came"),
     );
     session.on("remoteSettings", ({ maxConcurrentStreams = Infinity }) => {
-      this.#maxStreams = Math.max(1, maxConcurrentStreams);
+      this.#maxStreams = Math.min(Math.max(1, maxConcurrentStreams), MAX_STREAMS_AT_ONCE);
       if (this.#session === undefined && !this.#gone) this.#onReady(session);
     });
     session.on("goaway", (_code, lastAccepted) => {

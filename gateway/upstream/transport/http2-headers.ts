@@ -1,6 +1,7 @@
 import type { OutgoingHttpHeaders } from "node:http2";
 import { formatAddress } from "../../config/schema/addresses.ts";
-import { getHeader, type HeaderList, headerPairs } from "../../core/headers.ts";
+import { getHeader, type HeaderList, removeHeader } from "../../core/headers.ts";
+import { toFields } from "../../core/http2-fields.ts";
 import type { Endpoint } from "./dial.ts";
 import type { Outbound } from "./transport.ts";
 
@@ -8,21 +9,22 @@ export function toRequestHead(
   { method, target, headers, client }: Outbound,
   endpoint: Endpoint,
 ): OutgoingHttpHeaders {
-  const head: Record<string, string> = Object.create(null);
+  const head = toFields(headers, "host");
   head[":method"] = method;
   head[":scheme"] = endpoint.tls ? "https" : "http";
   head[":authority"] =
     getHeader(headers, "host") || formatAddress({ host: endpoint.name, port: endpoint.port });
   head[":path"] = target;
-  for (const [field, value] of headerPairs(headers)) {
-    const name = field.toLowerCase();
-    if (name === "host" || name === "http2-settings") continue;
-    // Node refuses to repeat many headers, and one joined line means the same.
-    head[name] = name in head ? `${head[name]}${name === "cookie" ? "; " : ", "}${value}` : value;
-  }
   // `te` is hop-by-hop, but gRPC servers look for it to learn that trailers will get through.
-  if (/\btrailers\b/i.test(getHeader(client?.headers ?? [], "te") ?? "")) head.te = "trailers";
+  const te = client && getHeader(client.headers, "te");
+  if (te !== undefined && /\btrailers\b/i.test(te)) head.te = "trailers";
   return head;
+}
+
+/** HTTP/2 allows both a length and trailers. To a client of HTTP/1.1, only chunks can carry those. */
+export function makeRoomForTrailers(headers: HeaderList, { client }: Outbound): void {
+  if (client?.httpVersion === "1.1" && getHeader(headers, "trailer") !== undefined)
+    removeHeader(headers, "content-length");
 }
 
 export function withoutPseudoHeaders(raw: HeaderList): HeaderList {

@@ -1,9 +1,11 @@
-import type { ClientHttp2Session, ClientHttp2Stream } from "node:http2";
+import type { ClientHttp2Session, ClientHttp2Stream, IncomingHttpHeaders } from "node:http2";
+import { Readable } from "node:stream";
 import type { Cause } from "../../core/causes.ts";
 import type { HeaderList } from "../../core/headers.ts";
+import { toBodilessFields } from "../../core/http2-fields.ts";
 import type { BodyStream } from "../../core/request-body.ts";
 import { describe, type Endpoint } from "./dial.ts";
-import { toRequestHead, withoutPseudoHeaders } from "./http2-headers.ts";
+import { makeRoomForTrailers, toRequestHead, withoutPseudoHeaders } from "./http2-headers.ts";
 import type { Outbound, Receiver, Transfer, Transport } from "./transport.ts";
 
 /** What a transfer knows of its connection. */
@@ -15,23 +17,33 @@ export interface SharedConnection {
   readonly lost: boolean;
   /** The host has said nothing since the connection last stood idle. */
   readonly wasIdle: boolean;
-  release(transfer: Http2Transfer): void;
+  release(transfer: Http2Transfer, wasReset: boolean): void;
   retire(): void;
 }
 
 const END_STREAM = 1;
 const PROTOCOL_ERROR = 1;
 const REFUSED_STREAM = 7;
+const CANCEL = 8;
+
+const NO_BODY = { endStream: true };
+const WHOLE_BODY = { endStream: false };
+/** Node's `close` first ends the body. Waiting for trailers keeps a host from taking that part for the whole. */
+const STREAMED_BODY = { endStream: false, waitForTrailers: true };
+
+const TRANSFER = Symbol("transfer");
+/** A stream that knows its transfer, so that all streams can share their listeners. */
+type OwnedStream = ClientHttp2Stream & { [TRANSFER]: Http2Transfer };
 
 /** One request and its reply, as an HTTP/2 stream. */
 export class Http2Transfer implements Transfer {
   connection: SharedConnection | undefined;
   readonly #outbound: Outbound;
-  readonly #cancel = new AbortController();
   #receiver: Receiver | undefined;
   #stream: ClientHttp2Stream | undefined;
   #diverted: Transfer | undefined;
-  #trailers: HeaderList = [];
+  #trailers: HeaderList | undefined;
+  #error: NodeJS.ErrnoException | undefined;
   #heardAtStart = -1;
   #answered = false;
   /** The host has marked the end of its reply. */
@@ -46,7 +58,7 @@ export class Http2Transfer implements Transfer {
     const { body } = this.#outbound;
     let stream: ClientHttp2Stream;
     try {
-      const options = { endStream: body === undefined, signal: this.#cancel.signal };
+      const options = body === undefined ? NO_BODY : Buffer.isBuffer(body) ? WHOLE_BODY : STREAMED_BODY;
       stream = session.request(toRequestHead(this.#outbound, endpoint), options);
     } catch (error) {
       const cause = session.closed || session.destroyed ? "refused_stream" : "bad_request";
@@ -54,7 +66,8 @@ export class Http2Transfer implements Transfer {
       return;
     }
     this.#stream = stream;
-    this.#listen(stream, this.connection as SharedConnection);
+    this.#heardAtStart = this.#shared.heard;
+    this.#listen(stream as OwnedStream);
     this.#receiver?.onConnected(tlsMs);
     if (Buffer.isBuffer(body)) stream.end(body);
     else if (body !== undefined) this.#upload(body, stream);
@@ -81,46 +94,73 @@ export class Http2Transfer implements Transfer {
     this.#finish()?.onFailure(cause, detail);
   }
 
-  #listen(stream: ClientHttp2Stream, connection: SharedConnection): void {
-    const id = stream.id ?? 0;
-    let failure: NodeJS.ErrnoException | undefined;
-    this.#heardAtStart = connection.heard;
-    onEndOfStream(stream, () => {
-      this.#whole = true;
-      // What is left fits in one window. Node would drop it if the connection closed first.
-      stream.resume();
-    });
-    stream.on("headers", (head, _flags, raw: HeaderList = []) =>
-      this.#receiver?.onInterim(Number(head[":status"]), withoutPseudoHeaders(raw)),
-    );
-    stream.on("response", (head, flags, raw: HeaderList = []) => {
-      connection.heard++;
-      this.#answered = true;
-      this.#receiver?.onHead(Number(head[":status"]), undefined, withoutPseudoHeaders(raw));
-      // In the same tick, so that a gRPC reply of headers alone reaches the client as just that.
-      if (flags & END_STREAM) this.#finish()?.onEnd([]);
-      else stream.on("data", (chunk: Buffer) => this.#onData(chunk, stream, connection));
-    });
-    stream.on("trailers", (_head, _flags, raw: HeaderList = []) => {
-      this.#trailers = raw;
-    });
-    stream.on("error", (error) => {
-      failure = error;
-    });
-    const onOver = (): void => {
-      if (this.#whole && this.#answered && stream.readableLength === 0) this.#finish()?.onEnd(this.#trailers);
-      else
-        this.fail(
-          this.#causeOf(id, stream.rstCode, connection),
-          detailOf(failure, stream.rstCode, connection),
-        );
-    };
-    stream.on("end", onOver).on("close", onOver);
+  get #shared(): SharedConnection {
+    return this.connection as SharedConnection;
   }
 
-  #onData(chunk: Buffer, stream: ClientHttp2Stream, connection: SharedConnection): void {
-    connection.heard++;
-    if (this.#receiver?.onData(chunk) === false && !this.#whole) stream.pause();
+  #listen(stream: OwnedStream): void {
+    const on = Http2Transfer.#listeners;
+    stream[TRANSFER] = this;
+    stream.push = on.push;
+    stream.on("headers", on.interim).on("response", on.head).on("trailers", on.trailers);
+    stream.on("error", on.error).on("end", on.over).on("close", on.over);
+  }
+
+  static readonly #listeners = {
+    /**
+     * Node ends the readable side alike whether the host finished its reply or reset it with NO_ERROR
+     * halfway, and no event or property tells which. Only in the first case is the end pushed while the
+     * stream is open. That order is not documented, so the tests of bodies cut short guard it.
+     */
+    push(this: OwnedStream, chunk: Buffer | null): boolean {
+      if (chunk === null && !this.closed && !this.destroyed) {
+        this[TRANSFER].#whole = true;
+        // What is left fits in one window. Node would drop it if the connection closed first.
+        this.resume();
+      }
+      return Readable.prototype.push.call(this, chunk);
+    },
+    interim(this: OwnedStream, head: IncomingHttpHeaders, _flags: number, raw: HeaderList = []): void {
+      this[TRANSFER].#receiver?.onInterim(Number(head[":status"]), withoutPseudoHeaders(raw));
+    },
+    head(this: OwnedStream, head: IncomingHttpHeaders, flags: number, raw: HeaderList = []): void {
+      this[TRANSFER].#onHead(
+        this,
+        Number(head[":status"]),
+        withoutPseudoHeaders(raw),
+        (flags & END_STREAM) !== 0,
+      );
+    },
+    data(this: OwnedStream, chunk: Buffer): void {
+      const transfer = this[TRANSFER];
+      transfer.#shared.heard++;
+      if (transfer.#receiver?.onData(chunk) === false && !transfer.#whole) this.pause();
+    },
+    trailers(this: OwnedStream, _fields: unknown, _flags: number, raw?: HeaderList): void {
+      this[TRANSFER].#trailers = raw;
+    },
+    error(this: OwnedStream, error: Error): void {
+      this[TRANSFER].#error = error;
+    },
+    over(this: OwnedStream): void {
+      this[TRANSFER].#onOver(this);
+    },
+  };
+
+  #onHead(stream: ClientHttp2Stream, status: number, headers: HeaderList, isAll: boolean): void {
+    this.#shared.heard++;
+    this.#answered = true;
+    if (!isAll) makeRoomForTrailers(headers, this.#outbound);
+    this.#receiver?.onHead(status, undefined, headers);
+    // In the same tick, so that a gRPC reply of headers alone reaches the client as just that.
+    if (isAll) this.#finish()?.onEnd([]);
+    else stream.on("data", Http2Transfer.#listeners.data);
+  }
+
+  #onOver({ id = 0, rstCode, readableLength }: ClientHttp2Stream): void {
+    if (this.#receiver === undefined) return;
+    if (this.#whole && this.#answered && readableLength === 0) this.#finish()?.onEnd(this.#trailers ?? []);
+    else this.fail(this.#causeOf(id, rstCode, this.#shared), detailOf(this.#error, rstCode, this.#shared));
   }
 
   #causeOf(id: number, code: number, connection: SharedConnection): Cause {
@@ -136,7 +176,10 @@ export class Http2Transfer implements Transfer {
     stream.on("drain", () => body.resume());
     body.pipe({
       write: (chunk) => isOpen() && stream.write(chunk),
-      end: () => isOpen() && stream.end(),
+      end: (trailers) => {
+        if (isOpen())
+          stream.once("wantTrailers", () => stream.sendTrailers(toBodilessFields(trailers))).end();
+      },
       fail: () => isOpen() && !this.#answered && this.fail("abandoned", "the request body was not whole"),
     });
   }
@@ -147,24 +190,26 @@ export class Http2Transfer implements Transfer {
     const stream = this.#stream;
     this.#receiver = undefined;
     if (receiver === undefined) return undefined;
-    // Not `stream.close`, which ends the request first: a host would take part of a body for the whole.
-    if (this.#whole && stream?.writableFinished) stream.resume();
-    else this.#cancel.abort();
-    this.connection?.release(this);
+    this.connection?.release(this, stream !== undefined && this.#letGo(stream));
     return receiver;
   }
-}
 
-/**
- * Node ends the readable side in the same way whether the host finished its reply or reset the stream
- * with NO_ERROR halfway through. Only in the first case does that happen while the stream is open.
- */
-function onEndOfStream(stream: ClientHttp2Stream, listener: () => void): void {
-  const push = stream.push;
-  stream.push = (chunk: Buffer | null): boolean => {
-    if (chunk === null && !stream.closed && !stream.destroyed) listener();
-    return push.call(stream, chunk);
-  };
+  /** Returns whether that took a reset. */
+  #letGo(stream: ClientHttp2Stream): boolean {
+    const { body } = this.#outbound;
+    const sent =
+      body === undefined ||
+      (Buffer.isBuffer(body) ? stream.writableFinished : stream.sentTrailers !== undefined);
+    if (this.#whole && sent) {
+      stream.resume();
+      return false;
+    }
+    const wasOpen = !stream.closed;
+    stream.close(CANCEL);
+    // Node would keep a closed stream until its last bytes were read and written.
+    stream.destroy();
+    return wasOpen;
+  }
 }
 
 function detailOf(
