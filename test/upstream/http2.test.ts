@@ -234,12 +234,29 @@ describe("failures", () => {
     ["a reset", (stream: number) => frame(RST_STREAM, 0, stream, words(2)), "reset"],
     ["a reset with NO_ERROR", (stream: number) => frame(RST_STREAM, 0, stream, words(0)), "reset"],
     ["a GOAWAY that includes it", (stream: number) => frame(GOAWAY, 0, 0, words(stream, 2)), "reset"],
-    ["a head with no status", (stream: number) => frame(HEADERS, 5, stream), "protocol_error"],
   ])("does not repeat a POST after %s", async (_, reply, cause) => {
     const a = await frameHost((socket, stream) => socket.write(reply(stream)));
     const weir = await over2(a);
     expect((await weir.send("/", { method: "POST", body: "once" })).cause).toBe(cause);
     expect((await weir.ended()).attempts).toMatchObject([{ ejected: true }]);
+  });
+
+  it("does not repeat a POST after a head with no status, and serves the next request", async () => {
+    const a = await frameHost((socket, stream, nth) =>
+      socket.write(nth === 1 ? frame(HEADERS, 5, stream) : ok(stream, END_STREAM)),
+    );
+    const weir = await over2(a, {}, { outlier: { ...outlier, base_ejection_time: "1s" } });
+    const reply = weir.send("/", { method: "POST", body: "once" });
+    // These two versions give up the whole connection, and Node tells nobody.
+    const isSilent = /^1\.6[78]\./.test(process.versions.nghttp2 ?? "");
+    if (isSilent) {
+      await expect.poll(() => a.frames.some(({ type }) => type === GOAWAY)).toBe(true);
+      await weir.clock.advance(15_000);
+    }
+    expect((await reply).cause).toBe(isSilent ? "timeout" : "protocol_error");
+    expect((await weir.ended()).attempts).toMatchObject([{ ejected: true }]);
+    await weir.clock.advance(5000);
+    expect((await weir.send()).status).toBe(200);
   });
 
   it.each([
