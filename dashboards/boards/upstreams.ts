@@ -47,12 +47,16 @@ const states = new timeline.PanelBuilder()
       .legendFormat(LEGEND),
   );
 
+const counted = `(round(${total(`${BY_HOST}, reason`, ejections)}) > 0)`;
+const causes = `group by (${BY_HOST}, cause) (last_over_time(${series("weir_host_ejection_cause", HOST)}[$__range]))`;
+
 const reasons = list({
   title: "Ejections by reason",
   description: "In the time shown, over all replicas. A host opens in the console, with the evidence.",
   width: 10,
-  expr: `round(${total(`${BY_HOST}, reason`, ejections)}) > 0`,
-  columns: { upstream: "Upstream", host: "Host", reason: "Reason", Value: "Times" },
+  // A host that has had several causes shows one of them, and a replica of an earlier release gives none.
+  expr: `${counted} * on (${BY_HOST}) group_left (cause) topk by (${BY_HOST}) (1, ${causes}) or on (${BY_HOST}, reason) ${counted}`,
+  columns: { upstream: "Upstream", host: "Host", cause: "Cause", reason: "Detector", Value: "Times" },
   empty: "No ejections",
 }).overrideByName("Host", toConsole("__data.fields.Upstream", "__data.fields.Host"));
 

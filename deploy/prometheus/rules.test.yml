@@ -47,6 +47,70 @@ tests:
       - { alertname: WeirHostEjected, eval_time: 5m30s, exp_alerts: *ejected }
       - { alertname: WeirHostEjected, eval_time: 6m15s, exp_alerts: [] }
 
+  - name: a dead host's reason does not read as 5xx
+    interval: 15s
+    input_series:
+      - series: weir_ejections_total{job="weir", instance="a", upstream="app", host="10.0.0.1:80", reason="consecutive_5xx"}
+        values: 0x3 1x8
+      - series: weir_host_ejection_cause{job="weir", instance="a", upstream="app", host="10.0.0.1:80", cause="connect_failure"}
+        values: _x4 1x8
+    alert_rule_test:
+      - alertname: WeirHostEjected
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: weir, upstream: app, host: "10.0.0.1:80" }
+            exp_annotations:
+              summary: Host 10.0.0.1:80 of app was ejected
+              description: "Reason: connect_failure."
+              dashboard_url: http://localhost:3000/d/weir-upstreams?var-upstream=app&var-host=10.0.0.1%3A80
+              console_url: http://localhost:9901/#host=app/10.0.0.1%3A80
+              runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=1
+
+  - name: a host that one replica of two finds slow
+    interval: 15s
+    input_series:
+      - {
+          series: 'weir_host_slow{job="weir", instance="a", upstream="app", host="h:80"}',
+          values: 0x3 1x3 0x8,
+        }
+      - { series: 'weir_host_slow{job="weir", instance="b", upstream="app", host="h:80"}', values: 0x16 }
+    alert_rule_test:
+      - { alertname: WeirHostSlow, eval_time: 45s, exp_alerts: [] }
+      - alertname: WeirHostSlow
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: weir, upstream: app, host: "h:80" }
+            exp_annotations:
+              summary: Host h:80 of app is far slower than its peers
+              description: It takes several times as long as they do for the same endpoints.
+              dashboard_url: http://localhost:3000/d/weir-upstreams?var-upstream=app
+              console_url: http://localhost:9901/#host=app/h%3A80
+              runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=17
+      - { alertname: WeirHostSlow, eval_time: 3m, exp_alerts: [] }
+
+  - name: an endpoint that is out between two scrapes, and later for long
+    interval: 15s
+    input_series:
+      - series: weir_endpoint_ejections_total{job="weir", instance="a", upstream="app", route="main", method="GET", endpoint="/a/{id}"}
+        values: _x4 1x11 2x20
+      - series: weir_endpoint_ejected{job="weir", instance="a", upstream="app", route="main", method="GET", endpoint="/a/{id}"}
+        values: _x4 0x11 1x11 0x8
+    alert_rule_test:
+      - { alertname: WeirEndpointEjected, eval_time: 45s, exp_alerts: [] }
+      - alertname: WeirEndpointEjected
+        eval_time: 1m
+        exp_alerts: &endpoint_out
+          - exp_labels:
+              { severity: warning, job: weir, upstream: app, route: main, method: GET, endpoint: "/a/{id}" }
+            exp_annotations:
+              summary: GET /a/{id} of app keeps failing
+              description: Its requests are refused until a probe succeeds. Other endpoints are served.
+              dashboard_url: http://localhost:3000/d/weir-overview?var-route=main
+              runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=18
+      - { alertname: WeirEndpointEjected, eval_time: 3m, exp_alerts: [] }
+      - { alertname: WeirEndpointEjected, eval_time: 6m30s, exp_alerts: *endpoint_out }
+      - { alertname: WeirEndpointEjected, eval_time: 7m15s, exp_alerts: [] }
+
   - name: every host out on one replica of two
     interval: 15s
     input_series:

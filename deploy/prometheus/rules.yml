@@ -21,10 +21,13 @@ groups:
         annotations:
           summary: Host {{ $labels.host }} of {{ $labels.upstream }} was ejected
           # The reason is no label, or each failed probe would start a second alert for the same host.
+          # A detector's name says "5xx" of a dead host too, so any cause other than a 5xx is given in its place.
           description: >-
-            Reason:{{ range printf "last_over_time(host_reason:weir_ejections:increase1m{job=%q,upstream=%q,host=%q}[10m])"
+            Reason:{{ range printf "group by (cause) (weir_host_ejection_cause{job=%q,upstream=%q,host=%q,cause!='upstream_error'})"
+            $labels.job $labels.upstream $labels.host | query | sortByLabel "cause" }} {{ .Labels.cause }}.{{ else
+            }}{{ range printf "last_over_time(host_reason:weir_ejections:increase1m{job=%q,upstream=%q,host=%q}[10m])"
             $labels.job $labels.upstream $labels.host | query | sortByLabel "reason" }} {{ .Labels.reason }}.{{ else }}
-            see the dashboard.{{ end }}
+            see the dashboard.{{ end }}{{ end }}
           dashboard_url: http://localhost:3000/d/weir-upstreams?var-upstream={{ $labels.upstream | urlquery }}&var-host={{ $labels.host | urlquery }}
           console_url: http://localhost:9901/#host={{ $labels.upstream | urlquery }}/{{ $labels.host | urlquery }}
           runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=1
@@ -251,3 +254,31 @@ groups:
           description: "{{ $value | humanize }} requests a second get a 503 without reaching a host."
           dashboard_url: http://localhost:3000/d/weir-gateway
           runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=16
+
+  - name: weir-suspects
+    rules:
+      # weir has already compared like requests over many seconds, so this needs no wait of its own.
+      - alert: WeirHostSlow
+        expr: group by (job, upstream, host) (max_over_time(weir_host_slow[1m]) == 1)
+        labels: { severity: warning }
+        annotations:
+          summary: Host {{ $labels.host }} of {{ $labels.upstream }} is far slower than its peers
+          description: It takes several times as long as they do for the same endpoints.
+          dashboard_url: http://localhost:3000/d/weir-upstreams?var-upstream={{ $labels.upstream | urlquery }}
+          console_url: http://localhost:9901/#host={{ $labels.upstream | urlquery }}/{{ $labels.host | urlquery }}
+          runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=17
+
+      # As for hosts, the counter catches an ejection between two scrapes. Its series is born with the first.
+      - alert: WeirEndpointEjected
+        expr: |
+          group by (job, upstream, route, method, endpoint) (
+            weir_endpoint_ejected == 1
+            or increase(weir_endpoint_ejections_total[1m]) > 0
+            or (weir_endpoint_ejections_total unless last_over_time(weir_endpoint_ejections_total[5m] offset 1m))
+          )
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.method }} {{ $labels.endpoint }} of {{ $labels.upstream }} keeps failing"
+          description: Its requests are refused until a probe succeeds. Other endpoints are served.
+          dashboard_url: http://localhost:3000/d/weir-overview?var-route={{ $labels.route | urlquery }}
+          runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=18

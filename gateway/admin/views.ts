@@ -1,6 +1,6 @@
 /** The JSON that the API gives, and the console and commands read. Times are milliseconds since 1970. */
 import type { GatewayEvent } from "../core/events.ts";
-import type { Evidence } from "../core/evidence.ts";
+import type { EndpointName, Evidence } from "../core/evidence.ts";
 import type { Severity } from "../telemetry/narrate.ts";
 import type { Summary } from "../telemetry/summary.ts";
 import type { Outcome } from "./history/outcome.ts";
@@ -45,6 +45,22 @@ export interface UpstreamView {
   pending: number;
   retry_budget: number;
   hosts: HostView[];
+  /** Absent from the answers of earlier releases. */
+  ejected_endpoints?: EndpointView[];
+}
+
+export interface EndpointView extends EndpointName {
+  state: "probing" | "ejected";
+  ejection: EjectionView;
+}
+
+export interface EjectionView {
+  reason: string;
+  why: string;
+  /** The endpoint or caller that the failures had in common, in words. */
+  source: string | undefined;
+  evidence: Evidence;
+  probe_in_ms: number;
 }
 
 export type HostState = "healthy" | "probing" | "ejected" | "unhealthy" | "unchecked";
@@ -59,7 +75,9 @@ export interface HostView {
   in_flight: number;
   connections: number;
   last_minute: { attempts: number; failures: number; mean_ms: number | undefined };
-  ejection: { reason: string; why: string; evidence: Evidence; probe_in_ms: number } | undefined;
+  ejection: EjectionView | undefined;
+  /** Set while it serves, and is far slower than its peers. */
+  slow: { why: string; evidence: Evidence } | undefined;
   health_check: { passed: number; failed: number; error: string | undefined } | undefined;
 }
 

@@ -1,5 +1,5 @@
 /** Wording that the console and `weir status` share. */
-import type { HostState, HostView } from "./views.ts";
+import type { EndpointView, HostState, HostView } from "./views.ts";
 
 export const STATE_WORDS: Readonly<Record<HostState, string>> = {
   healthy: "in service",
@@ -18,14 +18,18 @@ export function formatSpan(ms: number): string {
   return hours < 24 ? `${hours}h ${minutes % 60}m` : `${Math.floor(hours / 24)}d ${hours % 24}h`;
 }
 
-/** Why a host is out, and what happens next; empty for one in service. */
-export function describeHost({ state, ejection, health_check }: HostView): string {
+/** Why a host is out, and what happens next; empty for one that serves well. */
+export function describeHost({ state, ejection, slow, health_check }: HostView): string {
   if (state === "unchecked") return "waits for its first health check";
   if (state === "unhealthy")
     return `fails its health check${health_check?.error ? `: ${health_check.error}` : ""}`;
-  if (ejection === undefined) return "";
-  if (state === "probing") return `${ejection.why}; a probe is on its way`;
-  const next =
+  if (ejection === undefined) return slow === undefined ? "" : `slow: ${slow.why}`;
+  return describeEjection({ state: state === "probing" ? state : "ejected", ejection });
+}
+
+export function describeEjection({ state, ejection }: Pick<EndpointView, "state" | "ejection">): string {
+  const due =
     ejection.probe_in_ms > 0 ? `probe in ${formatSpan(ejection.probe_in_ms)}` : "the next request probes it";
-  return `${ejection.why}; ${next}`;
+  const next = state === "probing" ? "a probe is on its way" : due;
+  return `${ejection.why}; ${next}${ejection.source ? ` (${ejection.source})` : ""}`;
 }

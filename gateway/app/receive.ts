@@ -73,6 +73,7 @@ export function receive(
     endpointKey: undefined,
     principal: undefined,
     caller: undefined,
+    callerKey: undefined,
     upstream: undefined,
     limits: undefined,
     attempts: [],

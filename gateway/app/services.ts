@@ -9,6 +9,7 @@ import { Limiters } from "../policies/rate-limit/limiters.ts";
 import { Names } from "../routing/names/names.ts";
 import { AbandonedAttempts } from "../upstream/abandoned-attempts.ts";
 import type { Resolver } from "../upstream/discovery.ts";
+import { ShortenedTimeouts } from "../upstream/outlier/shortened-timeouts.ts";
 import { Upstreams } from "../upstream/upstreams.ts";
 import { Shedder } from "./shedder.ts";
 
@@ -27,6 +28,7 @@ export class Services {
   readonly abandoned = new AbandonedAttempts();
   readonly shedder: Shedder;
   readonly names = new Names();
+  readonly shortenedTimeouts = new ShortenedTimeouts();
   readonly upstreams: Upstreams;
   readonly limiters: Limiters;
   readonly comparisons: Comparisons;
@@ -40,7 +42,14 @@ export class Services {
     this.shedder = new Shedder(clock);
     // The first to hear of an exchange, so that every view sees its final names.
     this.records.exchanges.subscribe((exchange) => this.names.learn(exchange));
-    this.upstreams = new Upstreams({ clock, random, resolve, events: this.records.events });
+    this.upstreams = new Upstreams({
+      clock,
+      random,
+      resolve,
+      events: this.records.events,
+      nameNow: (exchange, common) => this.names.nameNow(exchange, common),
+      shortenedTimeouts: this.shortenedTimeouts,
+    });
     this.limiters = new Limiters(clock, this.records.events);
     this.comparisons = new Comparisons(clock);
     this.caches = new Caches({ clock, records: this.records, heldBytes: this.heldBytes });
@@ -57,6 +66,7 @@ export class Services {
       this.heldBytes.limit = config.limits.max_held_bytes;
       this.shedder.maxWaitMs = config.limits.max_queue_time;
       this.names.configure(config.routes);
+      this.shortenedTimeouts.configure(config.routes);
       commitLimiters();
       this.comparisons.configure(config.routes);
       commitCaches();

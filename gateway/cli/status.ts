@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import type { EventView, HostView, StatusView, UpstreamView } from "../admin/views.ts";
-import { describeHost, formatSpan, STATE_WORDS } from "../admin/words.ts";
+import { describeEjection, describeHost, formatSpan, STATE_WORDS } from "../admin/words.ts";
 import { inert, inertJson } from "../core/escape.ts";
 import type { Paint } from "../core/text.ts";
 import { formatDuration, painter } from "../core/text.ts";
@@ -48,6 +48,7 @@ async function status(client: AdminClient, { json }: AdminOptions): Promise<void
   const sections = [
     heading(gateway, paint),
     table(["UPSTREAM", "HOST", "STATE", "ATTEMPTS/MIN", "FAILED", "MEAN", "WHY"], hosts, paint),
+    table(["UPSTREAM", "ENDPOINT", "ROUTE", "STATE", "WHY"], upstreams.flatMap(endpointRows), paint),
     table(["ROUTE", "REQUESTS/MIN", "SAVED", "FAILED", "LIMITED", "CACHED"], routes, paint),
     latest.map(({ time, severity, message }) => eventLine(time, severity, message, paint)).join("\n"),
   ];
@@ -83,6 +84,16 @@ function hostRows({ name, hosts }: UpstreamView): Cell[][] {
       describeHost(host),
     ];
   });
+}
+
+function endpointRows({ name, ejected_endpoints = [] }: UpstreamView): Cell[][] {
+  return ejected_endpoints.map((view) => [
+    name,
+    `${view.method} ${view.endpoint}`,
+    view.route,
+    [COLOURS[view.state], STATE_WORDS[view.state]],
+    describeEjection(view),
+  ]);
 }
 
 function table(titles: string[], rows: Cell[][], paint: Paint): string {

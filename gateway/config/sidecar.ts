@@ -10,14 +10,22 @@ export interface SidecarOptions {
   admin?: string;
 }
 
+const OUTLIER = {
+  // With the usual cap a lone host could never be ejected, and so would never fail fast.
+  max_ejection_percent: 100,
+  per_endpoint: true,
+  // An app that restarts is back in seconds, and no other host serves meanwhile.
+  base_ejection_time: "2s",
+  max_ejection_time: "2s",
+};
+
 export function sidecarConfig({ to, mirror, listen, admin }: SidecarOptions): Config {
   try {
     return parseConfig({
       listen,
       admin,
       upstreams: {
-        // With the usual cap a lone host could never be ejected, and so would never fail fast.
-        backend: { hosts: to, outlier: { max_ejection_percent: 100 } },
+        backend: { hosts: to, outlier: OUTLIER },
         ...(mirror !== undefined && { mirror: { hosts: mirror } }),
       },
       routes: [{ upstream: "backend", retry: true, ...(mirror !== undefined && { mirror: "mirror" }) }],

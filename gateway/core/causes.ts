@@ -56,6 +56,7 @@ export const CAUSES = {
   deadline_exceeded:   row(504, "upstream", "never",      "http_response_timeout",    "the gRPC call's deadline passed"),
   unknown_upstream:    row(503, "upstream", "never",      "destination_not_found",    "no such upstream"),
   no_healthy_upstream: row(503, "upstream", "never",      "destination_unavailable",  "no healthy upstream"),
+  endpoint_ejected:    row(503, "upstream", "never",      "destination_unavailable",  "this endpoint keeps failing, so it is not being called"),
   dns_failure:         row(503, "upstream", "never",      "dns_error",                "the upstream's name has not resolved"),
   overloaded:          row(503, "upstream", "never",      "connection_limit_reached", "too many requests to the upstream at once"),
   credentials_failure: row(502, "upstream", "never",      "proxy_internal_response",  "could not get a token for the upstream"),

@@ -2,7 +2,7 @@
 
 import type { Clock } from "./clock.ts";
 import { Emitter, type Unsubscribe } from "./emitter.ts";
-import type { Detector, EjectionReason, Evidence } from "./evidence.ts";
+import type { Detector, EjectionReason, EndpointName, EndpointReason, Evidence } from "./evidence.ts";
 
 export type HostChange =
   | {
@@ -22,11 +22,24 @@ export type HostChange =
     }
   | { type: "host_probing" }
   | { type: "probe_abandoned" }
-  | { type: "host_restored"; by: "probe" | "health_check" | "config" }
+  | { type: "host_restored"; by: "probe" | "health_check" | "config" | "need" }
+  | { type: "host_slow"; evidence: Evidence }
   | { type: "host_unhealthy"; error: string }
   | { type: "host_healthy" };
 
+export type EndpointChange =
+  | {
+      type: "endpoint_ejected";
+      reason: EndpointReason;
+      evidence: Evidence;
+      duration_ms: number;
+      count: number;
+    }
+  | { type: "endpoint_probing" }
+  | { type: "endpoint_restored"; by: "probe" | "config" | "disuse" };
+
 export type Change =
+  | (EndpointChange & EndpointName & { upstream: string })
   | (HostChange & { upstream: string; host: string })
   | { type: "dns_failed"; upstream: string; name: string; error: string }
   | { type: "listening"; listeners: readonly string[]; admin: string | undefined }

@@ -1,4 +1,4 @@
-/** Why a host was ejected, in the words that detectors, events and views share. */
+/** Why a host or an endpoint was ejected, in the words that detectors, events and views share. */
 
 import type { Cause } from "./causes.ts";
 
@@ -13,7 +13,17 @@ export const DETECTORS = [
 ] as const;
 
 export type Detector = (typeof DETECTORS)[number];
-export type EjectionReason = Detector | "probe_failed";
+export type EjectionReason = Detector | "slow" | "probe_failed";
+export type EndpointReason = "consecutive_failures" | "probe_failed";
+
+/** What happened, whichever detector noticed. A status below 500 counts only through `failure_on`. */
+export type EjectionCause = Cause | "slow" | `status_${number}`;
+
+export interface EndpointName {
+  readonly route: string;
+  readonly method: string;
+  readonly endpoint: string;
+}
 
 /** What an attempt showed of a host: the status that it answered, or that it gave no whole reply. */
 export type Outcome = number | "local_failure";
@@ -31,11 +41,21 @@ export interface Verdict {
 }
 
 export interface Evidence {
-  /** Failures in a row, or the percentage that was measured. */
+  /** Failures in a row, the percentage that was measured, or the milliseconds that slow replies took. */
   readonly observed: number;
   readonly threshold: number;
-  /** For rates: the requests behind the percentage. */
+  /** The requests behind a percentage or a time. */
   readonly requests?: number;
   /** The host's latest failures, oldest first. */
   readonly failures: readonly Outcome[];
+  /** The cause of each of those. */
+  readonly causes?: readonly Cause[];
+  /** The commonest of them. */
+  readonly cause?: EjectionCause | undefined;
+  /** Set if all of them were requests for this, such as `GET /orders/{id}`. */
+  readonly endpoint?: string;
+  /** Set if all of them were this caller's. */
+  readonly caller?: string | undefined;
+  /** What other hosts took for requests like the slow ones. */
+  readonly peers_ms?: number;
 }

@@ -114,6 +114,8 @@ export interface Exchange {
   principal: string | undefined;
   /** Who sent it. Bounded, and safe to show. Undefined if naming is off. */
   caller: string | undefined;
+  /** As `endpointKey`. Undefined for a request that does not say who sent it. */
+  callerKey: number | undefined;
   upstream: string | undefined;
   limits: readonly LimitVerdict[] | undefined;
   readonly attempts: Attempt[];

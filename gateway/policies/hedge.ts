@@ -73,7 +73,7 @@ class Race {
     const bytes = request.body?.whole();
     if (request.body !== undefined && bytes === undefined) return;
     // Behind a queue a hedge could overtake nothing, and would take another request's place.
-    if (upstream.refusal() !== undefined || upstream.pending > 0) return;
+    if (upstream.refusal(exchange) !== undefined || upstream.pending > 0) return;
     if (!anyHost && !upstream.hasUntried(exchange.attempts)) return;
     const release = upstream.claimRetry();
     if (release === undefined) return;

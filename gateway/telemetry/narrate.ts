@@ -1,5 +1,6 @@
 /** Events in words, shared by the log, the webhook, the console and the demo. */
 
+import type { Cause } from "../core/causes.ts";
 import type { Change } from "../core/events.ts";
 import type { Evidence } from "../core/evidence.ts";
 import { formatDuration } from "../core/text.ts";
@@ -8,6 +9,8 @@ export type Severity = "info" | "warn" | "error";
 
 const SEVERITY: Partial<Record<Change["type"], Severity>> = {
   host_ejected: "warn",
+  endpoint_ejected: "warn",
+  host_slow: "warn",
   ejection_blocked: "warn",
   host_unhealthy: "warn",
   dns_failed: "warn",
@@ -23,25 +26,88 @@ export function severityOf({ type }: Change): Severity {
   return SEVERITY[type] ?? "info";
 }
 
-export function explainEvidence(
-  reason: string,
-  { observed, threshold, requests, failures }: Evidence,
-): string {
-  const latest = failures.map((failure) => (failure === "local_failure" ? "no reply" : failure)).join(", ");
+const LOCAL_FAILURES: Partial<Record<Cause, string>> = {
+  connect_failure: "could not connect",
+  connect_timeout: "timed out connecting",
+  tls_failure: "TLS failed",
+  reset: "connection reset",
+  protocol_error: "not HTTP",
+  per_try_timeout: "timed out",
+  timeout: "timed out",
+  deadline_exceeded: "timed out",
+  idle_timeout: "stalled",
+};
+
+function listFailures({ failures, causes = [] }: Evidence): string {
+  const words = failures.map((failure, nth) => {
+    const cause = causes[nth];
+    return failure === "local_failure" ? ((cause && LOCAL_FAILURES[cause]) ?? "no reply") : failure;
+  });
+  return (failures[0] === "local_failure" && new Set(words).size === 1 ? words.slice(0, 1) : words).join(
+    ", ",
+  );
+}
+
+export function explainEvidence(reason: string, evidence: Evidence): string {
+  const { observed, threshold, requests, peers_ms } = evidence;
+  if (peers_ms !== undefined) {
+    const what = reason === "probe_failed" ? "its probe" : `${requests} replies`;
+    return `${what} took ${formatDuration(observed)}, where its peers take ${formatDuration(peers_ms)}`;
+  }
+  const latest = listFailures(evidence);
   if (reason === "probe_failed") return `its probe failed (${latest})`;
   if (requests === undefined) return `${observed} failure${observed === 1 ? "" : "s"} in a row (${latest})`;
   const measure = reason.endsWith("success_rate") ? "succeeded" : "failed";
   return `${observed.toFixed(1)}% of ${requests} requests ${measure}, against a threshold of ${threshold.toFixed(1)}%`;
 }
 
+/** Says so if the failures were all for one endpoint, or all from one caller. */
+export function explainSource({
+  observed,
+  requests,
+  failures,
+  endpoint,
+  caller,
+}: Evidence): string | undefined {
+  const source = [endpoint && `for ${endpoint}`, caller && `from ${caller}`].filter(Boolean).join(" ");
+  if (source === "") return undefined;
+  const areAllKept = requests === undefined && observed <= failures.length;
+  return `${areAllKept ? "all" : `the last ${failures.length} failures`} ${source}`;
+}
+
+function explain({ reason, evidence }: { reason: string; evidence: Evidence }): string {
+  return [explainEvidence(reason, evidence), explainSource(evidence)].filter(Boolean).join(", ");
+}
+
+const HOST_IS_BACK = {
+  probe: "its probe succeeded",
+  health_check: "its health check passed",
+  config: "the config no longer allows it out",
+  need: "it is slow, but another host is failing",
+};
+const ENDPOINT_IS_BACK = {
+  probe: "its probe succeeded",
+  config: "per_endpoint is off",
+  disuse: "no request has come to probe it",
+};
+
 export function narrate(event: Change): string {
   const host = "host" in event ? `${event.host} of ${event.upstream}` : "";
+  const endpoint = "endpoint" in event ? `${event.method} ${event.endpoint} of ${event.upstream}` : "";
   switch (event.type) {
+    case "endpoint_ejected":
+      return `${endpoint} is ejected for ${formatDuration(event.duration_ms)}: ${explain(event)}`;
+    case "endpoint_probing":
+      return `${endpoint} gets one request as a probe`;
+    case "endpoint_restored":
+      return `${endpoint} is back: ${ENDPOINT_IS_BACK[event.by]}`;
+    case "host_slow":
+      return `${host} is slow: ${explainEvidence("slow", event.evidence)}`;
     case "host_ejected":
-      return `${host} is ejected for ${formatDuration(event.duration_ms)}: ${explainEvidence(event.reason, event.evidence)}`;
+      return `${host} is ejected for ${formatDuration(event.duration_ms)}: ${explain(event)}`;
     case "ejection_blocked":
       return (
-        `${host} stays in after ${explainEvidence(event.reason, event.evidence)}: ` +
+        `${host} stays in after ${explain(event)}: ` +
         `${event.ejected} of ${event.hosts} hosts are out, and max_ejection_percent is ${event.max_ejection_percent}`
       );
     case "host_probing":
@@ -49,7 +115,7 @@ export function narrate(event: Change): string {
     case "probe_abandoned":
       return `the probe of ${host} gave no verdict; the next request probes it`;
     case "host_restored":
-      return `${host} is back: ${{ probe: "its probe succeeded", health_check: "its health check passed", config: "the cap no longer allows it out" }[event.by]}`;
+      return `${host} is back: ${HOST_IS_BACK[event.by]}`;
     case "host_unhealthy":
       return `${host} fails its health check: ${event.error}`;
     case "host_healthy":

@@ -15,6 +15,7 @@ import { observeProcess, scrapeProcess } from "./metrics/process.ts";
 import { observeRecovery } from "./metrics/recovery.ts";
 import { Metrics } from "./metrics/registry.ts";
 import { observeRequests } from "./metrics/requests.ts";
+import { observeSuspects } from "./metrics/suspects.ts";
 import { observeUpstreams } from "./metrics/upstreams.ts";
 import type { Sources } from "./sources.ts";
 import { withoutRepeats } from "./throttle.ts";
@@ -51,6 +52,7 @@ export class Telemetry {
     observeRequests(metrics, records);
     observeAttempts(metrics, records);
     observeUpstreams(metrics, records.events, upstreams);
+    observeSuspects(metrics, upstreams, sources.clock);
     observeLimits(metrics, records, sources.limiters);
     observeMirrors(metrics, records);
     observeRecovery(metrics, sources);

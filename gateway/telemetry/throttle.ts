@@ -7,6 +7,7 @@ const REPETITIVE = new Set<GatewayEvent["type"]>([
   "dns_failed",
   "export_failed",
   "fault",
+  "endpoint_probing",
   "host_probing",
   "probe_abandoned",
 ]);
@@ -20,6 +21,7 @@ export function withoutRepeats(observer: (event: GatewayEvent) => void): (event:
     const subject = subjectOf(event);
     // Each new ejection has a probe of its own to report.
     if (event.type === "host_ejected") lastPassed.delete(`host_probing ${subject}`);
+    if (event.type === "endpoint_ejected") lastPassed.delete(`endpoint_probing ${subject}`);
     if (REPETITIVE.has(event.type)) {
       const key = `${event.type} ${subject}`;
       if (event.time - (lastPassed.get(key) ?? -Infinity) < QUIET_MS) return;
@@ -31,6 +33,7 @@ export function withoutRepeats(observer: (event: GatewayEvent) => void): (event:
 
 function subjectOf(event: GatewayEvent): string {
   if ("host" in event) return `${event.upstream} ${event.host}`;
+  if ("endpoint" in event) return `${event.upstream} ${event.route} ${event.method} ${event.endpoint}`;
   if (event.type === "dns_failed") return event.name;
   if (event.type === "export_failed") return event.signal;
   return event.type === "fault" ? event.error : "";

@@ -8,6 +8,9 @@ import { narrate } from "./narrate.ts";
 const NOTEWORTHY = new Set<GatewayEvent["type"]>([
   "host_ejected",
   "host_restored",
+  "host_slow",
+  "endpoint_ejected",
+  "endpoint_restored",
   "ejection_blocked",
   "host_unhealthy",
   "host_healthy",

@@ -60,7 +60,10 @@ export function attempt(options: AttemptOptions): UpstreamHandler {
         }
       });
     return Promise.resolve(
-      failure(lease, CAUSES[lease].fault === "upstream" ? retryAfter(call.upstream.msUntilNextHost()) : []),
+      failure(
+        lease,
+        CAUSES[lease].fault === "upstream" ? retryAfter(call.upstream.msUntilNextHost(call.exchange)) : [],
+      ),
     );
   }
 
@@ -180,7 +183,7 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched, Judged, 
     const counted = this.#noteStatus(status, raw);
     // A success counts once its body is whole, but a probe cannot wait out an endless stream.
     // A gRPC head says nothing yet, so that probe waits for the first message.
-    if (counted >= 500 || (this.lease.probe && grpc === undefined)) this.#judge.answer(this);
+    if (counted >= 500 || (this.lease.testsRecovery && grpc === undefined)) this.#judge.answer(this);
     this.#pass(status, statusText, endToEnd(raw), new ReplyBody(this));
   }
 
@@ -193,7 +196,7 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched, Judged, 
 
   onData(chunk: Buffer): boolean {
     this.moved();
-    if (this.lease.probe) this.#judge.answer(this);
+    if (this.lease.testsRecovery) this.#judge.answer(this);
     if (this.#body instanceof ReplyBody && this.#body.push(chunk)) return true;
     this.watchdog.pause();
     return false;

@@ -1,13 +1,19 @@
+import type { UpstreamConfig } from "../config/schema/upstream.ts";
 import type { Clock, Timer } from "../core/clock.ts";
 import type { Verdict } from "../core/evidence.ts";
+import type { Exchange } from "../core/exchange.ts";
 import type { Host } from "./host.ts";
+import type { Breakers, EndpointEjection } from "./outlier/breakers.ts";
 import type { OutlierDetector } from "./outlier/detector.ts";
-
-/** An upload or a long poll may take for ever, and must not keep a host out that would serve others. */
-const PROBE_HOLD_MS = 30_000;
+import { PROBE_HOLD_MS } from "./outlier/penalty.ts";
+import { isFailure } from "./outlier/rules.ts";
+import type { ShortenedTimeouts } from "./outlier/shortened-timeouts.ts";
 
 export interface LeaseOwner {
+  readonly config: UpstreamConfig;
   readonly detector: OutlierDetector<Host>;
+  readonly breakers: Breakers;
+  readonly shortenedTimeouts: ShortenedTimeouts | undefined;
   onRelease(lease: Lease): void;
 }
 
@@ -18,28 +24,50 @@ export class Lease {
   /** Whether it has a connection to itself. */
   readonly exclusive: boolean;
   readonly #owner: LeaseOwner;
+  readonly #exchange: Exchange;
   readonly #epoch: number;
+  /** Set if this is the probe of an endpoint that is out. */
+  readonly #endpointEjection: EndpointEjection | undefined;
   #judged = false;
   #released = false;
   /** Runs while this is the host's one probe. Its verdict counts after that too, if it is the first. */
   #hold: Timer | undefined;
 
-  constructor(owner: LeaseOwner, host: Host, probe: boolean, clock: Clock) {
+  constructor(owner: LeaseOwner, host: Host, exchange: Exchange, probe: boolean, clock: Clock) {
     this.host = host;
     this.probe = probe;
     this.exclusive = !host.transport.multiplexes;
     this.#owner = owner;
+    this.#exchange = exchange;
     this.#epoch = host.outlier.epoch;
+    this.#endpointEjection = owner.breakers.beginProbe(exchange);
     host.inFlight++;
     if (probe) this.#hold = clock.after(PROBE_HOLD_MS, () => this.#endHold());
   }
 
-  /** Returns true if this verdict ejected the host. */
-  judge({ outcome }: Verdict): boolean {
+  /** Whether it probes a host or an endpoint, which stays out until the verdict. */
+  get testsRecovery(): boolean {
+    return this.probe || this.#endpointEjection !== undefined;
+  }
+
+  /** Lays a failure on a change, else on the endpoint, else on the host. Returns true if that ejected the host. */
+  judge(verdict: Verdict): boolean {
     if (this.#judged) return false;
     this.#judged = true;
-    this.host.answering = outcome !== "local_failure" && outcome < 500;
-    return this.#isCurrent() && this.#owner.detector.judge(this.host, outcome, this.probe);
+    const { host, probe } = this;
+    const { config, detector, breakers, shortenedTimeouts } = this.#owner;
+    const exchange = this.#exchange;
+    const { outcome, cause = "upstream_error" } = verdict;
+    host.answering = !isFailure(outcome, config.outlier);
+    if (shortenedTimeouts?.excuses(host, exchange, verdict)) return false;
+
+    if (host.answering) {
+      breakers.served(host, exchange, this.#endpointEjection);
+      return this.#isCurrent() && detector.served(host, exchange, verdict, probe);
+    }
+    if (!this.#isCurrent()) return false;
+    const failure = { outcome, cause, exchange };
+    return !breakers.failed(host, failure, this.#endpointEjection) && detector.failed(host, failure, probe);
   }
 
   release(): void {
@@ -47,6 +75,7 @@ export class Lease {
     this.#released = true;
     this.host.inFlight--;
     this.#endHold();
+    if (this.#endpointEjection !== undefined) this.#endpointEjection.heldUntil = 0;
     this.#owner.onRelease(this);
   }
 
@@ -54,7 +83,8 @@ export class Lease {
     if (this.#hold === undefined) return;
     this.#hold.cancel();
     this.#hold = undefined;
-    if (!this.#judged && this.#isCurrent()) this.#owner.detector.abandonProbe(this.host);
+    // A verdict that counted would have moved the host.
+    if (this.#isCurrent()) this.#owner.detector.abandonProbe(this.host);
   }
 
   /** A request sent before the host last left or returned says nothing of it now. */

@@ -2,7 +2,7 @@ import type { UpstreamConfig } from "../config/schema/upstream.ts";
 import type { Cause } from "../core/causes.ts";
 import { type Clock, every, type Random, type Timer } from "../core/clock.ts";
 import type { Events, HostChange } from "../core/events.ts";
-import type { Attempt } from "../core/exchange.ts";
+import type { Attempt, Exchange } from "../core/exchange.ts";
 import { keyHash } from "./balancing/hash-key.ts";
 import { Picker } from "./balancing/picker.ts";
 import type { HostTest } from "./balancing/tier.ts";
@@ -12,7 +12,10 @@ import type { Host } from "./host.ts";
 import type { HostRequest } from "./host-request.ts";
 import { Lease, type LeaseOwner } from "./lease.ts";
 import { Membership } from "./membership.ts";
+import { Breakers } from "./outlier/breakers.ts";
 import { OutlierDetector } from "./outlier/detector.ts";
+import type { NameNow } from "./outlier/evidence.ts";
+import type { ShortenedTimeouts } from "./outlier/shortened-timeouts.ts";
 import { Queue } from "./queue.ts";
 import { RetryBudget } from "./retry-budget.ts";
 import type { ConnectionCounts } from "./transport/counts.ts";
@@ -22,15 +25,19 @@ export interface UpstreamOptions {
   readonly random: Random;
   readonly resolve: Resolver;
   readonly events: Events;
+  readonly nameNow?: NameNow;
+  readonly shortenedTimeouts?: ShortenedTimeouts;
 }
 
-export type Refusal = "overloaded" | "dns_failure" | "no_healthy_upstream";
+export type Refusal = "overloaded" | "dns_failure" | "no_healthy_upstream" | "endpoint_ejected";
 
 /** A group of hosts that answer alike. It decides whether a request may go, and to whom. */
 export class Upstream implements LeaseOwner {
   readonly name: string;
   readonly membership: Membership;
   readonly detector: OutlierDetector<Host>;
+  readonly breakers: Breakers;
+  readonly shortenedTimeouts: ShortenedTimeouts | undefined;
   readonly budget: RetryBudget;
   readonly connections: ConnectionCounts;
   readonly checks: HealthMonitor["checks"];
@@ -52,14 +59,16 @@ export class Upstream implements LeaseOwner {
   #sweeper: Timer | undefined;
 
   constructor(name: string, config: UpstreamConfig, options: UpstreamOptions) {
-    const { clock, random, resolve, events } = options;
+    const { clock, random, resolve, events, nameNow } = options;
     const onChange = (host: Host, change: HostChange | undefined): void => {
       if (change?.type !== "ejection_blocked") this.#review();
       if (change !== undefined) events.emit({ ...change, upstream: name, host: host.label });
+      if (change?.type === "host_ejected" && change.reason !== "probe_failed")
+        this.breakers.hostEjected(host);
+      if (!this.#picker.open) this.detector.recallSlowHost(isHealthy);
     };
-    const onPass = (host: Host): void => {
-      if (this.config.health_check?.restore_ejected) this.detector.restore(host, "health_check");
-    };
+    const onPass = (host: Host): void =>
+      this.detector.passedHealthCheck(host, this.config.health_check?.restore_ejected === true);
     this.name = name;
     this.config = config;
     this.#options = options;
@@ -67,7 +76,21 @@ export class Upstream implements LeaseOwner {
     this.#picker = new Picker(config, random, this.counts);
     this.#monitor = new HealthMonitor({ clock, random, onChange, onPass });
     this.budget = new RetryBudget(config, clock, () => this.inFlight + this.pending);
-    this.detector = new OutlierDetector(clock, random, onChange);
+    this.shortenedTimeouts = options.shortenedTimeouts;
+    this.breakers = new Breakers({
+      clock,
+      random,
+      nameNow,
+      serving: () => this.#picker.serving(),
+      report: (endpoint, change) => events.emit({ ...change, upstream: name, ...endpoint }),
+    });
+    this.detector = new OutlierDetector<Host>({
+      clock,
+      random,
+      nameNow,
+      isInDoubt: (host, failures) => this.breakers.mayExplain(host, failures),
+      report: onChange,
+    });
     this.membership = new Membership(config, {
       clock,
       resolve,
@@ -99,7 +122,7 @@ export class Upstream implements LeaseOwner {
       if (this.#sweeper === undefined || outlier?.interval !== this.config.outlier?.interval) {
         this.#sweeper?.cancel();
         this.#sweeper = outlier
-          ? every(this.#options.clock, outlier.interval, () => this.detector.sweep())
+          ? every(this.#options.clock, outlier.interval, () => this.#sweep())
           : undefined;
       }
       this.config = config;
@@ -115,7 +138,8 @@ export class Upstream implements LeaseOwner {
   }
 
   /** Why a request would be turned away now, if it would. */
-  refusal(): Refusal | undefined {
+  refusal(exchange?: Exchange): Refusal | undefined {
+    if (exchange !== undefined && this.breakers.msOut(exchange) !== undefined) return "endpoint_ejected";
     if (this.#mustWait()) return this.pending >= this.config.max_pending ? "overloaded" : undefined;
     if (!this.#hasHost()) {
       return this.hosts.length === 0 && this.config.hosts.length > 0 ? "dns_failure" : "no_healthy_upstream";
@@ -126,6 +150,7 @@ export class Upstream implements LeaseOwner {
   /** A promise only if the request has to wait. */
   admit(call: HostRequest): Lease | Cause | Promise<Lease | Cause> {
     if (!this.#mustWait() && this.pending === 0) return this.#lease(call);
+    if (this.breakers.msOut(call.exchange) !== undefined) return "endpoint_ejected";
     if (!this.#starting) this.counts.queued++;
     if (this.pending < this.config.max_pending) return this.#queue.join(call, this.config.pending_timeout);
     this.counts.overPending++;
@@ -156,16 +181,19 @@ export class Upstream implements LeaseOwner {
     return this.#picker.every((host) => host.answering && host.label !== label);
   }
 
-  /** How long until a refusal for want of a host may end; 0 if that is unknown. */
-  msUntilNextHost(): number {
+  /** How long until a refusal for want of a host, or of this request's endpoint, may end; 0 if that is unknown. */
+  msUntilNextHost(exchange: Exchange): number {
+    const endpointMs = this.breakers.msOut(exchange);
+    if (endpointMs !== undefined) return endpointMs;
     if (this.#picker.open || this.#nextProbe === undefined) return 0;
     return Math.max(0, this.#nextProbe.at - this.#options.clock.now());
   }
 
   #lease(call: HostRequest): Lease | Refusal {
-    const refusal = this.refusal();
+    const refusal = this.refusal(call.exchange);
     if (refusal === "overloaded") this.counts.overActive++;
-    else if (refusal !== undefined && this.panicking) this.counts.panicPicks++;
+    else if (refusal !== undefined && refusal !== "endpoint_ejected" && this.panicking)
+      this.counts.panicPicks++;
     if (refusal !== undefined) return refusal;
     const isFirst = call.kind === "first" || call.kind === "fallback";
     if (isFirst) this.budget.deposit();
@@ -177,20 +205,22 @@ export class Upstream implements LeaseOwner {
       isFirst || (call.anyHost && call.kind === "retry")
         ? undefined
         : this.#picker.pickUntried(key, this.#untried(call.exchange.attempts));
-    const probed = untried === undefined ? this.#hostToProbe(key) : undefined;
+    const probed = untried === undefined ? this.#hostToProbe(key, call.exchange) : undefined;
     const picked = untried ?? probed ?? this.#picker.pick(key);
     const host = picked && this.membership.hostFor(call.exchange, picked);
     if (host === undefined) return "no_healthy_upstream";
 
-    const lease = new Lease(this, host, host === probed, this.#options.clock);
+    const lease = new Lease(this, host, call.exchange, host === probed, this.#options.clock);
     this.inFlight++;
     if (lease.exclusive) this.#connectionsInUse++;
     if (lease.probe) this.detector.beginProbe(host);
     return lease;
   }
 
-  #hostToProbe(key: number | undefined): Host | undefined {
+  #hostToProbe(key: number | undefined, exchange: Exchange): Host | undefined {
     if (!this.#isProbeDue()) return undefined;
+    // If one request probed both a host and an endpoint, its failure would say nothing of either.
+    if (this.#picker.open && this.breakers.isOut(exchange)) return undefined;
     if (key === undefined || !this.#picker.open) return this.#nextProbe?.host;
     // A probe must not take a client away from its own host.
     return this.#picker.ownersOf(key).find((host) => isHealthy(host) && this.detector.isDue(host));
@@ -221,10 +251,16 @@ export class Upstream implements LeaseOwner {
     queueMicrotask(() => this.#queue.advance((call) => (this.#mustWait() ? undefined : this.#lease(call))));
   }
 
+  #sweep(): void {
+    this.detector.sweep();
+    this.breakers.sweep();
+  }
+
   #regroup(): void {
     const { hosts, config } = this;
     this.#picker.configure(config, hosts);
     this.detector.configure(config.outlier, hosts);
+    this.breakers.configure(config.outlier);
     this.#monitor.configure(config.health_check, hosts);
     this.#review();
   }

@@ -21,7 +21,7 @@ spec:
             severity: warning
           annotations:
             summary: Host {{ $labels.host }} of {{ $labels.upstream }} was ejected
-            description: Reason:{{ range printf "last_over_time(host_reason:weir_ejections:increase1m{job=%q,upstream=%q,host=%q}[10m])" $labels.job $labels.upstream $labels.host | query | sortByLabel "reason" }} {{ .Labels.reason }}.{{ else }} see the dashboard.{{ end }}
+            description: Reason:{{ range printf "group by (cause) (weir_host_ejection_cause{job=%q,upstream=%q,host=%q,cause!='upstream_error'})" $labels.job $labels.upstream $labels.host | query | sortByLabel "cause" }} {{ .Labels.cause }}.{{ else }}{{ range printf "last_over_time(host_reason:weir_ejections:increase1m{job=%q,upstream=%q,host=%q}[10m])" $labels.job $labels.upstream $labels.host | query | sortByLabel "reason" }} {{ .Labels.reason }}.{{ else }} see the dashboard.{{ end }}{{ end }}
             dashboard_url: http://localhost:3000/d/weir-upstreams?var-upstream={{ $labels.upstream | urlquery }}&var-host={{ $labels.host | urlquery }}
             console_url: http://localhost:9901/#host={{ $labels.upstream | urlquery }}/{{ $labels.host | urlquery }}
             runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=1
@@ -234,3 +234,29 @@ spec:
             description: "{{ $value | humanize }} requests a second get a 503 without reaching a host."
             dashboard_url: http://localhost:3000/d/weir-gateway
             runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=16
+    - name: weir-suspects
+      rules:
+        - alert: WeirHostSlow
+          expr: group by (job, upstream, host) (max_over_time(weir_host_slow[1m]) == 1)
+          labels:
+            severity: warning
+          annotations:
+            summary: Host {{ $labels.host }} of {{ $labels.upstream }} is far slower than its peers
+            description: It takes several times as long as they do for the same endpoints.
+            dashboard_url: http://localhost:3000/d/weir-upstreams?var-upstream={{ $labels.upstream | urlquery }}
+            console_url: http://localhost:9901/#host={{ $labels.upstream | urlquery }}/{{ $labels.host | urlquery }}
+            runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=17
+        - alert: WeirEndpointEjected
+          expr: |
+            group by (job, upstream, route, method, endpoint) (
+              weir_endpoint_ejected == 1
+              or increase(weir_endpoint_ejections_total[1m]) > 0
+              or (weir_endpoint_ejections_total unless last_over_time(weir_endpoint_ejections_total[5m] offset 1m))
+            )
+          labels:
+            severity: warning
+          annotations:
+            summary: "{{ $labels.method }} {{ $labels.endpoint }} of {{ $labels.upstream }} keeps failing"
+            description: Its requests are refused until a probe succeeds. Other endpoints are served.
+            dashboard_url: http://localhost:3000/d/weir-overview?var-route={{ $labels.route | urlquery }}
+            runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=18

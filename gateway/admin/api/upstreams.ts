@@ -1,10 +1,10 @@
-import { explainEvidence } from "../../telemetry/narrate.ts";
+import { explainEvidence, explainSource } from "../../telemetry/narrate.ts";
 import type { Host } from "../../upstream/host.ts";
 import type { Upstream } from "../../upstream/upstream.ts";
 import { type AdminApp, adminApp } from "../app.ts";
 import type { Control } from "../control.ts";
 import type { History } from "../history/history.ts";
-import type { HostState, HostView, UpstreamView } from "../views.ts";
+import type { EndpointView, HostState, HostView, UpstreamView } from "../views.ts";
 
 function stateOf({ health, outlier: { ejection } }: Host): HostState {
   if (health.state !== "healthy") return health.state;
@@ -16,6 +16,7 @@ export function upstreamsApi({ services }: Control, { tallies }: History): Admin
   function hostView(upstream: Upstream, host: Host, trusted: boolean): HostView {
     const { label, endpoint, health, outlier } = host;
     const { ejection } = outlier;
+    const slowness = ejection ? undefined : outlier.slowness(services.clock.now());
     const { attempts, failures, total_ms } = tallies.ofHost(upstream.name, label);
     return {
       host: label,
@@ -33,13 +34,32 @@ export function upstreamsApi({ services }: Control, { tallies }: History): Admin
       ejection: ejection && {
         reason: ejection.reason,
         why: explainEvidence(ejection.reason, ejection.evidence),
+        source: explainSource(ejection.evidence),
         evidence: ejection.evidence,
         probe_in_ms: Math.max(0, Math.round(ejection.until - services.clock.now())),
       },
+      slow: slowness && { why: explainEvidence("slow", slowness), evidence: slowness },
       health_check: upstream.config.health_check
         ? { passed: health.passed, failed: health.failed, error: trusted ? health.error : undefined }
         : undefined,
     };
+  }
+
+  function ejectedEndpoints({ breakers }: Upstream): EndpointView[] {
+    const now = services.clock.now();
+    return [...breakers].flatMap(({ name, ejection }): EndpointView[] => {
+      if (ejection === undefined) return [];
+      const { reason, evidence, until, heldUntil } = ejection;
+      const why = explainEvidence(reason, evidence);
+      const probe_in_ms = Math.max(0, Math.round(until - now));
+      return [
+        {
+          ...name,
+          state: heldUntil > now ? "probing" : "ejected",
+          ejection: { reason, why, source: explainSource(evidence), evidence, probe_in_ms },
+        },
+      ];
+    });
   }
 
   return adminApp().get("/api/upstreams", (c) => {
@@ -53,6 +73,7 @@ export function upstreamsApi({ services }: Control, { tallies }: History): Admin
         pending: upstream.pending,
         retry_budget: Math.floor(upstream.budget.remaining()),
         hosts: upstream.hosts.map((host) => hostView(upstream, host, c.var.distrust === undefined)),
+        ejected_endpoints: ejectedEndpoints(upstream),
       }),
     );
     return c.json({ upstreams });

@@ -6,8 +6,10 @@ import {
   ENVOY_ONLY,
   flag,
   integer,
+  list,
   percent,
   positiveDuration,
+  scalar,
   switchable,
 } from "./values.ts";
 
@@ -27,11 +29,33 @@ const failurePercentage = z.strictObject({
     .describe("Requests that a host needs in one interval to be judged."),
 });
 
+const slow = z.strictObject({
+  factor: decimal(1.5, 1000).prefault(3).describe("How many times its peers' time makes a reply slow."),
+  margin: duration.prefault("50ms").describe("How much longer than theirs it must take as well."),
+});
+
+/** What `WeirHostSlow` goes by where `slow` is off. */
+export const DEFAULT_SLOW = slow.parse({});
+
+const failingStatus = scalar("a status", (word): "5xx" | "4xx" | "gateway-error" | number => {
+  const lower = word.toLowerCase().replaceAll("_", "-");
+  if (lower === "5xx" || lower === "4xx" || lower === "gateway-error") return lower;
+  if (/^[45]\d\d$/.test(word)) return Number(word);
+  throw new Error(`expected 5xx, 4xx, gateway-error or a status from 400 to 599, got "${word}"`);
+});
+
 export const outlier = z
   .strictObject({
-    consecutive_5xx: integer(0)
-      .prefault(5)
-      .describe("5xx replies or failures in a row that eject; 0 is off."),
+    failure_on: list(failingStatus)
+      .prefault(["5xx"])
+      .describe(
+        "Replies that count as failures: `5xx`, `4xx`, `gateway-error` or statuses. Failed connects, resets and timeouts always count.",
+      ),
+    per_endpoint: flag
+      .prefault(false)
+      .describe("When one endpoint fails on every host, refuse that endpoint and keep the hosts."),
+    slow: switchable(slow).prefault(false).describe("Eject a host that is far slower than its peers."),
+    consecutive_5xx: integer(0).prefault(5).describe("Failures in a row that eject; 0 is off."),
     consecutive_gateway_failure: integer(0).prefault(0).describe("The same for 502, 503 and 504 only."),
     consecutive_local_origin_failure: integer(0)
       .prefault(0)
@@ -68,4 +92,5 @@ export const outlier = z
     error: "must not be shorter than base_ejection_time",
   });
 
+export type SlowConfig = z.output<typeof slow>;
 export type OutlierConfig = z.output<typeof outlier>;

@@ -43,6 +43,7 @@ const WORDS: Record<Cause, Words> = {
   refused_stream: { status: 503, resetReason: "remote refused stream reset" },
   unknown_upstream: {},
   no_healthy_upstream: { body: "no healthy upstream" },
+  endpoint_ejected: { body: "no healthy upstream" },
   dns_failure: { body: "no healthy upstream" },
   overloaded: { resetReason: "overflow" },
   credentials_failure: { status: 401, body: "Failed to inject credential." },

@@ -56,6 +56,7 @@ const ENDINGS: Readonly<Record<Cause, Ending>> = {
   deadline_exceeded:   ["UT",      "response_timeout"],
   upstream_error:      [undefined, "via_upstream"],
   no_healthy_upstream: ["UH",      "no_healthy_upstream"],
+  endpoint_ejected:    ["UH",      "no_healthy_upstream"],
   dns_failure:         ["UH",      "no_healthy_upstream"],
   unknown_upstream:    ["NC",      "cluster_not_found"],
   overloaded:          ["UO",      reset("overflow")],

@@ -44,9 +44,9 @@ export function retry(config: RetryConfig, options: RetryOptions): UpstreamPolic
     );
   }
 
-  function obstacle({ request, upstream }: UpstreamCall): RetryDecision | undefined {
+  function obstacle({ request, upstream, exchange }: UpstreamCall): RetryDecision | undefined {
     if (request.body?.replayable === false) return "body_too_large";
-    return literal || upstream.refusal() === undefined ? undefined : "no_host";
+    return literal || upstream.refusal(exchange) === undefined ? undefined : "no_host";
   }
 
   function waitFor({ headers }: Reply, retriesMade: number): number | "retry_after_too_long" {

@@ -29,8 +29,10 @@ export class CallerTable {
 
   name(exchange: Exchange): void {
     const text = this.#textOf(exchange);
-    const caller = this.#known.get(hashOf(this.#seed, text, 0, this.#endOf(exchange, text)));
+    const key = hashOf(this.#seed, text, 0, this.#endOf(exchange, text));
+    const caller = this.#known.get(key);
     if (caller !== undefined) caller.usedAt = exchange.startedAt;
+    exchange.callerKey = text === "" ? undefined : key;
     exchange.caller = text === "" ? NONE : (caller?.name ?? OTHER);
   }
 

@@ -82,13 +82,17 @@ export class Names {
     const names = this.#routes.get(exchange.route);
     if (names === undefined) return;
     if (exchange.principal !== undefined) names.callers?.name(exchange);
-    if (exchange.status !== 404) teach(names, exchange, 1, mayExist(exchange));
+    if (exchange.status === 404) return;
+    if (mayExist(exchange)) teachEndpoint(names, exchange, 1);
+    teachCaller(names, exchange, 1);
   }
 
-  /** Names a request at once, as far as there is room: it is one of a run of failures, which is recurrence enough. */
-  vouchFor(exchange: Exchange): void {
+  /** Names, as far as there is room, what a run of failures has in common: that is recurrence enough. */
+  nameNow(exchange: Exchange, common: { endpoint: boolean; caller: boolean }): void {
     const names = this.#routes.get(exchange.route);
-    if (names !== undefined) teach(names, exchange, FREQUENT, true);
+    if (names === undefined) return;
+    if (common.endpoint) teachEndpoint(names, exchange, FREQUENT);
+    if (common.caller) teachCaller(names, exchange, FREQUENT);
   }
 
   #open(name: string | undefined): RouteNames | undefined {
@@ -116,15 +120,16 @@ export class Names {
   }
 }
 
-function teach({ endpoints, callers }: RouteNames, exchange: Exchange, weight: number, path: boolean): void {
-  if (path && exchange.endpoint !== undefined && endpoints?.isUnsure(exchange.endpoint)) {
-    endpoints.learn(exchange, weight);
-    endpoints.name(exchange);
-  }
-  if (exchange.caller === OTHER) {
-    callers?.learn(exchange, weight);
-    callers?.name(exchange);
-  }
+function teachEndpoint({ endpoints }: RouteNames, exchange: Exchange, weight: number): void {
+  if (exchange.endpoint === undefined || !endpoints?.isUnsure(exchange.endpoint)) return;
+  endpoints.learn(exchange, weight);
+  endpoints.name(exchange);
+}
+
+function teachCaller({ callers }: RouteNames, exchange: Exchange, weight: number): void {
+  if (exchange.caller !== OTHER) return;
+  callers?.learn(exchange, weight);
+  callers?.name(exchange);
 }
 
 function forget({ endpoints, callers }: RouteNames, since: number): void {

@@ -24,6 +24,7 @@ function reasonsOf(outlier: OutlierConfig | null): string[] {
   return [
     ...streaks,
     ...rates,
+    ...(outlier.slow ? ["slow"] : []),
     ...(outlier.split_local_origin ? rates.map((reason) => `local_origin_${reason}`) : []),
     "probe_failed",
   ];

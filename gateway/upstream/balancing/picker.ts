@@ -86,6 +86,11 @@ export class Picker {
     return this.open && this.#tiers.some(({ serving }) => serving.some(isUntried));
   }
 
+  /** The hosts that get ordinary requests. */
+  serving(): Host[] {
+    return this.#loaded.flatMap(({ tier }) => tier.serving);
+  }
+
   /** Whether every host that gets ordinary requests passes `test`. */
   every(test: HostTest): boolean {
     return this.#loaded.every(({ tier }) => tier.serving.every(test));

@@ -1,11 +1,12 @@
 /** The detectors. They only find fault; the cap and the ejection belong to `OutlierDetector`. */
 import type { OutlierConfig } from "../../config/schema/outlier.ts";
-import type { Detector, Evidence, Outcome } from "../../core/evidence.ts";
-import { MAX_FAILURES_KEPT, type OutlierState } from "./state.ts";
+import type { Detector, Outcome } from "../../core/evidence.ts";
+import { type Failure, type Finding, withFailure } from "./evidence.ts";
+import type { OutlierState } from "./state.ts";
 
 export interface Detection {
   readonly reason: Detector;
-  readonly evidence: Evidence;
+  readonly finding: Finding;
 }
 
 const NOTHING: readonly Detection[] = [];
@@ -16,11 +17,29 @@ const STREAKS = [
   "consecutive_5xx",
 ] as const;
 
-/** Counts an outcome, and returns the streaks that it completed. */
-export function count(outlier: OutlierState, outcome: Outcome, config: OutlierConfig): readonly Detection[] {
+const isGatewayError = (status: number): boolean => status >= 502 && status <= 504;
+
+export function isFailure(outcome: Outcome, config: OutlierConfig | null): boolean {
+  if (outcome === "local_failure") return true;
+  if (outcome < 400) return false;
+  if (config === null) return outcome >= 500;
+  const { failure_on } = config;
+  return (
+    failure_on.includes(outcome) ||
+    failure_on.includes(outcome >= 500 ? "5xx" : "4xx") ||
+    (isGatewayError(outcome) && failure_on.includes("gateway-error"))
+  );
+}
+
+/** Counts a failure, or with none a success, and returns the streaks that it completed. */
+export function count(
+  outlier: OutlierState,
+  failure: Failure | undefined,
+  config: OutlierConfig,
+): readonly Detection[] {
   const { streaks, replies, local } = outlier;
+  const outcome = failure?.outcome;
   const isLocal = outcome === "local_failure";
-  const status = isLocal ? 503 : outcome;
 
   streaks.consecutive_local_origin_failure = isLocal ? streaks.consecutive_local_origin_failure + 1 : 0;
   if (config.split_local_origin) {
@@ -29,14 +48,14 @@ export function count(outlier: OutlierState, outcome: Outcome, config: OutlierCo
   }
   if (!(isLocal && config.split_local_origin)) {
     replies.requests++;
-    if (status >= 500) replies.failures++;
-    streaks.consecutive_5xx = status >= 500 ? streaks.consecutive_5xx + 1 : 0;
+    if (outcome !== undefined) replies.failures++;
+    streaks.consecutive_5xx = outcome !== undefined ? streaks.consecutive_5xx + 1 : 0;
     streaks.consecutive_gateway_failure =
-      status >= 502 && status <= 504 ? streaks.consecutive_gateway_failure + 1 : 0;
+      isLocal || isGatewayError(outcome ?? 0) ? streaks.consecutive_gateway_failure + 1 : 0;
   }
-  if (status < 500) return NOTHING;
+  if (failure === undefined) return NOTHING;
 
-  outlier.failures = [...outlier.failures, outcome].slice(-MAX_FAILURES_KEPT);
+  outlier.failures = withFailure(outlier.failures, failure);
   return STREAKS.flatMap((reason) => {
     const observed = streaks[reason];
     const threshold = config[reason];
@@ -44,9 +63,9 @@ export function count(outlier: OutlierState, outcome: Outcome, config: OutlierCo
     streaks[reason] = 0;
     // When local failures are split off, they may lie among the replies of a run without being part of it.
     const run = outlier.failures.filter(
-      (each) => !config.split_local_origin || (each === "local_failure") === isLocal,
+      (each) => !config.split_local_origin || (each.outcome === "local_failure") === isLocal,
     );
-    return [{ reason, evidence: { observed, threshold, failures: run.slice(-observed) } }];
+    return [{ reason, finding: { observed, threshold, failures: run.slice(-observed) } }];
   });
 }
 
@@ -80,7 +99,7 @@ export function* rateOutliers<Host extends { outlier: OutlierState }>(
         if (100 - failed >= threshold - 1e-9) continue;
         yield [
           host,
-          { reason: `${prefix}success_rate`, evidence: { observed: 100 - failed, threshold, ...facts } },
+          { reason: `${prefix}success_rate`, finding: { observed: 100 - failed, threshold, ...facts } },
         ];
       }
     }
@@ -90,7 +109,7 @@ export function* rateOutliers<Host extends { outlier: OutlierState }>(
         if (failed < threshold) continue;
         yield [
           host,
-          { reason: `${prefix}failure_percentage`, evidence: { observed: failed, threshold, ...facts } },
+          { reason: `${prefix}failure_percentage`, finding: { observed: failed, threshold, ...facts } },
         ];
       }
     }

@@ -8,7 +8,7 @@ import { count, duration, percent, plural, timeOfDay } from "../format.ts";
 import type { HostPlace } from "../location.ts";
 import { eventsOf } from "../outages.ts";
 import { eventItem } from "../panels/events.ts";
-import { STATE_TONES, strip } from "../panels/hosts.ts";
+import { strip, toneOf } from "../panels/hosts.ts";
 import { requestTable } from "../panels/request-rows.ts";
 import type { Snapshot } from "../snapshot.ts";
 import { empty, facts, pill, tokenForm } from "../widgets.ts";
@@ -78,17 +78,12 @@ export async function hostDetails(snapshot: Snapshot, place: HostPlace): Promise
   return [
     h(
       "section",
-      h(
-        "h3",
-        h("span.mono", label),
-        h("span.dim", `of ${upstream}`),
-        pill(STATE_TONES[state], STATE_WORDS[state]),
-      ),
-      why && h(`p.banner.${STATE_TONES[state]}`, why),
+      h("h3", h("span.mono", label), h("span.dim", `of ${upstream}`), pill(toneOf(host), STATE_WORDS[state])),
+      why && h(`p.banner.${toneOf(host)}`, why),
       strip(snapshot, upstream, host),
       facts([
         ["Name", host.name],
-        ["Detector", host.ejection && h("code", host.ejection.reason)],
+        ["Cause", host.ejection && h("code", host.ejection.evidence.cause ?? host.ejection.reason)],
         [
           "Last minute",
           attempts === 0

@@ -7,6 +7,8 @@ import type { Tone } from "../widgets.ts";
 
 const TONES: Partial<Record<EventView["type"], Tone>> = {
   host_ejected: "bad",
+  endpoint_ejected: "bad",
+  endpoint_restored: "good",
   host_unhealthy: "bad",
   host_probing: "warn",
   host_restored: "good",

@@ -1,5 +1,5 @@
-import type { HostState, HostView, UpstreamView } from "../../views.ts";
-import { describeHost, STATE_WORDS } from "../../words.ts";
+import type { EndpointView, HostState, HostView, UpstreamView } from "../../views.ts";
+import { describeEjection, describeHost, STATE_WORDS } from "../../words.ts";
 import { byId, type Child, h, render } from "../dom.ts";
 import { count, duration, plural, timeOfDay, words } from "../format.ts";
 import { hostLink } from "../location.ts";
@@ -10,13 +10,17 @@ import { empty, figure, pill, type Tone, table, tag } from "../widgets.ts";
 const MAX_UPSTREAMS = 50;
 const MAX_HOSTS = 20;
 
-export const STATE_TONES: Readonly<Record<HostState, Tone>> = {
+const STATE_TONES: Readonly<Record<HostState, Tone>> = {
   healthy: "good",
   probing: "warn",
   unchecked: "warn",
   ejected: "bad",
   unhealthy: "bad",
 };
+
+export function toneOf({ state, slow }: HostView): Tone {
+  return state === "healthy" && slow ? "warn" : STATE_TONES[state];
+}
 
 /** The charts' window, red wherever the host was out. */
 export function strip(snapshot: Snapshot, upstream: string, host: HostView): HTMLElement {
@@ -43,7 +47,7 @@ function worst<Item>(items: Item[], limit: number, isWell: (item: Item) => boole
 
 function hostRows(snapshot: Snapshot, upstream: string, host: HostView): Child {
   const { attempts, failures, mean_ms } = host.last_minute;
-  const tone = STATE_TONES[host.state];
+  const tone = toneOf(host);
   const why = describeHost(host);
   return [
     h(
@@ -60,14 +64,30 @@ function hostRows(snapshot: Snapshot, upstream: string, host: HostView): Child {
   ];
 }
 
+function endpointRows(view: EndpointView): Child {
+  const name = `${view.method} ${view.endpoint}`;
+  const key = `${view.route} ${name}`;
+  const tone = STATE_TONES[view.state];
+  return [
+    h(
+      `tr.out.${tone}`,
+      { "data-key": key },
+      h("td.clip", h("span.mono", { title: name }, name)),
+      h("td", { colspan: 5 }, pill(tone, `endpoint ${STATE_WORDS[view.state]}`)),
+    ),
+    h(`tr.why.out.${tone}`, { "data-key": `why ${key}` }, h("td", { colspan: 6 }, describeEjection(view))),
+  ];
+}
+
 function upstreamRows(snapshot: Snapshot, upstream: UpstreamView): HTMLElement {
-  const { name, hosts, available, balance, panicking, pending } = upstream;
-  const shown = worst(hosts, MAX_HOSTS, ({ state }) => state === "healthy");
+  const { name, hosts, available, balance, panicking, pending, ejected_endpoints = [] } = upstream;
+  const shown = worst(hosts, MAX_HOSTS, (host) => toneOf(host) === "good");
   const notes = [
     hosts.length === 0 ? "its name has not resolved" : `${available} of ${hosts.length} in service`,
     hosts.length > 1 && words(balance),
     hosts.some((host) => host.health_check) && "health checks",
     pending > 0 && `${count(pending)} queued`,
+    ejected_endpoints.length > 0 && `${plural(ejected_endpoints.length, "endpoint")} out`,
     shown.length < hosts.length && `${hosts.length - shown.length} not shown`,
   ];
   return h(
@@ -84,6 +104,7 @@ function upstreamRows(snapshot: Snapshot, upstream: UpstreamView): HTMLElement {
       ),
     ),
     shown.map((host) => hostRows(snapshot, name, host)),
+    ejected_endpoints.slice(0, MAX_HOSTS).map(endpointRows),
   );
 }
 
@@ -92,7 +113,8 @@ export function showHosts(snapshot: Snapshot): void {
   const shown = worst(
     upstreams,
     MAX_UPSTREAMS,
-    ({ hosts, available }) => available > 0 && available === hosts.length,
+    ({ hosts, ejected_endpoints }) =>
+      hosts.length > 0 && hosts.every((host) => toneOf(host) === "good") && !ejected_endpoints?.length,
   );
   const titles = [
     "Host",
