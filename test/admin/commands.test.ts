@@ -5,7 +5,7 @@ import { weir as run } from "../cli/program.ts";
 import { backend, deadAddress, serve } from "../support/backend.ts";
 import { authority } from "../support/certificates.ts";
 import { proxyTo } from "../support/gateway.ts";
-import { incident } from "./support.ts";
+import { endpointIncident, incident } from "./support.ts";
 
 describe("weir status", () => {
   it("shows why a host is out, in words and as JSON", async () => {
@@ -22,6 +22,13 @@ describe("weir status", () => {
       ready: true,
       upstreams: [{ name: "app", available: 1 }],
     });
+  });
+
+  it("shows an endpoint that is out, and whose requests failed", async () => {
+    const { stdout } = await run(["status", "--admin", (await endpointIncident()).adminUrl]).ended;
+    expect(stdout).toMatch(
+      /app +GET \/orders\/\{id\} +main +ejected +5 failures .* in 30s \(all from shop\)/,
+    );
   });
 
   it("exits 1 when no gateway is there", async () => {

@@ -8,7 +8,7 @@ import { saveConfig } from "../config/files.ts";
 import { backend, serve } from "../support/backend.ts";
 import { proxyTo } from "../support/gateway.ts";
 import { describeWith } from "../support/needs.ts";
-import { incident, STRANGER, TOKEN, useToken } from "./support.ts";
+import { endpointIncident, incident, STRANGER, TOKEN, useToken } from "./support.ts";
 
 const MARKUP = "<img/src=x/onerror=document.title='owned'>";
 const text = (locator: Locator) => expect.poll(async () => (await locator.allInnerTexts()).join("\n"));
@@ -41,6 +41,14 @@ describeWith(["chromium"], "the console", (paths) => {
     await page.goto(url);
     return { page, context, drawer: page.getByRole("dialog") };
   }
+
+  it("shows an endpoint that is out, though every host is in", async () => {
+    const { page } = await visit((await endpointIncident()).adminUrl);
+    await text(page.locator("#hosts")).toMatch(
+      /GET \/orders\/\{id\}\s+endpoint ejected\s+5 failures in a row/,
+    );
+    expect(await page.title()).toBe("1 endpoint out · weir");
+  });
 
   it("leads by keyboard from an ejection to a request's trace id and log line", async () => {
     const { weir, bad, culprits } = await incident();

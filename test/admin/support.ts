@@ -40,3 +40,10 @@ export async function incident() {
   };
   return { weir, bad, good, sent, mend, culprits: bad.seen.map(({ headers }) => headers["x-request-id"]) };
 }
+
+/** A well host, one of whose endpoints has been ejected for 30 s. */
+export async function endpointIncident() {
+  const weir = await proxyTo(await backend(500), { upstream: { outlier: { per_endpoint: true } } });
+  for (let id = 1; id <= 5; id++) await weir.send(`/orders/${id}`, { headers: { "user-agent": "shop/1" } });
+  return weir;
+}

@@ -11,7 +11,11 @@ function verdictOf(snapshot: Snapshot): [Tone, string] {
   if (!snapshot.status.ready) return ["warn", "Not ready"];
   if (down.length > 1) return ["bad", `${down.length} upstreams have no host in service`];
   if (down[0]) return ["bad", `${down[0].name} has no host in service`];
-  return out > 0 ? ["warn", `${plural(out, "host")} out`] : ["good", "All hosts in service"];
+  if (out > 0) return ["warn", `${plural(out, "host")} out`];
+  const endpoints = snapshot.upstreams.flatMap(({ ejected_endpoints = [] }) => ejected_endpoints).length;
+  if (endpoints > 0) return ["warn", `${plural(endpoints, "endpoint")} out`];
+  const slow = snapshot.upstreams.flatMap(({ hosts }) => hosts).filter((host) => host.slow).length;
+  return slow > 0 ? ["warn", `${plural(slow, "host")} slow`] : ["good", "All hosts in service"];
 }
 
 function announce(tone: Tone, text: string): void {
