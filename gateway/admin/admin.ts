@@ -15,6 +15,7 @@ import { statusApi } from "./api/status.ts";
 import { tapApi } from "./api/tap.ts";
 import { tryApi } from "./api/try.ts";
 import { upstreamsApi } from "./api/upstreams.ts";
+import { whyApi } from "./api/why.ts";
 import type { AdminApp } from "./app.ts";
 import { type AdminContext, adminApp } from "./app.ts";
 import { cacheApi } from "./cache.ts";
@@ -51,6 +52,7 @@ export class Admin {
     const parts = [
       metricsApi(gateway),
       statusApi(gateway, history),
+      whyApi(gateway),
       upstreamsApi(gateway, history),
       eventsApi(history),
       requestsApi(gateway, history),

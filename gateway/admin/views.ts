@@ -1,6 +1,7 @@
 /** The JSON that the API gives, and the console and commands read. Times are milliseconds since 1970. */
 import type { GatewayEvent } from "../core/events.ts";
 import type { EndpointName, Evidence } from "../core/evidence.ts";
+import type { ExampleRequest, OpenFinding } from "../core/finding.ts";
 import type { Severity } from "../telemetry/narrate.ts";
 import type { Summary } from "../telemetry/summary.ts";
 import type { Outcome } from "./history/outcome.ts";
@@ -8,6 +9,16 @@ import type { RouteTally } from "./history/tallies.ts";
 import type { Latency, TrafficPoint } from "./history/traffic.ts";
 
 export type { TrafficPoint };
+
+export interface FindingView extends OpenFinding {
+  /** For the trusted. `/api/requests/ID` has each of them. */
+  readonly examples?: readonly ExampleRequest[];
+}
+
+export interface WhyView {
+  /** Worst first. Empty when nothing stands out. */
+  readonly findings: readonly FindingView[];
+}
 
 export interface TrafficView {
   seconds: TrafficPoint[];

@@ -92,6 +92,7 @@ export class Reloader {
       type: "config_reloaded",
       routes: routes.length,
       upstreams: Object.keys(upstreams).length,
+      changes: [],
     });
     return { applied: true };
   }

@@ -2,6 +2,7 @@ import type { Config } from "../config/schema/index.ts";
 import { ByteBudget } from "../core/byte-budget.ts";
 import type { Clock, Random } from "../core/clock.ts";
 import { Records } from "../core/records.ts";
+import { Diagnosis } from "../diagnosis/diagnosis.ts";
 import { Caches } from "../policies/cache/caches.ts";
 import { Tokens } from "../policies/credentials/tokens.ts";
 import { Comparisons } from "../policies/mirror/comparisons.ts";
@@ -34,6 +35,7 @@ export class Services {
   readonly comparisons: Comparisons;
   readonly caches: Caches;
   readonly tokens: Tokens;
+  readonly diagnosis: Diagnosis;
 
   constructor({ clock, random, resolve }: Runtime) {
     this.clock = clock;
@@ -54,6 +56,12 @@ export class Services {
     this.comparisons = new Comparisons(clock);
     this.caches = new Caches({ clock, records: this.records, heldBytes: this.heldBytes });
     this.tokens = new Tokens({ clock, random, events: this.records.events });
+    this.diagnosis = new Diagnosis({
+      clock,
+      records: this.records,
+      hostsOf: (name) => this.upstreams.find(name)?.hosts.map(({ label }) => label) ?? [],
+      mirrorReports: () => this.comparisons.report(),
+    });
   }
 
   /** Does what is slow or may fail; the returned function then switches over in one step. */
@@ -75,6 +83,7 @@ export class Services {
   }
 
   close(): void {
+    this.diagnosis.close();
     this.abandoned.close();
     this.caches.close();
     this.tokens.close();

@@ -34,6 +34,11 @@ export class AdminClient {
     }
   }
 
+  /** A place in the console. */
+  link(fragment: string): string {
+    return new URL(fragment, this.#base).href;
+  }
+
   /** `key` is one that the answer must have, since a port given by mistake may well speak JSON too. */
   async json<Body>(path: string, key: keyof Body, method = "GET"): Promise<Body> {
     const body = (await json(await this.open(path, method)).catch(() => undefined)) as Body | undefined;

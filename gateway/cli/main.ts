@@ -11,6 +11,7 @@ import { registerDiff } from "./diff.ts";
 import { registerRun } from "./run.ts";
 import { registerStatus } from "./status.ts";
 import { registerTap } from "./tap.ts";
+import { registerWhy } from "./why.ts";
 
 const { version, description } = createRequire(import.meta.url)("../../package.json") as {
   version: string;
@@ -22,6 +23,7 @@ registerRun(program);
 registerCheck(program);
 registerConvert(program);
 registerDemo(program);
+registerWhy(program);
 registerStatus(program);
 registerTap(program);
 registerDiff(program);

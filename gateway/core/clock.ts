@@ -11,7 +11,8 @@ export interface Clock {
   now(): number;
   /** Milliseconds since 1970, for what people and other machines read. */
   wall(): number;
-  after(ms: number, run: () => void): Timer;
+  /** A `background` timer is housekeeping that no request waits for. A test's clock does not list it. */
+  after(ms: number, run: () => void, background?: boolean): Timer;
   /** A clock without one never loses time. */
   readonly loop?: EventLoop | undefined;
 }
@@ -69,11 +70,11 @@ class TimeLimit implements Timer {
   }
 }
 
-export function every(clock: Clock, ms: number, run: () => void): Timer {
+export function every(clock: Clock, ms: number, run: () => void, background = false): Timer {
   const tick = (): void => {
-    timer = clock.after(ms, tick);
+    timer = clock.after(ms, tick, background);
     run();
   };
-  let timer = clock.after(ms, tick);
+  let timer = clock.after(ms, tick, background);
   return { cancel: () => timer.cancel() };
 }

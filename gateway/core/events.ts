@@ -3,6 +3,7 @@
 import type { Clock } from "./clock.ts";
 import { Emitter, type Unsubscribe } from "./emitter.ts";
 import type { Detector, EjectionReason, EndpointName, EndpointReason, Evidence } from "./evidence.ts";
+import type { OpenFinding } from "./finding.ts";
 
 export type HostChange =
   | {
@@ -38,12 +39,22 @@ export type EndpointChange =
   | { type: "endpoint_probing" }
   | { type: "endpoint_restored"; by: "probe" | "config" | "disuse" };
 
+/** A key that a reload changed. Secrets in its values are hidden. */
+export interface KeyChange {
+  /** Such as `routes.api.timeout`. */
+  readonly key: string;
+  readonly before?: unknown;
+  readonly after?: unknown;
+  /** The routes that it can affect; empty for all. */
+  readonly routes: readonly string[];
+}
+
 export type Change =
   | (EndpointChange & EndpointName & { upstream: string })
   | (HostChange & { upstream: string; host: string })
   | { type: "dns_failed"; upstream: string; name: string; error: string }
   | { type: "listening"; listeners: readonly string[]; admin: string | undefined }
-  | { type: "config_reloaded"; routes: number; upstreams: number }
+  | { type: "config_reloaded"; routes: number; upstreams: number; changes: readonly KeyChange[] }
   | { type: "config_rejected"; error: string }
   | { type: "draining"; in_flight: number; deadline_ms: number }
   | { type: "stopped"; cut_off: number }
@@ -51,6 +62,7 @@ export type Change =
   | { type: "limit_store_up" }
   | { type: "token_fetched"; upstream: string; reason: "first" | "expiring" | "rejected" }
   | { type: "token_failed"; upstream: string; error: string; retry_in_ms: number }
+  | { type: "finding_opened" | "finding_closed"; finding: OpenFinding }
   | { type: "requests_cancelled"; count: number }
   | { type: "export_failed"; signal: "spans" | "webhook"; error: string }
   | { type: "variable_ignored"; name: string; reason: string }

@@ -16,6 +16,7 @@ const SEVERITY: Partial<Record<Change["type"], Severity>> = {
   dns_failed: "warn",
   limit_store_down: "warn",
   token_failed: "warn",
+  finding_opened: "warn",
   export_failed: "warn",
   variable_ignored: "warn",
   config_rejected: "error",
@@ -140,6 +141,10 @@ export function narrate(event: Change): string {
       return `${event.upstream} has a new token: ${{ first: "it had none", expiring: "the old one was expiring", rejected: "the old one was rejected" }[event.reason]}`;
     case "token_failed":
       return `no token for ${event.upstream} (${event.error}); the next try is in ${formatDuration(event.retry_in_ms)}`;
+    case "finding_opened":
+      return `the suspect is ${event.finding.kind} ${event.finding.suspect}. ${event.finding.text}`;
+    case "finding_closed":
+      return `${event.finding.kind} ${event.finding.suspect} is no longer a suspect`;
     case "requests_cancelled":
       return `requests cancelled through the admin API: ${event.count}`;
     case "export_failed":

@@ -1,5 +1,6 @@
 import type { ByteBudget } from "../core/byte-budget.ts";
 import type { Clock } from "../core/clock.ts";
+import type { Findings } from "../core/finding.ts";
 import type { Records } from "../core/records.ts";
 import type { Caches } from "../policies/cache/caches.ts";
 import type { Comparisons } from "../policies/mirror/comparisons.ts";
@@ -16,4 +17,5 @@ export interface Sources {
   readonly limiters: Limiters;
   readonly comparisons: Comparisons;
   readonly caches: Caches;
+  readonly diagnosis: Findings;
 }

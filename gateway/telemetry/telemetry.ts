@@ -8,6 +8,7 @@ import { Log } from "./logs/log.ts";
 import type { LineSink } from "./logs/sink.ts";
 import { observeAttempts } from "./metrics/attempts.ts";
 import type { Format } from "./metrics/exposition.ts";
+import { observeFindings } from "./metrics/findings.ts";
 import { observeLimits } from "./metrics/limits.ts";
 import { observeMirrors } from "./metrics/mirror.ts";
 import { observeOverload } from "./metrics/overload.ts";
@@ -47,7 +48,7 @@ export class Telemetry {
     this.tracing = new Tracing(sources);
     this.log = new Log(config, logStream);
     this.customLogs = customLogs(this.log.sink);
-    this.#webhook = new Webhook(clock, records.events);
+    this.#webhook = new Webhook(clock, records.events, sources.diagnosis);
 
     observeRequests(metrics, records);
     observeAttempts(metrics, records);
@@ -57,6 +58,7 @@ export class Telemetry {
     observeMirrors(metrics, records);
     observeRecovery(metrics, sources);
     observeOverload(metrics, sources);
+    observeFindings(metrics, sources.diagnosis);
     this.#observeItself(sources);
     records.exchanges.subscribe((exchange) => {
       this.log.request(exchange);

@@ -2,6 +2,7 @@ import { Agent, request } from "undici";
 import type { NotifyConfig } from "../config/schema/telemetry.ts";
 import type { Clock, Timer } from "../core/clock.ts";
 import type { Events, GatewayEvent } from "../core/events.ts";
+import { type Findings, type OpenFinding, openPart } from "../core/finding.ts";
 import { loginOf, reasonOf } from "./destination.ts";
 import { narrate } from "./narrate.ts";
 
@@ -14,17 +15,20 @@ const NOTEWORTHY = new Set<GatewayEvent["type"]>([
   "ejection_blocked",
   "host_unhealthy",
   "host_healthy",
+  "finding_opened",
+  "finding_closed",
 ]);
 export const MAX_QUEUED_NOTICES = 1000;
 const RETRY_WAITS_MS = [1000, 5000];
 const TIMEOUT_MS = 5000;
 const FLUSH_MS = 2000;
 
-/** Posts ejections and recoveries one at a time, so that they arrive in the order they happened. */
+/** Posts findings, ejections and recoveries one at a time, so that they arrive in the order they happened. */
 export class Webhook {
   dropped = 0;
   readonly #clock: Clock;
   readonly #events: Events;
+  readonly #findings: Findings;
   readonly #queue: string[] = [];
   readonly #agent = new Agent();
   #config: NotifyConfig | undefined;
@@ -32,7 +36,8 @@ export class Webhook {
   #skipWait: (() => void) | undefined;
   #closing = false;
 
-  constructor(clock: Clock, events: Events) {
+  constructor(clock: Clock, events: Events, findings: Findings) {
+    this.#findings = findings;
     this.#events = events;
     this.#clock = clock;
   }
@@ -45,10 +50,11 @@ export class Webhook {
     if (this.#config === undefined || !NOTEWORTHY.has(event.type)) return;
     // The oldest goes, since the latest says how things stand.
     if (this.#queue.length >= MAX_QUEUED_NOTICES && this.#queue.shift()) this.dropped++;
+    const finding = this.#findingBehind(event);
+    const suspect = finding ? `; ${narrate({ type: "finding_opened", finding })}` : "";
     // `text` is what Slack and Mattermost show.
-    this.#queue.push(
-      JSON.stringify({ ...event, time: new Date(event.time).toISOString(), text: `weir: ${narrate(event)}` }),
-    );
+    const text = `weir: ${narrate(event)}${suspect}`;
+    this.#queue.push(JSON.stringify({ finding, ...event, time: new Date(event.time).toISOString(), text }));
     this.#sending ??= this.#sendAll();
   }
 
@@ -59,6 +65,15 @@ export class Webhook {
     await this.#sending;
     clearTimeout(giveUp);
     await this.#agent.destroy();
+  }
+
+  /** A host may go out through no fault of its own, as after a reload that cut its timeout. */
+  #findingBehind(event: GatewayEvent): OpenFinding | undefined {
+    if (event.type !== "host_ejected" && event.type !== "ejection_blocked") return undefined;
+    const finding = this.#findings.current.find(
+      ({ kind, upstream, symptom }) => upstream === event.upstream && kind !== "host" && symptom === "failed",
+    );
+    return finding && openPart(finding);
   }
 
   async #sendAll(): Promise<void> {

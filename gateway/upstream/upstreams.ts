@@ -19,6 +19,11 @@ export class Upstreams implements Iterable<Upstream> {
     return upstream;
   }
 
+  /** For a name from the past, which a reload may have removed. */
+  find(name: string): Upstream | undefined {
+    return this.#byName.get(name);
+  }
+
   [Symbol.iterator](): Iterator<Upstream> {
     return this.#byName.values();
   }

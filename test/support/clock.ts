@@ -4,7 +4,7 @@ import type { Clock } from "../../gateway/core/clock.ts";
 /** Time that moves only when a test moves it. */
 export class ManualClock implements Clock {
   #now = 0;
-  #timers = new Set<{ at: number; run: () => void }>();
+  #timers = new Set<{ at: number; run: () => void; background: boolean }>();
 
   now() {
     return this.#now;
@@ -14,15 +14,18 @@ export class ManualClock implements Clock {
     return Date.UTC(2026, 0, 1) + this.#now;
   }
 
-  after(ms: number, run: () => void) {
-    const timer = { at: this.#now + ms, run };
+  after(ms: number, run: () => void, background = false) {
+    const timer = { at: this.#now + ms, run, background };
     this.#timers.add(timer);
     return { cancel: () => void this.#timers.delete(timer) };
   }
 
-  /** Milliseconds until each waiting timer. */
+  /** Milliseconds until each timer that something waits for. */
   pending() {
-    return [...this.#timers].map(({ at }) => at - this.#now).sort((a, b) => a - b);
+    return [...this.#timers]
+      .filter(({ background }) => !background)
+      .map(({ at }) => at - this.#now)
+      .sort((a, b) => a - b);
   }
 
   protected skip(ms: number) {

@@ -49,7 +49,8 @@ export function requestsApi(gateway: Control, history: History): AdminApp {
     .get("/api/requests", trustedOnly, (c) => c.json(list(c, running())))
     .get("/api/recent", trustedOnly, (c) => c.json(list(c, history.requests())))
     .get("/api/requests/:id", trustedOnly, (c) => {
-      const found = [...running(), ...history.requests()].filter(hasId(c.req.param("id")));
+      const kept = new Set([...running(), ...history.requests(), ...gateway.services.diagnosis.examples]);
+      const found = [...kept].filter(hasId(c.req.param("id")));
       if (found.length === 0)
         refuse(404, "this gateway keeps no request with that id; search the access log for it");
       return c.json({ total: found.length, requests: found.slice(0, MAX_DETAILED).map(detail) });

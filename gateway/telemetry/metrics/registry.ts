@@ -118,7 +118,7 @@ export class Metrics {
     return ({ route, listener, upstream, host }) =>
       // A reload during the sweep may have added what these sets lack.
       config !== this.#topology.config() ||
-      ((route === undefined || routes.has(route)) &&
+      ((!route || routes.has(route)) &&
         (listener === undefined || listeners.has(listener)) &&
         (upstream === undefined || hosts.has(upstream)) &&
         (host === undefined || hosts.get(upstream ?? "")?.has(host) === true));

@@ -1,0 +1,68 @@
+/** How a symptom went over the recent slices: when it began, and whether it lasts. */
+import { RECENT_SLICES } from "./cell.ts";
+import { isAffected, isJudged, type Signal } from "./counts.ts";
+import { matters } from "./excess.ts";
+import type { Candidate } from "./explain.ts";
+import { evidenceOfRise, logLikelihood, pool, type Sample, shareOf } from "./statistics.ts";
+
+/** A pause or a restart spoils up to this many slices. It is over before anyone could act. */
+const BLIP_SLICES = 2;
+const MIN_EVIDENCE_WITHOUT_BLIP = 4;
+/** It is over once the latest requests would have had this many affected, and had under a quarter of that. */
+const MISSED = 8;
+
+export interface Course {
+  /** The slice in which it began. */
+  readonly onset: number;
+  /** The requests since then. */
+  readonly sample: Sample;
+}
+
+/** Undefined for a blip, and for what is over. `first` and `last` are the window's slices. */
+export function courseOf(
+  candidate: Candidate,
+  signal: Signal,
+  first: number,
+  last: number,
+): Course | undefined {
+  const { usual, basis } = candidate.excess;
+  const recent = timelineOf(candidate, signal, last);
+  const window = recent.slice(first - last - 1);
+
+  const surplus = ({ requests, affected }: Sample): number => affected - requests * usual;
+  const rest = pool(window.toSorted((a, b) => surplus(b) - surplus(a)).slice(BLIP_SLICES));
+  const evidence = evidenceOfRise({ requests: basis, affected: basis * usual }, rest);
+  if (evidence < MIN_EVIDENCE_WITHOUT_BLIP || !matters(rest, usual, signal)) return undefined;
+
+  const fits = recent.map((_, start) => {
+    const tail = pool(recent.slice(start));
+    return shareOf(tail) > usual ? logLikelihood(tail, shareOf(tail)) - logLikelihood(tail, usual) : 0;
+  });
+  const start = fits.lastIndexOf(Math.max(...fits));
+  const sample = pool(recent.slice(start));
+  if (isOver(recent, shareOf(sample), usual)) return undefined;
+  return { onset: last - recent.length + 1 + start, sample };
+}
+
+function isOver(recent: readonly Sample[], share: number, usual: number): boolean {
+  for (let length = BLIP_SLICES + 1; length <= recent.length; length++) {
+    const tail = pool(recent.slice(-length));
+    if (tail.requests * (share - usual) >= MISSED) return shareOf(tail) - usual < (share - usual) / 4;
+  }
+  return false;
+}
+
+/** A sample for each recent slice, oldest first. */
+function timelineOf({ rows }: Candidate, signal: Signal, last: number): Sample[] {
+  const timeline = Array.from({ length: RECENT_SLICES }, () => ({ requests: 0, affected: 0 }));
+  for (const { cell, slowFrom, requests } of rows) {
+    if (requests === 0) continue;
+    cell.forEachRecent((slice, slot, count) => {
+      const sample = timeline[slice - last + RECENT_SLICES - 1];
+      if (sample === undefined) return;
+      if (isJudged(slot, signal)) sample.requests += count;
+      if (isAffected(slot, signal, slowFrom)) sample.affected += count;
+    });
+  }
+  return timeline;
+}

@@ -1,0 +1,130 @@
+/** Counts each request into its cell. This is all of diagnosis that runs on a request's path. */
+import { NO_ROUTE } from "../config/schema/index.ts";
+import { CAUSES } from "../core/causes.ts";
+import { type Attempt, type Exchange, hasFailed, OTHER } from "../core/exchange.ts";
+import { effectiveStatus } from "../core/grpc.ts";
+import { getHeader } from "../core/headers.ts";
+import type { Cell, Reason } from "./cell.ts";
+import { Cells } from "./cells.ts";
+import { add, bucketOf, type Signal, SLOT, type Timing } from "./counts.ts";
+import { Examples } from "./examples.ts";
+
+const METHODS = new Set(["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"]);
+const OVERDUE_MS = 2000;
+const MAX_OVERDUE = 10_000;
+
+export class Recorder {
+  readonly cells = new Cells();
+  readonly examples = new Examples();
+  readonly #overdue = new WeakSet<Attempt>();
+
+  /**
+   * A request counts once for each upstream that it tried, by the first attempt there. That shows
+   * the failures which a retry hid, and keeps one bad request from passing for three.
+   */
+  record(exchange: Exchange): void {
+    let upstream: string | undefined;
+    for (const attempt of exchange.attempts) {
+      if (attempt.upstream === upstream) continue;
+      if (attempt.cause === "stale_connection" && attempt.retry === "retried") continue;
+      upstream = attempt.upstream;
+      this.#attempted(exchange, attempt);
+    }
+    if (upstream === undefined) this.#unsent(exchange);
+  }
+
+  /**
+   * Counts the requests that have hung, since they may never end. Each counts once, when its wait
+   * has become slow for its endpoint. `running` is oldest first.
+   */
+  recordOverdue(running: Iterable<{ readonly exchange: Exchange }>, now: number): void {
+    let seen = 0;
+    for (const { exchange } of running) {
+      if (now - exchange.startedAt < OVERDUE_MS || seen++ >= MAX_OVERDUE) break;
+      const attempt = exchange.attempts.at(-1);
+      if (attempt === undefined || attempt.endedAt !== undefined || this.#overdue.has(attempt)) continue;
+      const { answeredAt, startedAt } = attempt;
+      // A body of no stated length may be a stream, which is meant to last.
+      if (answeredAt !== undefined && !getHeader(exchange.replyHeaders ?? [], "content-length")) continue;
+      const cell = this.#cellOf(exchange, attempt.upstream, attempt.host);
+      const timing = answeredAt === undefined ? "slow_head" : "slow_body";
+      const ms = now - (answeredAt ?? startedAt);
+      if (cell === undefined || ms < OVERDUE_MS || bucketOf(ms) < cell.slowFrom[timing]) continue;
+      this.#overdue.add(attempt);
+      this.#time(cell, timing, ms, exchange);
+    }
+  }
+
+  #attempted(exchange: Exchange, attempt: Attempt): void {
+    const cell = this.#cellOf(exchange, attempt.upstream, attempt.host);
+    if (cell === undefined) return;
+    add(cell.open, SLOT.requests);
+    const { cause, startedAt, answeredAt, endedAt = exchange.endedAt ?? startedAt } = attempt;
+    const status = effectiveStatus(attempt.status ?? 0, attempt.grpcStatus);
+    const fault = cause === undefined ? undefined : CAUSES[cause].fault;
+    if (cause !== undefined && (fault === "host" || fault === "upstream")) {
+      this.#fail(cell, cause === "upstream_error" ? status : cause, exchange);
+    } else if (cause === "internal_error") {
+      this.#mark(cell, "dropped", cause, exchange);
+    } else if (status >= 400) {
+      this.#turnAway(cell, status, exchange);
+    } else if (endedAt - startedAt < OVERDUE_MS || !this.#overdue.has(attempt)) {
+      // An attempt that lost to a hedge, or whose client gave up, took at least this long.
+      const headMs = attempt.queuedMs + (answeredAt ?? endedAt) - startedAt;
+      this.#time(cell, "slow_head", headMs, exchange);
+      if (answeredAt !== undefined && !isStream(exchange, endedAt - answeredAt))
+        this.#time(cell, "slow_body", endedAt - answeredAt, exchange);
+    }
+  }
+
+  #unsent(exchange: Exchange): void {
+    const { upstream = "", fallback, status } = exchange;
+    const cause = typeof fallback?.reason === "string" ? fallback.reason : exchange.cause;
+    const fault = cause === undefined ? undefined : CAUSES[cause].fault;
+    const isUpstreams = upstream !== "" && (fault === "host" || fault === "upstream");
+    const cell = this.#cellOf(exchange, isUpstreams ? upstream : "", "");
+    if (cell === undefined) return;
+    add(cell.open, SLOT.requests);
+    // An operator asked for the first two, and a client may leave whenever it likes.
+    if (cause === undefined || cause === "cancelled" || cause === "shutting_down" || status === 499) return;
+    if (isUpstreams) this.#fail(cell, cause, exchange);
+    else if (fault === "client") this.#turnAway(cell, CAUSES[cause].status, exchange, cause);
+    else this.#mark(cell, "dropped", cause, exchange);
+  }
+
+  #fail(cell: Cell, reason: Reason, exchange: Exchange): void {
+    this.#mark(cell, "failed", reason, exchange);
+    if (!hasFailed(exchange)) add(cell.open, SLOT.hidden);
+  }
+
+  #turnAway(cell: Cell, status: number, exchange: Exchange, reason: Reason = status): void {
+    // A 404 for a path that never worked is a scan or a typo.
+    if (status === 404 && exchange.endpoint === OTHER) return;
+    this.#mark(cell, status === 429 ? "refused" : "client_error", reason, exchange);
+  }
+
+  #mark(cell: Cell, signal: Signal, reason: Reason, exchange: Exchange): void {
+    add(cell.open, SLOT[signal]);
+    cell.latestReason[signal] = reason;
+    this.examples.add(signal, cell, exchange);
+  }
+
+  #time(cell: Cell, timing: Timing, ms: number, exchange: Exchange): void {
+    const bucket = bucketOf(ms);
+    const isHead = timing === "slow_head";
+    add(cell.open, (isHead ? SLOT.slow_head : SLOT.slow_body) + bucket);
+    if (bucket >= (isHead ? cell.slowFrom.slow_head : cell.slowFrom.slow_body))
+      this.examples.add(timing, cell, exchange);
+  }
+
+  #cellOf(exchange: Exchange, upstream: string, host: string): Cell | undefined {
+    const { route = NO_ROUTE, method, endpoint = "", caller = "" } = exchange;
+    return this.cells.of(route, METHODS.has(method) ? method : OTHER, endpoint, caller, upstream, host);
+  }
+}
+
+/** Headers are read only for the few bodies that took a while. */
+function isStream({ status, grpc, replyHeaders = [] }: Exchange, bodyMs: number): boolean {
+  if (status === 101 || grpc !== undefined) return true;
+  return bucketOf(bodyMs) > 0 && getHeader(replyHeaders, "content-type")?.includes("event-stream") === true;
+}
