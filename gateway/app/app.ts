@@ -3,7 +3,7 @@ import { RESPONSE_ALREADY_SENT } from "@hono/node-server/utils/response";
 import { Hono } from "hono";
 import type { Config } from "../config/schema/index.ts";
 import type { Call } from "../core/call.ts";
-import { failure, type Reply } from "../core/reply.ts";
+import type { Reply } from "../core/reply.ts";
 import type { Tracer } from "../core/trace-context.ts";
 import type { ClientStream, Ingress, Serve } from "../server/stream.ts";
 import { Delivery } from "./delivery.ts";
@@ -17,8 +17,8 @@ interface Bindings {
   readonly ingress: Ingress;
   readonly context: ListenerContext;
   readonly call: Call;
-  /** Set from the start if the request's form rules it out. */
-  reply: Reply | undefined;
+  /** Set if the request's form rules it out. */
+  readonly refusal: Reply | undefined;
 }
 
 /**
@@ -38,24 +38,19 @@ export function createApp(
   const byListener = listenerContexts(config, services, stages.rules, tracer);
   const app = new Hono<{ Bindings: Bindings }>({ getPath: () => "/" });
 
-  app.use(async (c, next) => {
-    const { env } = c;
-    const delivery = new Delivery(env.call, env.stream, env.context.dialect, services);
+  // One handler that awaits nothing: the reply leaves by the stream, and Hono's `next()` would cost promises.
+  app.all("/", ({ env: { stream, ingress, context, call, refusal } }) => {
+    const delivery = new Delivery(call, stream, context.dialect, services);
     try {
-      await next();
+      delivery.expect(refusal ?? dispatcher.answer(call, context, ingress));
     } catch (error) {
-      // Hono gives `onError` only what is an `Error`.
-      delivery.onFault(error);
-      c.res = RESPONSE_ALREADY_SENT;
+      delivery.onNoReply(error);
     }
-    delivery.send(env.reply ?? failure("internal_error"));
-  });
-  app.all("/", async ({ env }) => {
-    env.reply ??= await dispatcher.answer(env.call, env.context, env.ingress);
     return RESPONSE_ALREADY_SENT;
   });
   app.onError((error, { env }) => {
-    env.call.cancellation.fault(error);
+    services.records.events.fault(error);
+    env.stream.cut();
     return RESPONSE_ALREADY_SENT;
   });
 
@@ -65,7 +60,7 @@ export function createApp(
     if (context === undefined) return stream.cut();
     try {
       const { call, refusal } = receive(stream, ingress, context);
-      void app.fetch(ANY_REQUEST, { stream, ingress, context, call, reply: refusal });
+      void app.fetch(ANY_REQUEST, { stream, ingress, context, call, refusal });
     } catch (error) {
       // There is no exchange yet to answer with, and the fault must not reach Node's server.
       services.records.events.fault(error);

@@ -47,7 +47,21 @@ export class Delivery implements BodySink, FaultHandler {
     stream.onClose((complete) => this.#onClose(complete));
   }
 
-  send(given: Reply): void {
+  /** Sends the pipeline's answer when it comes, and never from within the parser's callback. */
+  expect(answer: Reply | Promise<Reply>): void {
+    Promise.resolve(answer).then(
+      (reply) => this.#send(reply),
+      (error: unknown) => this.onNoReply(error),
+    );
+  }
+
+  /** The pipeline has thrown, so no answer will come. */
+  onNoReply(error: unknown): void {
+    this.onFault(error);
+    this.expect(failure("internal_error"));
+  }
+
+  #send(given: Reply): void {
     const { exchange, cancellation } = this.#call;
     // A fault may have freed the body already.
     const answer = cancellation.cause === "internal_error" ? failure("internal_error") : given;
@@ -80,9 +94,13 @@ export class Delivery implements BodySink, FaultHandler {
   }
 
   write(chunk: Buffer): boolean {
+    return this.borrow(chunk, undefined);
+  }
+
+  borrow(chunk: Buffer, giveBack: (() => void) | undefined): boolean {
     if (this.#cut) return false;
     this.#call.exchange.bytesOut += chunk.length;
-    return this.#stream.write(chunk);
+    return this.#stream.write(chunk, giveBack);
   }
 
   end(trailers: HeaderList): void {

@@ -4,6 +4,8 @@ import type { HeaderList } from "./headers.ts";
 export interface BodySink {
   /** Returns false to ask for a pause, which `ReplyBody.resume` ends. */
   write(chunk: Buffer): boolean;
+  /** `write`, for a sink that can tell when it is done with a chunk, and keeps none of it. */
+  borrow?(chunk: Buffer, giveBack: () => void): boolean;
   end(trailers: HeaderList): void;
   fail(cause: Cause): void;
 }
@@ -40,6 +42,15 @@ export class ReplyBody {
     this.#early.push(chunk);
     this.#earlyBytes += chunk.length;
     return this.#earlyBytes < MAX_EARLY_BYTES;
+  }
+
+  /** `push`, for memory that its source wants back. Anyone who might keep it gets a copy. */
+  lend(chunk: Buffer, giveBack: () => void): boolean {
+    if (this.#sink?.borrow !== undefined && this.#watchers === undefined)
+      return this.#sink.borrow(chunk, giveBack);
+    const copy = Buffer.from(chunk);
+    giveBack();
+    return this.push(copy);
   }
 
   end(trailers: HeaderList): void {

@@ -36,7 +36,8 @@ export interface ClientStream extends InterimSink {
 
   sendWhole(reply: Reply, body: Buffer): void;
   sendHead(reply: Reply): void;
-  write(chunk: Buffer): boolean;
+  /** `onSent` is called at most once, and only when nothing holds `chunk` any longer. */
+  write(chunk: Buffer, onSent?: () => void): boolean;
   end(trailers: HeaderList): void;
   /** Ends the reply so that the client can tell it is not whole. */
   cut(): void;

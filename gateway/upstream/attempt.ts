@@ -194,10 +194,11 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched, Judged, 
     this.#pass(101, undefined, headers, new Tunnel(socket, this));
   }
 
-  onData(chunk: Buffer): boolean {
+  onData(chunk: Buffer, giveBack?: () => void): boolean {
     this.moved();
     if (this.lease.testsRecovery) this.#judge.answer(this);
-    if (this.#body instanceof ReplyBody && this.#body.push(chunk)) return true;
+    const body = this.#body;
+    if (body instanceof ReplyBody && (giveBack ? body.lend(chunk, giveBack) : body.push(chunk))) return true;
     this.watchdog.pause();
     return false;
   }

@@ -36,9 +36,9 @@ export class GuardedReceiver implements Receiver {
     }
   }
 
-  onData(chunk: Buffer): boolean {
+  onData(chunk: Buffer, giveBack?: () => void): boolean {
     try {
-      return this.#inner.onData(chunk);
+      return this.#inner.onData(chunk, giveBack);
     } catch (error) {
       this.onFault(error);
       return false;

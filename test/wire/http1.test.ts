@@ -162,7 +162,7 @@ describe("a connection", () => {
   });
 
   it("gives each of many clients its own bytes, of any size, however slowly it reads", async () => {
-    const sizes = [1, 900, 5000, 65_535, 65_536, 200_000, 1_500_000];
+    const sizes = [1, 900, 5000, 65_535, 65_536, 200_000, 3_000_000];
     const bodies = Array.from({ length: 42 }, (_, index) => randomBytes(sizes[index % sizes.length] ?? 0));
     const app = await backend((reply, { url }) => {
       const index = Number(url.slice(1));
@@ -177,6 +177,19 @@ describe("a connection", () => {
       for (const reply of replies) got.push(sum(Buffer.concat(await reply.toArray())));
       expect(got).toEqual(bodies.map(sum));
     }
+  });
+
+  it("leaves a cache its own copy of a large body, whatever is read afterwards", async () => {
+    const bodies = Array.from({ length: 4 }, () => randomBytes(900_000));
+    const app = await backend((reply, { url }) =>
+      reply
+        .setHeader("cache-control", url === "/0" ? "max-age=60" : "no-store")
+        .end(bodies[Number(url.slice(1))]),
+    );
+    const weir = await proxyTo(app, { route: { cache: true } });
+    for (const index of [0, 1, 2, 3, 0])
+      expect((await weir.send(`/${index}`)).body.equals(bodies[index])).toBe(true);
+    expect(app.seen).toHaveLength(4);
   });
 
   it("ends every mutated reply in a reply or an error, and shows the next client none of it", async () => {

@@ -12,6 +12,8 @@ import type { ClientConnection, WatchedStream } from "../connection.ts";
 import { connectionOf } from "../stream.ts";
 import { unservable } from "../unservable.ts";
 
+const LARGE_CHUNK_BYTES = 32 * 1024;
+
 export class Http1Stream implements WatchedStream, BatchedWriter {
   readonly connection: Connection;
   readonly httpVersion: string;
@@ -110,10 +112,16 @@ export class Http1Stream implements WatchedStream, BatchedWriter {
     this.#outgoing.write(EMPTY);
   }
 
-  write(chunk: Buffer): boolean {
+  write(chunk: Buffer, onSent?: () => void): boolean {
+    const socket = this.#socket;
     this.#unwritten -= chunk.length;
+    // Node would hold a chunk until the next tick, and so report back-pressure for every large one.
+    const isLarge = chunk.length >= LARGE_CHUNK_BYTES;
+    if (isLarge) socket.cork();
+    const hasRoom = this.#outgoing.write(chunk, onSent && ((error) => error || onSent()));
+    if (isLarge) socket.uncork();
     // A pause after the last byte would let the client hang up, content, before its reply has been ended.
-    return this.#outgoing.write(chunk) || this.#unwritten === 0;
+    return hasRoom || (socket.writableLength === 0 && socket.writable) || this.#unwritten === 0;
   }
 
   end(trailers: HeaderList): void {

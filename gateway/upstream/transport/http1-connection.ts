@@ -5,7 +5,7 @@ import { type Dialing, describe, dial, isHandshakeAlert } from "./dial.ts";
 import { type ReplyListener, ReplyParser } from "./http1-parser.ts";
 import { requestHead } from "./http1-request.ts";
 import { RequestWriter } from "./http1-writer.ts";
-import { keep, ReadBuffer } from "./read-buffer.ts";
+import { ReadBuffer } from "./read-buffer.ts";
 import type { Outbound, Receiver, Transfer } from "./transport.ts";
 
 export interface ConnectionOwner {
@@ -27,6 +27,7 @@ export class Http1Connection implements Transfer, ReplyListener {
     () => this.#onUploadBroken(),
     (error) => this.#onFault(error),
   );
+  #reads = new ReadBuffer();
   #socket: Socket | undefined;
   #receiver: Receiver | undefined;
   #progress: "nothing" | "bytes" | "head" = "nothing";
@@ -75,7 +76,9 @@ export class Http1Connection implements Transfer, ReplyListener {
   }
 
   onBody(bytes: Buffer, start: number, end: number): void {
-    this.#wantsPause = this.#receiver?.onData(keep(bytes, start, end)) === false;
+    const giveBack = this.#reads.lend(end - start);
+    const chunk = giveBack === undefined ? copyOf(bytes, start, end) : bytes.subarray(start, end);
+    this.#wantsPause = this.#receiver?.onData(chunk, giveBack) === false;
   }
 
   onEnd(trailers: HeaderList, keepMs: number): void {
@@ -104,12 +107,13 @@ export class Http1Connection implements Transfer, ReplyListener {
 
   #connect(mayUpgrade: boolean): void {
     const reads = new ReadBuffer();
+    this.#reads = reads;
     // A socket that reads into our buffers is no stream, and a tunnel needs one.
     const onread = {
-      buffer: () => reads.next(this.#parser.bodyAhead),
+      buffer: () => reads.next,
       callback: (length: number, bytes: Uint8Array) => {
-        reads.filled(length);
         this.#read(socket, bytes as Buffer, length);
+        reads.done(length, this.#progress === "head" && this.#receiver !== undefined && !this.#wantsPause);
         return true;
       },
     };
@@ -202,4 +206,10 @@ export class Http1Connection implements Transfer, ReplyListener {
     this.#gone = true;
     return socket;
   }
+}
+
+function copyOf(bytes: Buffer, start: number, end: number): Buffer {
+  const copy = Buffer.allocUnsafe(end - start);
+  bytes.copy(copy, 0, start, end);
+  return copy;
 }

@@ -50,11 +50,6 @@ export class ReplyParser {
     this.#listener = listener;
   }
 
-  /** How many bytes are sure to be body, next. */
-  get bodyAhead(): number {
-    return this.#state === "sized" || this.#state === "chunk" ? this.#remaining : 0;
-  }
-
   expect(method: string, mayUpgrade: boolean): void {
     this.#state = "head";
     this.#bodiless = method === "HEAD";

@@ -1,29 +1,41 @@
 /** All connections read into this. Its bytes are good only until the callback that announced them returns. */
 const SHARED = Buffer.allocUnsafeSlow(64 * 1024);
-const MAX_OWN_BYTES = 256 * 1024;
+/** A read or a piece of body this large is bulk, which is worth not copying. */
+const BULK_BYTES = 32 * 1024;
+const BLOCK_BYTES = 256 * 1024;
+const MAX_SPARE_BLOCKS = 32;
 
-/** Where one connection's next read goes. A long body gets memory of its own, which saves copying it. */
-export class ReadBuffer {
-  /** What no read has used yet. */
-  #own: Buffer | undefined;
+const spare: Block[] = [];
 
-  /** `bodyAhead` is how many of the coming bytes are sure to be body. */
-  next(bodyAhead: number): Buffer {
-    if (this.#own === undefined && bodyAhead >= SHARED.length)
-      this.#own = Buffer.allocUnsafeSlow(Math.min(bodyAhead, MAX_OWN_BYTES));
-    return this.#own ?? SHARED;
-  }
+/** Memory for bulk reads. It is used again once all who had it have given it back; if one never does, it is garbage. */
+class Block {
+  readonly bytes = Buffer.allocUnsafeSlow(BLOCK_BYTES);
+  users = 0;
 
-  filled(length: number): void {
-    const own = this.#own;
-    if (own !== undefined) this.#own = length < own.length ? own.subarray(length) : undefined;
-  }
+  readonly giveBack = (): void => {
+    if (--this.users === 0 && spare.length < MAX_SPARE_BLOCKS) spare.push(this);
+  };
 }
 
-/** Part of a read, in a form that may be kept. */
-export function keep(bytes: Buffer, start: number, end: number): Buffer {
-  if (bytes.buffer !== SHARED.buffer) return bytes.subarray(start, end);
-  const copy = Buffer.allocUnsafe(end - start);
-  bytes.copy(copy, 0, start, end);
-  return copy;
+/** Where one connection's next read goes: to the shared buffer, or while a body pours in, to a block of its own. */
+export class ReadBuffer {
+  #block: Block | undefined;
+
+  get next(): Buffer {
+    return this.#block?.bytes ?? SHARED;
+  }
+
+  /** Lends `length` bytes of the current read if that pays. Returns what the borrower calls, once, when done. */
+  lend(length: number): (() => void) | undefined {
+    if (this.#block === undefined || length < BULK_BYTES) return undefined;
+    this.#block.users++;
+    return this.#block.giveBack;
+  }
+
+  /** Ends a read of `length` bytes. Only a connection that reads on at once may take a block. */
+  done(length: number, readsOn: boolean): void {
+    this.#block?.giveBack();
+    this.#block = readsOn && length >= BULK_BYTES ? (spare.pop() ?? new Block()) : undefined;
+    if (this.#block !== undefined) this.#block.users++;
+  }
 }

@@ -24,8 +24,8 @@ export interface Receiver {
   onConnected(tlsMs: number | undefined): void;
   onInterim(status: number, headers: HeaderList): void;
   onHead(status: number, statusText: string | undefined, headers: HeaderList): void;
-  /** Returns false to pause until `Transfer.resume`. The chunk is the receiver's to keep. */
-  onData(chunk: Buffer): boolean;
+  /** Returns false to pause until `Transfer.resume`. The chunk is the receiver's until it calls `giveBack`, if ever. */
+  onData(chunk: Buffer, giveBack?: () => void): boolean;
   onEnd(trailers: HeaderList): void;
   onUpgrade(headers: HeaderList, socket: Duplex): void;
   onFailure(cause: Cause, detail?: string): void;
