@@ -220,6 +220,63 @@ describe("a connection", () => {
   });
 });
 
+describe("an upgrade", () => {
+  const WEBSOCKET = { headers: { connection: "upgrade", upgrade: "websocket" } };
+  const H2C = "HTTP/1.1\r\nHost: a\r\nConnection: Upgrade\r\nUpgrade: h2c\r\n";
+  const OFFERS = [`GET /offer ${H2C}\r\n`, `POST /offer ${H2C}Content-Length: 2\r\n\r\nhi`];
+
+  it("leaves no connection behind when the host refuses it", async () => {
+    const app = await rawBackend((socket) => socket.write(OK));
+    const weir = await proxyTo(app);
+    for (let round = 0; round < 3; round++) expect((await weir.send("/", WEBSOCKET)).text).toBe("ok");
+    await expect.poll(() => app.sockets.size).toBe(0);
+  });
+
+  it.each(["Upgrade: h2c\r\n", ""])("is no tunnel if the host switches with %j", async (line) => {
+    const app = await rawBackend((socket) => socket.write(`HTTP/1.1 101 Switching\r\n${line}\r\n`));
+    const client = await dial((await proxyTo(app)).url);
+    client.write(`GET / ${H2C.replace("h2c", "websocket")}\r\n`);
+    await client.until(/^HTTP\/1.1 502.*protocol_error/s);
+  });
+
+  it.each([...OFFERS, `POST /offer ${H2C}Transfer-Encoding: chunked\r\n\r\n0\r\n\r\n`])(
+    "that weir declines never turns the next request's body into a request: %j",
+    async (offer) => {
+      const app = await backend();
+      const client = await dial((await proxyTo(app)).url);
+      const body = "GET /body HTTP/1.1\r\nHost: a\r\nConnection: close\r\n\r\n";
+      client.write(`${offer}POST /next HTTP/1.1\r\nHost: a\r\nContent-Length: ${body.length}\r\n\r\n`);
+      await once(client.socket, "data");
+      client.write(body);
+      await client.closed;
+      expect(app.seen.map(({ url }) => url)).toEqual(["/offer"]);
+    },
+  );
+
+  it("that weir declines costs a client that waits its turn no connection", async () => {
+    const client = await dial((await proxyTo(await rawBackend((socket) => socket.write(OK)))).url);
+    for (const offer of [...OFFERS, ...OFFERS]) {
+      client.text = "";
+      client.write(offer);
+      await client.until(/Connection: keep-alive.*ok$/s);
+    }
+  });
+});
+
+it.each([
+  ["an interim reply", "HTTP/1.1 103 Hints\r\nContent-Length: 5\r\n\r\nHTTP/1.1 204 No\r\nA: b\r\n\r\n"],
+  ["a 204", "HTTP/1.1 204 No\r\nContent-Length: 5\r\nA: b\r\n\r\n"],
+  [
+    "trailers",
+    "HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n0\r\nContent-Length: 5\r\nConnection: close\r\nA: b\r\n\r\n",
+  ],
+])("passes on no framing where it has no place: %s", async (_, text) => {
+  const client = await dial((await proxyTo(await rawBackend((socket) => socket.write(text)))).url);
+  client.write("GET / HTTP/1.1\r\nHost: a\r\n\r\n");
+  await client.until(/A: b\r\n(.+\r\n)*\r\n$/);
+  expect(client.text).not.toMatch(/content-length|close/i);
+});
+
 describe("time", () => {
   it.each([
     ["a GET", "GET / HTTP/1.1\r\nHost: a\r\n\r\n"],

@@ -5,7 +5,10 @@ import type { Duplex } from "node:stream";
 import type { ClientConnection } from "../connection.ts";
 import { Http1Session } from "./session.ts";
 
-/** Only a WebSocket is an upgrade. Any other offer, such as h2c, is an ordinary request with a body of its own. */
+/**
+ * Only a WebSocket is an upgrade. Any other offer, such as h2c, is an ordinary request with a body of its own.
+ * Node 20 has no option for that, so this overrides the field that its server reads. The tests of h2c guard it.
+ */
 class Incoming extends IncomingMessage {
   declare offersUpgrade: boolean | null;
 

@@ -3,6 +3,7 @@ import { IncomingMessage, ServerResponse } from "node:http";
 import type { Socket } from "node:net";
 import type { Cause } from "../../core/causes.ts";
 import type { ClientConnection, Protocol, Wait } from "../connection.ts";
+import { usualLength } from "./declined-upgrade.ts";
 import { Http1Stream } from "./stream.ts";
 
 /** Requests that may wait behind the one being answered. */
@@ -87,9 +88,14 @@ export class Http1Session implements Protocol {
     if (!this.#socket.destroyed) this.#begin(incoming, outgoing);
   }
 
-  #begin(incoming: IncomingMessage, outgoing: ServerResponse, refusal?: Cause): void {
+  #begin(
+    incoming: IncomingMessage & { offersUpgrade?: boolean | null },
+    outgoing: ServerResponse,
+    refusal?: Cause,
+  ): void {
     const badBody = incoming.complete ? undefined : this.#broken;
     this.#running = new Http1Stream(incoming, outgoing, this.#client, refusal ?? badBody);
+    if (incoming.offersUpgrade) this.#running.mustEndAt = this.#readAtRest + usualLength(incoming);
     this.#client.begin(this.#running);
   }
 

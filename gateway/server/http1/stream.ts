@@ -4,7 +4,14 @@ import type { Duplex } from "node:stream";
 import { Cancellation } from "../../core/cancellation.ts";
 import type { Cause } from "../../core/causes.ts";
 import type { Connection } from "../../core/exchange.ts";
-import { getHeader, type HeaderList, headerPairs, removeHeader, setHeader } from "../../core/headers.ts";
+import {
+  endToEnd,
+  getHeader,
+  type HeaderList,
+  headerPairs,
+  removeHeader,
+  setHeader,
+} from "../../core/headers.ts";
 import { EMPTY, type Reply } from "../../core/reply.ts";
 import type { Upload } from "../../core/request-body.ts";
 import { type BatchedWriter, withThisTurnsWrites } from "../../core/write-batch.ts";
@@ -24,6 +31,8 @@ export class Http1Stream implements WatchedStream, BatchedWriter {
   readonly upgrade: string | undefined;
   readonly refusal: Cause | undefined;
   readonly cancellation = new Cancellation();
+  /** If set, the connection is kept only if it has read just this many bytes when the reply begins. */
+  mustEndAt: number | undefined;
   readonly #incoming: IncomingMessage;
   readonly #outgoing: ServerResponse;
   readonly #socket: Socket;
@@ -125,7 +134,7 @@ export class Http1Stream implements WatchedStream, BatchedWriter {
   }
 
   end(trailers: HeaderList): void {
-    if (trailers.length > 0) this.#outgoing.addTrailers([...headerPairs(trailers)]);
+    if (trailers.length > 0) this.#outgoing.addTrailers(withoutLength(endToEnd(trailers)));
     this.#outgoing.end();
   }
 
@@ -158,7 +167,7 @@ export class Http1Stream implements WatchedStream, BatchedWriter {
   }
 
   #writeRawHead(status: number, headers: HeaderList): void {
-    const lines = [...headerPairs(headers)].map(([name, value]) => `${name}: ${value}\r\n`);
+    const lines = withoutLength(headers).map(([name, value]) => `${name}: ${value}\r\n`);
     this.#socket.write(`HTTP/1.1 ${status} ${STATUS_CODES[status] ?? ""}\r\n${lines.join("")}\r\n`, "latin1");
   }
 
@@ -175,7 +184,9 @@ export class Http1Stream implements WatchedStream, BatchedWriter {
   }
 
   #writeHead({ status, statusText, headers }: Reply): void {
-    if (this.#client.draining || status === 408) this.#closeAfterwards();
+    const inDoubt =
+      this.mustEndAt !== undefined && (this.uploading || this.mustEndAt !== this.#socket.bytesRead);
+    if (this.#client.draining || status === 408 || inDoubt) this.#closeAfterwards();
     else if (this.uploading) this.#socket.destroySoon = halfClose;
 
     if (getHeader(headers, "content-disposition") !== undefined) {
@@ -183,6 +194,9 @@ export class Http1Stream implements WatchedStream, BatchedWriter {
       const length = getHeader(headers, "content-length");
       if (length !== undefined) setHeader(headers, "content-length", length);
     }
+    // A client that believed it would take the start of the next reply for this one's body.
+    if (status === 204 && getHeader(headers, "content-length") !== "0")
+      removeHeader(headers, "content-length");
     // Node refuses to announce trailers on a reply that it will not send in chunks.
     if (getHeader(headers, "trailer") !== undefined && !this.#isChunked(status, headers))
       removeHeader(headers, "trailer");
@@ -195,7 +209,15 @@ export class Http1Stream implements WatchedStream, BatchedWriter {
   }
 }
 
-/** A full close with bytes unread resets the connection, and the client may then never read the reply. */
+/** For trailers and interim replies, where a length frames nothing, and strict clients fail at one. */
+function withoutLength(fields: HeaderList): [string, string][] {
+  return [...headerPairs(fields)].filter(([name]) => name.toLowerCase() !== "content-length");
+}
+
+/**
+ * A full close with bytes unread resets the connection, and the client may then never read the reply.
+ * Node has no option for a lingering close, so this stands in for the `destroySoon` that it calls.
+ */
 function halfClose(this: Socket): void {
   this.end();
 }

@@ -1,6 +1,6 @@
 import type { Socket } from "node:net";
 import type { Cause } from "../../core/causes.ts";
-import type { HeaderList } from "../../core/headers.ts";
+import { getHeader, type HeaderList } from "../../core/headers.ts";
 import { type Dialing, describe, dial, isHandshakeAlert } from "./dial.ts";
 import { type ReplyListener, ReplyParser } from "./http1-parser.ts";
 import { requestHead } from "./http1-request.ts";
@@ -31,6 +31,7 @@ export class Http1Connection implements Transfer, ReplyListener {
   #socket: Socket | undefined;
   #receiver: Receiver | undefined;
   #progress: "nothing" | "bytes" | "head" = "nothing";
+  #upgrade: string | undefined;
   #reused = false;
   #wantsPause = false;
   #gone = false;
@@ -45,6 +46,7 @@ export class Http1Connection implements Transfer, ReplyListener {
     const head = requestHead(outbound, this.#dialing.endpoint);
     const mayUpgrade = outbound.upgrade !== undefined;
     this.#receiver = receiver;
+    this.#upgrade = outbound.upgrade;
     this.#progress = "nothing";
     if (head === undefined) {
       this.#fail("bad_request", "the target or a header cannot be sent over HTTP/1.1");
@@ -94,6 +96,11 @@ export class Http1Connection implements Transfer, ReplyListener {
   }
 
   onUpgrade(headers: HeaderList, bytes: Buffer, start: number): void {
+    // A tunnel to another protocol, such as h2c, would carry requests past every route and policy.
+    if (getHeader(headers, "upgrade")?.toLowerCase() !== this.#upgrade?.toLowerCase()) {
+      this.onError("a switch to another protocol than the one asked for");
+      return;
+    }
     const receiver = this.#receiver;
     const socket = this.#retire() as Socket;
     socket.removeAllListeners("data").pause();

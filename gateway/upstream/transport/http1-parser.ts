@@ -54,7 +54,8 @@ export class ReplyParser {
     this.#state = "head";
     this.#bodiless = method === "HEAD";
     this.#mayUpgrade = mayUpgrade;
-    this.#keepMs = Infinity;
+    // Each upgrade opens a connection, so those that are refused would pile up in the pool.
+    this.#keepMs = mayUpgrade ? 0 : Infinity;
   }
 
   /** The listener hears nothing more. */

@@ -1,0 +1,16 @@
+/**
+ * Node's parser stops at the end of a request that offers an upgrade, even one that is declined, and
+ * drops the rest of that read. It then goes on with the next read, where it could take a pipelined
+ * request's body for a request. So such a connection is kept only if its bytes add up. Closing them
+ * all would cost Java's client, which offers h2c every time, a connection for each request.
+ */
+import type { IncomingMessage } from "node:http";
+
+/** The length of a request as clients spell it, with one space after each colon. NaN if it comes in chunks. */
+export function usualLength({ method, url, rawHeaders, headers }: IncomingMessage): number {
+  if (headers["transfer-encoding"] !== undefined) return Number.NaN;
+  let length = `${method} ${url} HTTP/1.1\r\n\r\n`.length;
+  // A name is followed by ": ", and a value by CRLF.
+  for (const text of rawHeaders) length += text.length + 2;
+  return length + Number(headers["content-length"] ?? 0);
+}
