@@ -1,10 +1,11 @@
 /** Brings configs and the files that they name into force, one at a time, and keeps watch on those files. */
 import { isDeepStrictEqual } from "node:util";
+import { diffConfigs } from "../config/diff.ts";
 import { namedFiles, readFiles } from "../config/files.ts";
 import { ConfigError } from "../config/problems.ts";
 import type { Config } from "../config/schema/index.ts";
 import type { Clock } from "../core/clock.ts";
-import type { Events } from "../core/events.ts";
+import type { Events, KeyChange } from "../core/events.ts";
 import { StartError } from "../server/listen.ts";
 import { type ConfigFile, type ConfigVersion, placed } from "./config-file.ts";
 import { stampOf, Watcher } from "./watch.ts";
@@ -43,8 +44,8 @@ export class Reloader {
     this.#watcher = new Watcher(clock, () => this.reload());
   }
 
-  start(): Promise<void> {
-    return this.#inTurn(() => this.#bringIn(this.version));
+  async start(): Promise<void> {
+    await this.#inTurn(() => this.#bringIn(this.version));
   }
 
   /** Never rejects. Callers who come while one reload runs share the next, which reads the file after they asked. */
@@ -74,9 +75,10 @@ export class Reloader {
   async #attempt(read: () => Promise<ConfigVersion>): Promise<ReloadResult> {
     if (this.#closed) return { applied: false, error: "the gateway is shutting down" };
     let offered: ConfigVersion | undefined;
+    let changes: readonly KeyChange[];
     try {
       offered = await read();
-      await this.#bringIn(offered);
+      changes = await this.#bringIn(offered);
     } catch (cause) {
       this.#reportFault(cause);
       if (offered === undefined) await this.#watch(this.version);
@@ -92,19 +94,35 @@ export class Reloader {
       type: "config_reloaded",
       routes: routes.length,
       upstreams: Object.keys(upstreams).length,
-      changes: [],
+      changes,
     });
     return { applied: true };
   }
 
-  async #bringIn(version: ConfigVersion): Promise<void> {
+  async #bringIn(version: ConfigVersion): Promise<readonly KeyChange[]> {
     // Also if it is refused: the arrival of a file that it lacked must bring another try.
     await this.#watch(version);
     try {
-      await this.#enforce(version, await readFiles(version.config, this.#folder));
+      const withFiles = await readFiles(version.config, this.#folder);
+      // Before the switch, so that the event comes ahead of any trouble that the changes bring.
+      const changes = await this.#changesTo(version, withFiles);
+      await this.#enforce(version, withFiles);
+      return changes;
     } catch (error) {
       throw await placed(error, version.origin);
     }
+  }
+
+  /** A fault in describing a reload must not stop it. */
+  async #changesTo({ origin }: ConfigVersion, config: Config): Promise<readonly KeyChange[]> {
+    if (this.#inForce === undefined) return [];
+    const old = { config: this.#inForce, substitutions: this.version.origin?.substitutions ?? [] };
+    return diffConfigs(old, { config, substitutions: origin?.substitutions ?? [] }).catch(
+      (error: unknown) => {
+        this.#events.fault(error);
+        return [];
+      },
+    );
   }
 
   /** A mistake in the config must not leave the one that runs on with a certificate that expires. */

@@ -7,9 +7,21 @@ export interface SideResult {
   readonly ms: number | undefined;
 }
 
+export interface DifferingField {
+  /** As the report names it. */
+  readonly field: string;
+  readonly kind: "missing" | "added" | "type" | "value";
+  /** How many pairs it has differed in so far. */
+  readonly pairs: number;
+  /** It lies inside a secret, so its very name may be one. */
+  readonly concealed: boolean;
+}
+
 export interface Comparison {
   readonly route: string;
   readonly result: "match" | "mismatch" | "skipped";
+  /** What made it a mismatch. Noise is left out. */
+  readonly fields: readonly DifferingField[];
   /** Undefined for a side that had no chance to answer. */
   readonly production: SideResult | undefined;
   readonly staging: SideResult | undefined;

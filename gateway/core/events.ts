@@ -39,19 +39,21 @@ export type EndpointChange =
   | { type: "endpoint_probing" }
   | { type: "endpoint_restored"; by: "probe" | "config" | "disuse" };
 
-/** A key that a reload changed. Secrets in its values are hidden. */
+/** One key that a reload changed. The values are only for the trusted, although secrets are hidden. */
 export interface KeyChange {
-  /** Such as `routes.api.timeout`. */
+  /** Such as `routes.api.timeout`. It holds only the schema's words and the names of things. */
   readonly key: string;
+  /** As a person would write them. Missing if the key was, or is, not set. */
   readonly before?: unknown;
   readonly after?: unknown;
-  /** The routes that it can affect; empty for all. */
+  /** The routes that it can affect; empty if it is not particular to any. */
   readonly routes: readonly string[];
 }
 
 export type Change =
   | (EndpointChange & EndpointName & { upstream: string })
   | (HostChange & { upstream: string; host: string })
+  | { type: "hosts_changed"; upstream: string; added: readonly string[]; removed: readonly string[] }
   | { type: "dns_failed"; upstream: string; name: string; error: string }
   | { type: "listening"; listeners: readonly string[]; admin: string | undefined }
   | { type: "config_reloaded"; routes: number; upstreams: number; changes: readonly KeyChange[] }

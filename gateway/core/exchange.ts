@@ -42,6 +42,12 @@ export interface Attempt {
   /** When the response headers came. */
   answeredAt: number | undefined;
   endedAt: number | undefined;
+  /** The part of the wait for the headers in which the client was still sending. */
+  uploadMs: number;
+  /** How long the reply stood still because the client did not read. */
+  heldBackMs: number;
+  /** The reply was a tunnel or a stream, so its length in time says nothing of the host. */
+  streamed: boolean;
   status: number | undefined;
   grpcStatus: number | undefined;
   cause: Cause | undefined;

@@ -20,6 +20,13 @@ export function phasesOf({ queuedMs, startedAt, connectedAt, tlsMs, answeredAt, 
   };
 }
 
+/** From the start to the end of the reply, less waits for the client. Undefined for a stream, or with no reply. */
+export function lastByteMs(attempt: Attempt): number | undefined {
+  const { startedAt, answeredAt, endedAt, uploadMs, heldBackMs, streamed } = attempt;
+  if (streamed || answeredAt === undefined || endedAt === undefined) return undefined;
+  return Math.max(0, endedAt - startedAt - uploadMs - heldBackMs);
+}
+
 function span(from: number | undefined, to: number | undefined): number | undefined {
   return from === undefined || to === undefined ? undefined : Math.max(0, to - from);
 }

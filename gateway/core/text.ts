@@ -10,3 +10,9 @@ export function painter(colour: boolean): Paint {
 export function formatDuration(ms: number): string {
   return ms < 1000 ? `${Number(ms.toFixed(ms < 10 ? 1 : 0))}ms` : `${Number((ms / 1000).toFixed(1))}s`;
 }
+
+/** `a, b, c and 5 more` */
+export function firstFew(items: readonly string[], count = 3): string {
+  const shown = items.slice(0, count).join(", ");
+  return items.length > count ? `${shown} and ${items.length - count} more` : shown;
+}

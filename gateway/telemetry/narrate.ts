@@ -1,9 +1,9 @@
 /** Events in words, shared by the log, the webhook, the console and the demo. */
 
 import type { Cause } from "../core/causes.ts";
-import type { Change } from "../core/events.ts";
+import type { Change, KeyChange } from "../core/events.ts";
 import type { Evidence } from "../core/evidence.ts";
-import { formatDuration } from "../core/text.ts";
+import { firstFew, formatDuration } from "../core/text.ts";
 
 export type Severity = "info" | "warn" | "error";
 
@@ -92,6 +92,15 @@ const ENDPOINT_IS_BACK = {
   disuse: "no request has come to probe it",
 };
 
+/** A change without values, as the untrusted get it, is its key alone. */
+export function explainChange({ key, before, after }: KeyChange): string {
+  const [from, to] = [before, after].map((value) =>
+    typeof value === "string" ? value : JSON.stringify(value),
+  );
+  if (from === undefined) return to === undefined ? key : `${key} set to ${to}`;
+  return to === undefined ? `${key} removed` : `${key} from ${from} to ${to}`;
+}
+
 export function narrate(event: Change): string {
   const host = "host" in event ? `${event.host} of ${event.upstream}` : "";
   const endpoint = "endpoint" in event ? `${event.method} ${event.endpoint} of ${event.upstream}` : "";
@@ -121,12 +130,19 @@ export function narrate(event: Change): string {
       return `${host} fails its health check: ${event.error}`;
     case "host_healthy":
       return `${host} passes its health check`;
+    case "hosts_changed": {
+      const gained = event.added.length > 0 && `gained ${firstFew(event.added)}`;
+      const lost = event.removed.length > 0 && `lost ${firstFew(event.removed)}`;
+      return `${event.upstream} ${[gained, lost].filter(Boolean).join("; it ")}`;
+    }
     case "dns_failed":
       return `${event.name} of ${event.upstream} did not resolve (${event.error}); any earlier addresses stay in use`;
     case "listening":
       return `listening on ${event.listeners.join(", ")}${event.admin === undefined ? "" : `; console on ${event.admin}`}`;
-    case "config_reloaded":
-      return `config reloaded (routes: ${event.routes}, upstreams: ${event.upstreams})`;
+    case "config_reloaded": {
+      const changed = event.changes.length > 0 ? `: ${firstFew(event.changes.map(explainChange))}` : "";
+      return `config reloaded (routes: ${event.routes}, upstreams: ${event.upstreams})${changed}`;
+    }
     case "config_rejected":
       return `config rejected, the old one keeps running: ${event.error}`;
     case "draining":

@@ -5,15 +5,18 @@ import type { Records } from "../core/records.ts";
 import type { Caches } from "../policies/cache/caches.ts";
 import type { Comparisons } from "../policies/mirror/comparisons.ts";
 import type { Limiters } from "../policies/rate-limit/limiters.ts";
+import type { Names } from "../routing/names/names.ts";
 import type { Upstreams } from "../upstream/upstreams.ts";
 
 /** The records and the long-lived state that views read. */
 export interface Sources {
   readonly clock: Clock;
+  readonly random: () => number;
   readonly records: Records;
   readonly heldBytes: ByteBudget;
   readonly shedder: { readonly shed: number; readonly waiting: number };
   readonly upstreams: Upstreams;
+  readonly names: Names;
   readonly limiters: Limiters;
   readonly comparisons: Comparisons;
   readonly caches: Caches;

@@ -7,6 +7,8 @@ import type { CustomLogs } from "./logs/custom.ts";
 import { Log } from "./logs/log.ts";
 import type { LineSink } from "./logs/sink.ts";
 import { observeAttempts } from "./metrics/attempts.ts";
+import { observeChanges } from "./metrics/changes.ts";
+import { observeDifferences } from "./metrics/differences.ts";
 import type { Format } from "./metrics/exposition.ts";
 import { observeFindings } from "./metrics/findings.ts";
 import { observeLimits } from "./metrics/limits.ts";
@@ -32,7 +34,6 @@ export class Telemetry {
   readonly customLogs: CustomLogs;
   readonly #webhook: Webhook;
   readonly #timers: Timer[];
-  #config: Config;
 
   constructor(
     config: Config,
@@ -41,25 +42,32 @@ export class Telemetry {
     logStream?: Writable,
   ) {
     const { clock, records, upstreams } = sources;
-    const metrics = new Metrics({ config: () => this.#config, upstreams });
-    this.#config = config;
+    const metrics = new Metrics(config, sources);
     this.metrics = metrics;
     // Tracing goes first: exemplars and log lines say whether the trace was exported.
     this.tracing = new Tracing(sources);
-    this.log = new Log(config, logStream);
+    this.log = new Log(config, logStream, sources.random);
     this.customLogs = customLogs(this.log.sink);
     this.#webhook = new Webhook(clock, records.events, sources.diagnosis);
 
-    observeRequests(metrics, records);
-    observeAttempts(metrics, records);
+    const countRequest = observeRequests(metrics, records);
+    const countAttempts = observeAttempts(metrics, records);
     observeUpstreams(metrics, records.events, upstreams);
     observeSuspects(metrics, upstreams, sources.clock);
-    observeLimits(metrics, records, sources.limiters);
+    const countLimits = observeLimits(metrics, sources.limiters);
     observeMirrors(metrics, records);
-    observeRecovery(metrics, sources);
+    observeDifferences(metrics, records, clock);
+    const countRecovery = observeRecovery(metrics, sources);
     observeOverload(metrics, sources);
     observeFindings(metrics, sources.diagnosis);
+    observeChanges(metrics, records.events, upstreams);
     this.#observeItself(sources);
+    records.exchanges.subscribe((exchange) => {
+      countRequest(exchange);
+      countAttempts(exchange);
+      countLimits(exchange);
+      countRecovery(exchange);
+    });
     records.exchanges.subscribe((exchange) => {
       this.log.request(exchange);
       this.customLogs.write(exchange);
@@ -77,9 +85,10 @@ export class Telemetry {
   async prepare(config: Config): Promise<() => void> {
     const commitTracing = await this.tracing.prepare(config.tracing);
     const commitLogs = await this.customLogs.prepare(config);
+    const commitMetrics = await this.metrics.prepare(config);
     return () => {
       commitLogs();
-      this.#config = config;
+      commitMetrics();
       commitTracing();
       this.log.configure(config);
       this.#webhook.configure(config.notify);

@@ -16,6 +16,7 @@ import { GuardedReceiver } from "./guarded-receiver.ts";
 import { Judge, type Judged, type JudgeRules } from "./judge.ts";
 import type { Lease } from "./lease.ts";
 import { outboundHeaders } from "./outbound-headers.ts";
+import { isStream } from "./streams.ts";
 import type { Receiver, Transfer } from "./transport/transport.ts";
 import { Watchdog, type Watched } from "./watchdog.ts";
 
@@ -91,6 +92,9 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched, Judged, 
   #transfer: Transfer | undefined;
   #body: ReplyBody | Tunnel | undefined;
   #interims = 0;
+  /** The head of a reply that stated no length. */
+  #openEnded: HeaderList | undefined;
+  #chunks = 0;
 
   constructor(
     call: UpstreamCall,
@@ -122,6 +126,9 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched, Judged, 
       tlsMs: undefined,
       answeredAt: undefined,
       endedAt: undefined,
+      uploadMs: 0,
+      heldBackMs: 0,
+      streamed: false,
       status: undefined,
       grpcStatus: undefined,
       cause: undefined,
@@ -179,6 +186,7 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched, Judged, 
   onHead(status: number, statusText: string | undefined, raw: HeaderList): void {
     this.#noteHead(status);
     this.statedLength = getHeader(raw, "content-length") !== undefined;
+    if (!this.statedLength) this.#openEnded = raw;
     const { grpc } = this.call.exchange;
     const counted = this.#noteStatus(status, raw);
     // A success counts once its body is whole, but a probe cannot wait out an endless stream.
@@ -189,6 +197,7 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched, Judged, 
 
   onUpgrade(raw: HeaderList, socket: Duplex): void {
     this.#noteHead(101);
+    this.record.streamed = true;
     this.#judge.answer(this);
     const headers = [...endToEnd(raw), "Connection", "Upgrade", "Upgrade", getHeader(raw, "upgrade") ?? ""];
     this.#pass(101, undefined, headers, new Tunnel(socket, this));
@@ -196,6 +205,7 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched, Judged, 
 
   onData(chunk: Buffer, giveBack?: () => void): boolean {
     this.moved();
+    this.#chunks++;
     if (this.lease.testsRecovery) this.#judge.answer(this);
     const body = this.#body;
     if (body instanceof ReplyBody && (giveBack ? body.lend(chunk, giveBack) : body.push(chunk))) return true;
@@ -279,6 +289,22 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched, Judged, 
     this.record.status = status;
     this.record.answeredAt = now;
     if (this.call.request.body?.ended !== false) this.headMs = this.watchdog.waitedMs(now);
+    this.#noteUpload(now);
+  }
+
+  #noteUpload(now: number): void {
+    const { body } = this.call.request;
+    if (body === undefined) return;
+    const sinceConnected = now - (this.record.connectedAt ?? now);
+    this.record.uploadMs = Math.max(0, sinceConnected - (body.starved ? 0 : this.watchdog.waitedMs(now)));
+  }
+
+  #noteEnd(now: number): void {
+    const { record } = this;
+    record.heldBackMs = this.watchdog.heldBackMs;
+    if (record.answeredAt === undefined) this.#noteUpload(now);
+    else if (this.#openEnded !== undefined)
+      record.streamed = isStream(this.#openEnded, now - record.answeredAt - record.heldBackMs, this.#chunks);
   }
 
   /** Reads a head or trailers, and returns the HTTP status that the reply now counts as. */
@@ -335,6 +361,7 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched, Judged, 
     record.endedAt = this.#clock.now();
     record.detail = detail;
     this.watchdog.stop();
+    this.#noteEnd(record.endedAt);
     // Discarding a reply does not change what the host answered.
     if (cause !== undefined && (cause !== "abandoned" || record.status === undefined)) record.cause = cause;
 

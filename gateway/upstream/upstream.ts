@@ -57,6 +57,8 @@ export class Upstream implements LeaseOwner {
   /** No host can serve yet, but a first health check may soon say that one can. */
   #starting = false;
   #sweeper: Timer | undefined;
+  /** Undefined until it has first been configured. */
+  #labels: ReadonlySet<string> | undefined;
 
   constructor(name: string, config: UpstreamConfig, options: UpstreamOptions) {
     const { clock, random, resolve, events, nameNow } = options;
@@ -263,6 +265,17 @@ export class Upstream implements LeaseOwner {
     this.breakers.configure(config.outlier);
     this.#monitor.configure(config.health_check, hosts);
     this.#review();
+    this.#announceHosts();
+  }
+
+  #announceHosts(): void {
+    const labels = new Set(this.hosts.map(({ label }) => label));
+    const old = this.#labels ?? labels;
+    this.#labels = labels;
+    const added = [...labels].filter((label) => !old.has(label));
+    const removed = [...old].filter((label) => !labels.has(label));
+    if (added.length + removed.length > 0)
+      this.#options.events.emit({ type: "hosts_changed", upstream: this.name, added, removed });
   }
 
   #review(): void {

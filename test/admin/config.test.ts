@@ -1,6 +1,6 @@
 // biome-ignore-all lint/suspicious/noTemplateCurlyInString: these are a config's variables
 import { describe, expect, it } from "vitest";
-import { concealConfig } from "../../gateway/admin/api/conceal.ts";
+import { concealConfig } from "../../gateway/config/conceal.ts";
 import { parseConfig } from "../../gateway/config/parse.ts";
 import { parseSource } from "../../gateway/config/source/index.ts";
 

@@ -213,3 +213,23 @@ it("leaves no control in any text, and JSON's value as it was", () => {
   );
   expect(inertJson('"é日本"')).toBe('"é日本"');
 });
+
+it("keeps failures, hidden failures and slow requests, and the given share of the rest", async () => {
+  let draw = 0.1;
+  const app = await backend(async (reply, { url }) => {
+    await weir.clock.advance({ "/slow": 501, "/brisk": 500 }[url] ?? 0);
+    reply.writeHead({ "/missing": 404, "/broken": 500, "/saved": 503 }[url] ?? 200).end();
+  });
+  const weir = await proxyTo(
+    app,
+    { access_log: { sample_percent: 10, slow: "500ms" }, route: { fallback: { respond: {}, on: 503 } } },
+    { random: () => draw },
+  );
+  for (const path of ["/fine", "/brisk", "/slow", "/missing", "/broken", "/saved"]) await weir.send(path);
+  await weir.ended(6);
+  draw = 0.099;
+  await weir.send("/drawn");
+  await expect
+    .poll(() => weir.logs.flatMap(({ path }) => path ?? []))
+    .toEqual(["/slow", "/missing", "/broken", "/saved", "/drawn"]);
+});

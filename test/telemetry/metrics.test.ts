@@ -82,8 +82,8 @@ it("grows no series with 700 paths", async () => {
   const agent = new Agent({ keepAlive: true, maxSockets: 8 });
   onTestFinished(() => agent.destroy());
   const series = async () => (await weir.scrape()).match(/^weir_.*(?= )/gm);
-  await weir.send();
-  await weir.ended();
+  // The second gives their endpoint its name.
+  for (const nth of [1, 2]) await weir.send(`/item/${nth}`).then(() => weir.ended(nth));
   const before = await series();
   const traffic = Promise.all(
     Array.from({ length: 700 }, (_, index) => weir.send(`/item/${index}`, { agent })),

@@ -1,6 +1,6 @@
+import { concealConfig } from "../../config/conceal.ts";
 import { type AdminApp, adminApp, trustedOnly } from "../app.ts";
 import type { Control } from "../control.ts";
-import { concealConfig } from "./conceal.ts";
 
 export function configApi(gateway: Control): AdminApp {
   return adminApp()

@@ -7,8 +7,10 @@ import { countOf } from "./filter.ts";
 
 const WITHHELD = "details need the admin token";
 
-/** An error may quote the config, a stack or what an upstream said. */
+/** An error may quote the config, a stack or what an upstream said. A reload has the values that it changed. */
 function openMessage(event: GatewayEvent): string {
+  if (event.type === "config_reloaded")
+    return narrate({ ...event, changes: event.changes.map(({ key }) => ({ key, routes: [] })) });
   return narrate("error" in event ? { ...event, error: WITHHELD } : event);
 }
 

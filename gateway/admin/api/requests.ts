@@ -2,6 +2,7 @@
 import type { Clock } from "../../core/clock.ts";
 import type { Exchange } from "../../core/exchange.ts";
 import { redactHeaders } from "../../core/redact.ts";
+import { isAlwaysLogged } from "../../telemetry/logs/filter.ts";
 import { accessLogLine } from "../../telemetry/logs/json.ts";
 import { summarize } from "../../telemetry/summary.ts";
 import { type AdminApp, type AdminContext, adminApp, refuse, trustedOnly } from "../app.ts";
@@ -36,7 +37,7 @@ export function requestsApi(gateway: Control, history: History): AdminApp {
   }
 
   function detail(exchange: Exchange): RequestDetail {
-    const isLogged = gateway.config.access_log && exchange.endedAt !== undefined;
+    const isLogged = exchange.endedAt !== undefined && isAlwaysLogged(exchange, gateway.config.access_log);
     return {
       ...requestView(exchange, clock),
       request_headers: redactHeaders(exchange.headers),

@@ -10,6 +10,7 @@ import { caller, endpoints } from "./names.ts";
 import { rateLimit } from "./rate-limit.ts";
 import { respond } from "./respond.ts";
 import { retry } from "./retry.ts";
+import { objective } from "./telemetry.ts";
 import { hashBy } from "./upstream.ts";
 import {
   choice,
@@ -141,6 +142,9 @@ export const route = z
     caller: caller
       .optional()
       .describe("What names a caller, in place of the product in `User-Agent`; `false` names none."),
+    objective: objective
+      .optional()
+      .describe("What the route promises its clients; the shipped alerts follow it."),
     cors: cors.optional().describe("Answer browsers' preflights, and mark replies as readable."),
     fault: fault.optional().describe("Delay or fail requests on purpose, to test their senders."),
     guard_order: list(choice(GUARDS))

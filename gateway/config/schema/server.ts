@@ -24,7 +24,7 @@ const clientLimits = {
 const limits = z.strictObject({
   max_headers: clientLimits.max_headers.prefault(200),
   max_header_bytes: clientLimits.max_header_bytes.prefault("64KiB"),
-  header_timeout: clientLimits.header_timeout.prefault("60s"),
+  header_timeout: clientLimits.header_timeout.prefault("1m"),
   request_timeout: clientLimits.request_timeout.prefault(0),
   send_timeout: clientLimits.send_timeout.prefault("5m"),
   keep_alive: clientLimits.keep_alive.prefault("75s"),

@@ -1,7 +1,16 @@
 import { z } from "zod";
 import { httpUrl } from "./addresses.ts";
 import { headerMap } from "./http.ts";
-import { choice, duration, flag, integer, percent, shorthand, switchable, text } from "./values.ts";
+import {
+  choice,
+  duration,
+  integer,
+  percent,
+  positiveDuration,
+  shorthand,
+  switchable,
+  text,
+} from "./values.ts";
 
 const tracing = z.strictObject({
   endpoint: httpUrl
@@ -23,8 +32,51 @@ const notify = z.strictObject({
   headers: headerMap.optional().describe("Headers for the webhook, such as its key."),
 });
 
+/** At 100 there is no budget to spend, and so no rate at which it burns. */
+const target = percent.refine(
+  (value) => value > 0 && value < 100,
+  "must be above 0 and below 100, such as 99.9",
+);
+
+export const objective = z
+  .strictObject({
+    success: target
+      .optional()
+      .describe("The share of requests that must not fail; the rules assume 99.9 unless given."),
+    latency: positiveDuration.optional().describe("How soon the response headers must come."),
+    latency_percent: target.prefault(99).describe("The share of requests that must meet `latency`."),
+  })
+  .refine(
+    ({ success, latency }) => success !== undefined || latency !== undefined,
+    "needs success or latency",
+  );
+
+const accessLog = z.strictObject({
+  sample_percent: percent.optional().describe("The share of the other requests to log too; 0 unless given."),
+  slow: duration
+    .optional()
+    .describe("A request that takes longer is always logged; 1s unless given, and 0 is off."),
+});
+
+export interface LogFilter {
+  readonly sample_percent: number;
+  readonly slow: number;
+}
+
+function logFilter(section: z.output<typeof accessLog> | null): boolean | LogFilter {
+  if (section === null) return false;
+  const { sample_percent, slow } = section;
+  if (sample_percent === undefined && slow === undefined) return true;
+  return { sample_percent: sample_percent ?? 0, slow: slow ?? 1000 };
+}
+
 export const telemetryKeys = {
-  access_log: flag.prefault(true).describe("One log line per request, on standard output."),
+  access_log: switchable(accessLog)
+    .transform(logFilter)
+    .prefault(true)
+    .describe(
+      "One log line per request, on standard output. A section keeps only failures, slow requests and a sample.",
+    ),
   log_level: choice(["info", "warn", "error", "off"])
     .prefault("info")
     .describe("The least severe events that are logged."),

@@ -94,7 +94,7 @@ export const upstream = z
     tls: upstreamTls.optional().describe("How https hosts are verified, and what weir shows them."),
     credentials: credentials.optional().describe("What weir signs in to this upstream with."),
     connect_timeout: positiveDuration.prefault("5s").describe("Time to connect, with the TLS handshake."),
-    keep_alive: positiveDuration.prefault("60s").describe("How long an idle connection is kept."),
+    keep_alive: positiveDuration.prefault("1m").describe("How long an idle connection is kept."),
     max_requests: integer(0)
       .prefault(1024)
       .describe("Requests and streams at once; more get an instant 503."),

@@ -94,6 +94,7 @@ export class Comparer {
     void staging.outcome.then(() => tally.awaited.delete(copy));
 
     let result: Comparison["result"] = "skipped";
+    let fields: Comparison["fields"] = [];
     let isStream = false;
     try {
       const replies = await gather(production, staging, baseline);
@@ -102,6 +103,7 @@ export class Comparer {
       const differ = await this.#differ;
       const findings = await this.#options.comparisons.queue.run(() => differ.compare(pair));
       result = tally.add(findings) ? "match" : "mismatch";
+      if (result === "mismatch") fields = tally.differing(findings);
     } catch (error) {
       if (!(error instanceof Incomparable)) throw error;
       tally.skip(error.reason);
@@ -113,7 +115,7 @@ export class Comparer {
     const sides = { production: production.result(wholeAt), staging: staging.result(wholeAt, isStream) };
     if (sides.production !== undefined) tally.production.add(sides.production);
     if (sides.staging !== undefined) tally.staging.add(sides.staging);
-    records.comparisons.emit({ route: this.#compared.route, result, ...sides });
+    records.comparisons.emit({ route: this.#compared.route, result, fields, ...sides });
   }
 
   #sendBaseline(recorder: SideRecorder, call: UpstreamCall): Promise<void> | undefined {

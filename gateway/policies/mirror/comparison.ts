@@ -8,6 +8,8 @@ export interface Difference {
   readonly path: string;
   readonly production: string | null;
   readonly staging: string | null;
+  /** It lies inside a value that is redacted. */
+  readonly concealed?: boolean;
   /** For a JSON field that the baseline changed: each element in which it did, and whether staging did too. */
   readonly places?: Map<number, boolean>;
 }

@@ -50,6 +50,12 @@ export class CallerTable {
     this.#quota.add(1);
   }
 
+  has(name: string): boolean {
+    return (
+      name === OTHER || name === NONE || [...this.#known.values()].some((caller) => caller.name === name)
+    );
+  }
+
   /** Frees the places of callers that have sent nothing since then. */
   forget(since: number): void {
     for (const [key, { usedAt }] of this.#known) {

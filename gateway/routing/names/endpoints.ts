@@ -109,6 +109,14 @@ export class EndpointTree {
     }
   }
 
+  has(name: string, parent = this.#root): boolean {
+    if (name === OTHER || name === parent.name) return true;
+    for (const child of parent.children.values()) {
+      if (name.startsWith(child.name) && this.has(name, child)) return true;
+    }
+    return false;
+  }
+
   /** Frees the places of endpoints that have had no request since then. */
   forget(since: number, parent = this.#root): void {
     for (const child of parent.children.values()) {

@@ -95,6 +95,17 @@ export class Names {
     if (common.caller) teachCaller(names, exchange, FREQUENT);
   }
 
+  /** Whether a request could still get this name. */
+  hasEndpoint(route: string | undefined, endpoint: string): boolean {
+    const names = this.#routes.get(route);
+    if (names?.endpoints === undefined) return false;
+    return names.templates.some(({ text }) => text === endpoint) || names.endpoints.has(endpoint);
+  }
+
+  hasCaller(route: string | undefined, caller: string): boolean {
+    return this.#routes.get(route)?.callers?.has(caller) === true;
+  }
+
   #open(name: string | undefined): RouteNames | undefined {
     const route = this.#configs.get(name);
     if (route === undefined) return undefined;

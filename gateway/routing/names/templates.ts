@@ -5,13 +5,13 @@ import { hashOf } from "./hash.ts";
 
 /** An endpoint that the config names, such as `/orders/{id}`. */
 export class Template {
-  readonly #name: string;
+  readonly text: string;
   readonly #key: number;
   /** Undefined stands for a `{value}`. */
   readonly #segments: (string | undefined)[];
 
   constructor(name: string, seed: number) {
-    this.#name = name;
+    this.text = name;
     this.#key = hashOf(seed, name);
     this.#segments = name
       .split("/")
@@ -34,7 +34,7 @@ export class Template {
   }
 
   name(exchange: Exchange): void {
-    exchange.endpoint = this.#name;
+    exchange.endpoint = this.text;
     exchange.endpointKey = hashOf(this.#key, exchange.method);
   }
 }

@@ -7,6 +7,7 @@ import type { Paint } from "../../core/text.ts";
 import { painter } from "../../core/text.ts";
 import { narrate, severityOf } from "../narrate.ts";
 import { summarize } from "../summary.ts";
+import { isAlwaysLogged } from "./filter.ts";
 import { JsonLog } from "./json.ts";
 import { LineSink, standardStream } from "./sink.ts";
 import { eventLine, requestLine } from "./terminal.ts";
@@ -17,11 +18,13 @@ const RANK = { info: 0, warn: 1, error: 2, off: 3 } as const;
 export class Log {
   readonly sink: LineSink;
   readonly #paint: Paint | undefined;
+  readonly #random: () => number;
   #json: JsonLog;
   #settings: Pick<Config, "access_log" | "log_level">;
 
   /** Writes to standard output unless `stream` is given. */
-  constructor(config: Config, stream?: Writable) {
+  constructor(config: Config, stream?: Writable, random = Math.random) {
+    this.#random = random;
     this.#settings = config;
     this.sink = new LineSink(stream ?? standardStream(1));
     this.#json = new JsonLog(this.sink);
@@ -35,7 +38,9 @@ export class Log {
   }
 
   request(exchange: Exchange): void {
-    if (!this.#settings.access_log) return;
+    const { access_log } = this.#settings;
+    const isSampled = typeof access_log === "object" && this.#random() * 100 < access_log.sample_percent;
+    if (!isSampled && !isAlwaysLogged(exchange, access_log)) return;
     if (this.#paint) this.sink.write(`${requestLine(exchange.time, summarize(exchange), this.#paint)}\n`);
     else this.#json.request(exchange);
   }

@@ -1,6 +1,6 @@
 /**
  * Series as plain numbers. A prom-client metric validates its labels and builds a key on every
- * update; here an update is a few map look-ups, and prom-client sees the values only at a scrape.
+ * update; here an update is an increment, and prom-client sees the values only at a scrape.
  */
 
 export interface Sample {
@@ -30,14 +30,16 @@ export interface Description {
 export class Family<Series> {
   readonly description: Description;
   readonly #create: () => Series;
+  readonly #onForget: () => void;
   readonly #root: Node<Series> = {};
 
-  constructor(description: Description, create: () => Series) {
+  constructor(description: Description, create: () => Series, onForget: () => void) {
     this.description = description;
+    this.#onForget = onForget;
     this.#create = create;
   }
 
-  /** The series with these label values, created at zero if it is new. */
+  /** The series with these label values, created at zero if it is new. A request's path keeps it in a memo. */
   of(...values: (string | number)[]): Series {
     let node = this.#root;
     for (const value of values) {
@@ -59,8 +61,7 @@ export class Family<Series> {
   }
 
   clear(): void {
-    this.#root.children = undefined;
-    this.#root.entry = undefined;
+    this.retain(() => false);
   }
 
   /** Forgets the series that `keep` does not accept. */
@@ -70,7 +71,10 @@ export class Family<Series> {
 
   /** Yields the series that `keep` accepts, and forgets the others. */
   *sweep(keep: (labels: Labels) => boolean, node = this.#root): Generator<Entry<Series>> {
-    if (node.entry !== undefined && !keep(node.entry.labels)) node.entry = undefined;
+    if (node.entry !== undefined && !keep(node.entry.labels)) {
+      node.entry = undefined;
+      this.#onForget();
+    }
     if (node.entry !== undefined) yield node.entry;
     for (const [value, child] of node.children ?? []) {
       yield* this.sweep(keep, child);

@@ -1,8 +1,10 @@
-import type { Records } from "../../core/records.ts";
+import type { Exchange } from "../../core/exchange.ts";
 import type { Limiters } from "../../policies/rate-limit/limiters.ts";
+import { Memo } from "./memo.ts";
 import type { Metrics } from "./registry.ts";
 
-export function observeLimits(metrics: Metrics, records: Records, limiters: Limiters): void {
+/** Returns the function that counts an exchange. */
+export function observeLimits(metrics: Metrics, limiters: Limiters): (exchange: Exchange) => void {
   const decisions = metrics.counter(
     "rate_limit_decisions_total",
     "Verdicts of each limit: admitted, refused, or would_refuse in a dry run.",
@@ -19,10 +21,9 @@ export function observeLimits(metrics: Metrics, records: Records, limiters: Limi
     "0 while shared limits count locally, because their store is slow or gone.",
   );
 
-  records.exchanges.subscribe(({ route, limits }) => {
-    if (route === undefined || limits === undefined) return;
-    for (const { limit, result } of limits) decisions.of(route, limit, result).value++;
-  });
+  const byRoute = metrics.memo(
+    (route) => new Memo((limit: string) => new Memo((result: string) => decisions.of(route, limit, result))),
+  );
 
   metrics.collect(() => {
     if (limiters.store === undefined) storeUp.clear();
@@ -37,4 +38,9 @@ export function observeLimits(metrics: Metrics, records: Records, limiters: Limi
       evictions.of(route, name).value = buckets.evictions;
     }
   });
+
+  return ({ route, limits }) => {
+    if (route === undefined || limits === undefined) return;
+    for (const { limit, result } of limits) byRoute.of(route).of(limit).of(result).value++;
+  };
 }

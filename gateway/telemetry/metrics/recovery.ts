@@ -1,13 +1,18 @@
 /** What cache, fallback, credentials and hedging did. */
 
-import type { BackgroundFetch, CacheResult } from "../../core/exchange.ts";
+import type { BackgroundFetch, CacheResult, Exchange } from "../../core/exchange.ts";
 import { winsRace } from "../../policies/hedge.ts";
 import type { Sources } from "../sources.ts";
+import { Memo } from "./memo.ts";
 import type { Metrics } from "./registry.ts";
 
 const CACHE_RESULTS: readonly CacheResult[] = ["hit", "miss", "shared", "revalidated", "stale", "bypass"];
 
-export function observeRecovery(metrics: Metrics, { records, caches }: Sources): void {
+/** Returns the function that counts an exchange. */
+export function observeRecovery(
+  metrics: Metrics,
+  { records, caches }: Sources,
+): (exchange: Exchange) => void {
   const reads = metrics.counter("cache_requests_total", "GET and HEAD requests on routes with a cache.", [
     "route",
     "result",
@@ -36,13 +41,16 @@ export function observeRecovery(metrics: Metrics, { records, caches }: Sources):
     }
   }
 
-  records.exchanges.subscribe((exchange) => {
+  const readsByRoute = metrics.memo((route) => new Memo((result: CacheResult) => reads.of(route, result)));
+
+  function count(exchange: Exchange): void {
     const { route, cache, fallback, attempts } = exchange;
     if (route === undefined) return;
-    if (cache !== undefined) reads.of(route, cache).value++;
+    if (cache !== undefined) readsByRoute.of(route).of(cache).value++;
     if (fallback !== undefined) fallbacks.of(route, fallback.source).value++;
     if (attempts.length > 1) countHedges({ exchange, attempts });
-  });
+  }
+
   records.backgroundFetches.subscribe(countHedges);
   records.events.subscribe((event) => {
     if (event.type === "token_fetched") fetches.of(event.upstream, "ok").value++;
@@ -61,4 +69,5 @@ export function observeRecovery(metrics: Metrics, { records, caches }: Sources):
       if (credentials !== undefined) for (const result of ["ok", "failed"]) fetches.of(name, result);
     }
   });
+  return count;
 }

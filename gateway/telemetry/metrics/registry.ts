@@ -1,33 +1,59 @@
 import { setImmediate as yieldToRequests } from "node:timers/promises";
 import { type Config, NO_ROUTE } from "../../config/schema/index.ts";
+import type { RouteConfig } from "../../config/schema/route.ts";
+import { inSlices } from "../../core/slices.ts";
+import type { Names } from "../../routing/names/names.ts";
 import type { Upstreams } from "../../upstream/upstreams.ts";
 import { type Format, render } from "./exposition.ts";
 import { type Description, type Entry, Family, type Labels, type Sample } from "./family.ts";
-import { HistogramSeries } from "./histogram.ts";
+import { FINE_BOUNDS, HistogramSeries } from "./histogram.ts";
+import { Memo } from "./memo.ts";
 
-/** Seconds. */
-const LATENCY_BOUNDS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30];
 /** A scrape hands the event loop back after this many lines. A request waits for a slice at each step. */
 const LINES_PER_SLICE = 200;
-/** The buckets with `+Inf`, the sum and the count. */
-const LINES_PER_HISTOGRAM = LATENCY_BOUNDS.length + 3;
 
 export interface Topology {
-  config(): Config;
   readonly upstreams: Upstreams;
+  readonly names: Names;
 }
 
 /**
- * All of a gateway's series. One with a `route`, `upstream`, `host` or `listener` label
- * lasts only as long as the config has what the label names.
+ * All of a gateway's series. One with a `route`, `upstream`, `host`, `listener`, `endpoint` or `caller`
+ * label lasts only as long as the gateway has what the label names.
  */
 export class Metrics {
   readonly #topology: Topology;
   readonly #families: Family<Sample | HistogramSeries>[] = [];
   readonly #collectors: ((config: Config) => void)[] = [];
+  readonly #memos: { clear(): void }[] = [];
+  #config: Config;
+  #routes: ReadonlyMap<string, RouteConfig> = new Map();
 
-  constructor(topology: Topology) {
+  constructor(config: Config, topology: Topology) {
+    this.#config = config;
     this.#topology = topology;
+  }
+
+  /** Changes nothing; the returned function switches over in one step. */
+  async prepare(config: Config): Promise<() => void> {
+    const routes = new Map<string, RouteConfig>();
+    await inSlices(config.routes, (route) => routes.set(route.name, route));
+    return () => {
+      this.#config = config;
+      this.#routes = routes;
+      this.#clearMemos();
+    };
+  }
+
+  route(name: string): RouteConfig | undefined {
+    return this.#routes.get(name);
+  }
+
+  /** Keeps series at hand for the request's path. It starts anew when the config changes or any series goes. */
+  memo<Value>(resolve: (name: string) => Value): Memo<string, Value> {
+    const memo = new Memo(resolve);
+    this.#memos.push(memo);
+    return memo;
   }
 
   counter(name: `${string}_total`, help: string, labelNames: string[] = []): Family<Sample> {
@@ -42,12 +68,9 @@ export class Metrics {
     name: string,
     help: string,
     labelNames: string[] = [],
-    bounds = LATENCY_BOUNDS,
+    bounds = FINE_BOUNDS,
   ): Family<HistogramSeries> {
-    return this.#add(
-      { type: "histogram", name, help, labelNames },
-      ({ name }) => new HistogramSeries(name, help, bounds),
-    );
+    return this.#add({ type: "histogram", name, help, labelNames }, () => new HistogramSeries(bounds));
   }
 
   /** Runs before each scrape: to read gauges, and to create at zero the series that alerts read. */
@@ -63,7 +86,7 @@ export class Metrics {
   /** The exposition in pieces, with requests served between them. It lacks OpenMetrics' `# EOF`. */
   async *scrape(format: Format): AsyncGenerator<string> {
     for (const collector of this.#collectors) {
-      collector(this.#topology.config());
+      collector(this.#config);
       await yieldToRequests();
     }
     const exists = this.#existence();
@@ -74,7 +97,8 @@ export class Metrics {
       let first = true;
       for (const entry of family.sweep(exists)) {
         slice.push(entry);
-        lines += description.type === "histogram" ? LINES_PER_HISTOGRAM : 1;
+        // A histogram has its sum and its count too.
+        lines += entry.series instanceof HistogramSeries ? entry.series.counts.length + 2 : 1;
         if (lines < LINES_PER_SLICE) continue;
         yield await render(format, description, slice, first);
         await yieldToRequests();
@@ -97,28 +121,32 @@ export class Metrics {
 
   #add<Series extends Sample | HistogramSeries>(
     unprefixed: Description,
-    create: (description: Description) => Series,
+    create: () => Series,
   ): Family<Series> {
     const description = { ...unprefixed, name: `weir_${unprefixed.name}` };
-    const family = new Family(description, () => create(description));
+    const family = new Family(description, create, () => this.#clearMemos());
     this.#families.push(family);
     return family;
   }
 
+  #clearMemos(): void {
+    for (const memo of this.#memos) memo.clear();
+  }
+
   #existence(): (labels: Labels) => boolean {
-    const config = this.#topology.config();
-    const routes = new Set([NO_ROUTE, ...config.routes.map(({ name }) => name)]);
+    const config = this.#config;
+    const { names, upstreams } = this.#topology;
     const listeners = new Set(config.listeners.map(({ name }) => name));
     const hosts = new Map(
-      [...this.#topology.upstreams].map(({ name, hosts }) => [
-        name,
-        new Set(hosts.map(({ label }) => label)),
-      ]),
+      [...upstreams].map(({ name, hosts }) => [name, new Set(hosts.map(({ label }) => label))]),
     );
-    return ({ route, listener, upstream, host }) =>
+    return ({ route, listener, upstream, host, endpoint, caller }) =>
       // A reload during the sweep may have added what these sets lack.
-      config !== this.#topology.config() ||
-      ((!route || routes.has(route)) &&
+      config !== this.#config ||
+      ((!route || route === NO_ROUTE || this.#routes.has(route)) &&
+        // An upstream's endpoint is a breaker, which may outlast the name.
+        (endpoint === undefined || upstream !== undefined || names.hasEndpoint(route, endpoint)) &&
+        (caller === undefined || names.hasCaller(route, caller)) &&
         (listener === undefined || listeners.has(listener)) &&
         (upstream === undefined || hosts.has(upstream)) &&
         (host === undefined || hosts.get(upstream ?? "")?.has(host) === true));

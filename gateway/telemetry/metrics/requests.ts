@@ -1,18 +1,18 @@
 /** What clients saw. */
 
 import { NO_ROUTE } from "../../config/schema/index.ts";
+import type { RouteConfig } from "../../config/schema/route.ts";
 import { type Exchange, hasFailed } from "../../core/exchange.ts";
 import { grpcStatusName } from "../../core/grpc.ts";
 import type { Records } from "../../core/records.ts";
-import type { Exemplar } from "./histogram.ts";
+import { exportedSpan } from "./histogram.ts";
+import { Memo } from "./memo.ts";
+import { observeNames } from "./names.ts";
+import { observeObjectives } from "./objectives.ts";
 import type { Metrics } from "./registry.ts";
 
-/** Only a trace that was exported can be opened, so only those become exemplars. */
-export function exemplarOf({ trace }: Exchange, spanId = trace?.spanId): Exemplar | undefined {
-  return trace?.exported && spanId !== undefined ? { trace_id: trace.traceId, span_id: spanId } : undefined;
-}
-
-export function observeRequests(metrics: Metrics, records: Records): void {
+/** Returns the function that counts an exchange. */
+export function observeRequests(metrics: Metrics, records: Records): (exchange: Exchange) => void {
   const requests = metrics.counter(
     "requests_total",
     "Requests that have ended. The cause is none unless something went wrong.",
@@ -37,20 +37,23 @@ export function observeRequests(metrics: Metrics, records: Records): void {
   ]);
   const bytesIn = metrics.counter("request_bytes_total", "Body bytes from clients.", ["route"]);
   const bytesOut = metrics.counter("response_bytes_total", "Body bytes to clients.", ["route"]);
+  const targets = metrics.gauge("route_upstream_info", "1 for each upstream that a route sends clients to.", [
+    "route",
+    "upstream",
+  ]);
+  const namesOf = observeNames(metrics);
+  const objectiveOf = observeObjectives(metrics);
 
-  records.exchanges.subscribe((exchange) => {
-    const route = exchange.route ?? NO_ROUTE;
-    requests.of(route, exchange.status, exchange.cause ?? "none").value++;
-    if (exchange.grpc?.status !== undefined)
-      grpcCalls.of(route, grpcStatusName(exchange.grpc.status)).value++;
-    if (hasFailed(exchange)) failures.of(route).value++;
-    // To the headers, or every long download and WebSocket would count as a slow request.
-    const seconds =
-      ((exchange.answeredAt ?? exchange.endedAt ?? exchange.startedAt) - exchange.startedAt) / 1000;
-    duration.of(route).observe(seconds, exemplarOf(exchange));
-    if (exchange.bytesIn > 0) bytesIn.of(route).value += exchange.bytesIn;
-    bytesOut.of(route).value += exchange.bytesOut;
-  });
+  const byRoute = metrics.memo((route) => ({
+    requests: new Memo((cause: string) => new Memo((code: number) => requests.of(route, code, cause))),
+    grpcCalls: new Memo((status: string) => grpcCalls.of(route, status)),
+    failures: failures.of(route),
+    duration: duration.of(route),
+    bytesIn: bytesIn.of(route),
+    bytesOut: bytesOut.of(route),
+    countByName: namesOf(route),
+    countSlow: objectiveOf(route),
+  }));
 
   metrics.collect(({ routes }) => {
     for (const route of [NO_ROUTE, ...routes.map(({ name }) => name)]) {
@@ -61,4 +64,34 @@ export function observeRequests(metrics: Metrics, records: Records): void {
     }
     for (const { exchange } of records.inFlight) inFlight.of(exchange.route ?? NO_ROUTE).value++;
   });
+  metrics.collect(({ routes }) => {
+    targets.retain(({ route = "", upstream }) => upstreamsOf(metrics.route(route)).includes(upstream));
+    for (const route of routes) {
+      for (const upstream of upstreamsOf(route))
+        if (upstream !== undefined) targets.of(route.name, upstream).value = 1;
+    }
+  });
+
+  return (exchange) => {
+    const series = byRoute.of(exchange.route ?? NO_ROUTE);
+    const failed = hasFailed(exchange);
+    const span = exportedSpan(exchange);
+    // To the headers, or every long download and WebSocket would count as a slow request.
+    const ms = (exchange.answeredAt ?? exchange.endedAt ?? exchange.startedAt) - exchange.startedAt;
+    series.requests.of(exchange.cause ?? "none").of(exchange.status).value++;
+    if (exchange.grpc?.status !== undefined)
+      series.grpcCalls.of(grpcStatusName(exchange.grpc.status)).value++;
+    if (failed) series.failures.value++;
+    series.duration.observe(ms / 1000, span);
+    series.bytesIn.value += exchange.bytesIn;
+    series.bytesOut.value += exchange.bytesOut;
+    series.countByName(exchange, failed, ms / 1000, span);
+    series.countSlow?.(ms);
+  };
+}
+
+function upstreamsOf(route: RouteConfig | undefined): (string | undefined)[] {
+  return route === undefined
+    ? []
+    : [route, ...(route.split ?? []), ...route.fallback].map(({ upstream }) => upstream);
 }

@@ -36,7 +36,8 @@ export function observeServer(
   );
   metrics.collect(() => {
     // A listener may keep its name and lose its certificates.
-    Array.from(expiry.sweep(() => false));
+    const secure = listeners().filter(({ settings }) => settings.protocols.tls !== undefined);
+    expiry.retain(({ listener }) => secure.some(({ name }) => name === listener));
     for (const { name, connections, settings } of listeners()) {
       const { tls } = settings.protocols;
       open.of(name).value = connections;

@@ -83,7 +83,9 @@ export class JsonDiff {
     const general: string[] = [];
     const exact: string[] = [];
     let hidden = (trail[0]?.parent ?? place).rules.redacted;
+    let concealed = false;
     for (const { step, inTable, rules } of trail) {
+      concealed = hidden;
       if (typeof step === "number") {
         general.push("[*]");
         exact.push(formatStep(step));
@@ -106,7 +108,15 @@ export class JsonDiff {
       const show = (value: Json | undefined): string | null =>
         value === undefined ? null : this.#redactor.showJson(value, place.rules, hidden);
       const places = this.#keepsPlaces ? new Map() : undefined;
-      this.#found.set(key, { field, kind, path, production: show(ours), staging: show(theirs), places });
+      this.#found.set(key, {
+        field,
+        kind,
+        path,
+        production: show(ours),
+        staging: show(theirs),
+        concealed,
+        places,
+      });
     }
     this.#found.get(key)?.places?.set(digest(path), false);
     return DIFFERENCE_COST + trail.length;

@@ -33,6 +33,10 @@ export class Fields implements Iterable<Field> {
     return entry;
   }
 
+  get(difference: Difference): Field | undefined {
+    return this.#byKey.get(keyOf(difference));
+  }
+
   [Symbol.iterator](): Iterator<Field> {
     return this.#byKey.values();
   }

@@ -5,6 +5,7 @@
  * from one pair alone. Nor can a field be excused for good because it differed there once. So pairs
  * are kept as counts by the set of fields that differed, and judged by what is known when asked.
  */
+import type { DifferingField } from "../../../core/comparison.ts";
 import { type Differences, isJsonField } from "../comparison.ts";
 import { type Field, Fields } from "./fields.ts";
 import { percentOf, Side } from "./side.ts";
@@ -82,6 +83,15 @@ export class Tally {
       this.#pairsByFields.set(ids.join(), { ids, pairs: 1 });
     else if (!matches) this.#settledMismatches++;
     return matches;
+  }
+
+  /** The fields of a pair that has been added, less the noise. */
+  differing({ staging }: Findings): DifferingField[] {
+    return [...staging.values()].flatMap((difference) => {
+      const { field, kind, concealed = false } = difference;
+      const known = this.#fields.get(difference);
+      return known && this.#isNoise(known) ? [] : [{ field, kind, concealed, pairs: known?.inStaging ?? 1 }];
+    });
   }
 
   report(now: number): Omit<MirrorReport, "route" | "upstream" | "baseline"> {

@@ -1,9 +1,10 @@
 /** The config with its secrets taken out. It errs towards hiding. */
-import type { KeyPath } from "../../config/problems.ts";
-import type { Config } from "../../config/schema/index.ts";
-import { concealingReplacer } from "../../config/source/secrets.ts";
-import type { Substitution } from "../../config/source/value.ts";
-import { isSecretName, REDACTED, redactTarget } from "../../core/redact.ts";
+
+import { isSecretName, REDACTED, redactTarget } from "../core/redact.ts";
+import type { KeyPath } from "./problems.ts";
+import type { Config } from "./schema/index.ts";
+import { concealingReplacer } from "./source/secrets.ts";
+import type { Substitution } from "./source/value.ts";
 
 type Tree = Record<string | number, unknown>;
 
@@ -11,12 +12,16 @@ function isTree(value: unknown): value is Tree {
   return typeof value === "object" && value !== null;
 }
 
-export function concealConfig(config: Config, substitutions: readonly Substitution[]): unknown {
-  // A template may hold a secret of its own, as in `${KEY:-hunter2}`, so only the variables' names are shown.
-  const named = substitutions.map((substitution) => ({
+/** A template may hold a secret of its own, as in `${KEY:-hunter2}`, so only the variables' names are shown. */
+export function withNamesOnly(substitutions: readonly Substitution[]): Substitution[] {
+  return substitutions.map((substitution) => ({
     ...substitution,
     template: [...substitution.template.matchAll(/\$\{(\w+)/g)].map(([, name]) => `\${${name}}`).join(""),
   }));
+}
+
+export function concealConfig(config: Config, substitutions: readonly Substitution[]): unknown {
+  const named = withNamesOnly(substitutions);
   const copy = JSON.parse(JSON.stringify(config, concealingReplacer(named))) as Tree;
   for (const { key, template } of named) overwrite(copy, key, template);
   return conceal(copy, []);
@@ -50,7 +55,7 @@ function isSecret(keys: readonly string[]): boolean {
   return isHeaderValue || settings.some((key) => key === "webhook" || isSecretName(key));
 }
 
-function conceal(value: unknown, keys: readonly string[]): unknown {
+export function conceal(value: unknown, keys: readonly string[]): unknown {
   if (Array.isArray(value)) return value.map((item) => conceal(item, keys));
   if (isTree(value)) {
     return Object.fromEntries(
