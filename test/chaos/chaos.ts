@@ -6,10 +6,13 @@ import { Agent } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
 import { seeded } from "../support/clock.ts";
 import { type Plan, perform, plan } from "./clients.ts";
+import { Episodes } from "./episodes.ts";
+import { TIMEOUT_MS } from "./fleets.ts";
 import { Ledger } from "./ledger.ts";
 import { mischief } from "./mischief.ts";
+import { Oracle } from "./oracle.ts";
 import { type Subject, startSubject } from "./subject.ts";
-import { startWorld, type World } from "./world.ts";
+import { PER_TRY_MS, startWorld, type World } from "./world.ts";
 
 const RATE = 250;
 /** Requests leave in bursts, so that misses and token fetches coincide. */
@@ -32,10 +35,13 @@ const PROBE: Plan = { method: "GET", url: "/plain/item/0", user: "", language: "
 export async function runChaos({ seconds, seed }: { seconds: number; seed: number }) {
   const ledger = new Ledger();
   const world = await startWorld(ledger);
+  const oracle = new Oracle();
+  for (const host of [...world.hosts, world.backup, world.staging]) oracle.watch(host, PER_TRY_MS);
+  for (const host of [...world.fleets.web.hosts, ...world.fleets.rpc.hosts]) oracle.watch(host, TIMEOUT_MS);
   let subject: Subject | undefined;
   try {
-    subject = await startSubject(world.config(0), ledger);
-    return await new Run(world, subject, ledger, seed).play(seconds * RATE);
+    subject = await startSubject(world.config(0), ledger, oracle);
+    return await new Run(world, subject, ledger, oracle, seed).play(seconds * RATE);
   } finally {
     await subject?.close();
     for (const server of world.servers) await server.close();
@@ -46,16 +52,20 @@ class Run {
   readonly #world: World;
   readonly #subject: Subject;
   readonly #ledger: Ledger;
+  readonly #oracle: Oracle;
+  readonly #episodes: Episodes;
   readonly #random: () => number;
   readonly #harm: () => Promise<void>;
   readonly #agent = new Agent({ keepAlive: true });
   readonly #inFlight = new Set<Promise<unknown>>();
   #harms = 0;
 
-  constructor(world: World, subject: Subject, ledger: Ledger, seed: number) {
+  constructor(world: World, subject: Subject, ledger: Ledger, oracle: Oracle, seed: number) {
     this.#world = world;
     this.#subject = subject;
     this.#ledger = ledger;
+    this.#oracle = oracle;
+    this.#episodes = new Episodes(world, subject, ledger, oracle, seeded(Math.imul(seed, 0x9e3779b1)));
     this.#random = seeded(seed);
     this.#harm = mischief(world, subject, seeded(~seed));
   }
@@ -63,9 +73,9 @@ class Run {
   async play(requests: number) {
     const startedAt = performance.now();
     const idle = await this.#subject.vitals();
-    await this.#storm(requests / 4);
+    await this.#episodes.playBeside(this.#storm(requests / 4));
     const warm = await this.#rest(idle.descriptors);
-    await this.#storm((requests * 3) / 4);
+    await this.#episodes.playBeside(this.#storm((requests * 3) / 4));
     const last = await this.#rest(idle.descriptors);
 
     const ledger = this.#ledger;
@@ -79,10 +89,26 @@ class Run {
       if (counted !== logged) ledger.violation(`status ${status}: ${logged} logged, ${counted} counted`);
     }
 
+    const { troubles, harms, missed, keptOut } = this.#episodes;
+    const { ejections, forStalls, wrong } = this.#oracle.verdicts();
+    for (const verdict of wrong) ledger.violation(verdict);
+    if (ejections !== metric("ejections_total"))
+      ledger.violation(`${ejections} ejections were announced, ${metric("ejections_total")} counted`);
+    for (const [kind, times] of [...troubles, ...harms])
+      if (times === 0) ledger.violation(`never took place: ${kind}`);
+
     const mebibytes = ({ heapBytes }: typeof idle) => Number((heapBytes / 2 ** 20).toFixed(1));
     const figures = {
       seconds: Math.round((performance.now() - startedAt) / 1000),
-      harms: this.#harms,
+      "brief harms": this.#harms,
+      "lasting harms": [...harms.values()].reduce((sum, times) => sum + times),
+      ...Object.fromEntries([...harms].map(([kind, times]) => [`  ${kind}`, times])),
+      ...Object.fromEntries(troubles),
+      ejections,
+      "  of hosts that the machine stalled": forStalls,
+      "wrong ejections": wrong.length,
+      "missed ejections": missed,
+      "mended hosts kept out": keptOut,
       "requests sent": ledger.sent,
       "requests counted": metric("requests_total"),
       "requests logged": ledger.logged,
@@ -93,7 +119,6 @@ class Run {
       "POSTs carried out": ledger.posts.size,
       retries: metric("retries_total", 'result="retried"'),
       hedges: metric("hedges_total"),
-      ejections: metric("ejections_total"),
       "cache hits": metric("cache_requests_total", 'result="hit"'),
       "shared misses": metric("cache_requests_total", 'result="shared"'),
       fallbacks: metric("fallbacks_total"),

@@ -1,5 +1,6 @@
 /** Requests of many kinds, from several users, each checked against the reply that it gets. */
 import { type Agent, type IncomingMessage, request } from "node:http";
+import { pick } from "./chance.ts";
 import { digest, readEcho } from "./echo.ts";
 import type { Ledger, Outcome } from "./ledger.ts";
 import { DEFAULT_BODY } from "./world.ts";
@@ -14,9 +15,6 @@ export interface Plan {
   leavesAfterMs?: number | undefined;
   midUpload?: boolean;
 }
-
-export const pick = <T>(random: () => number, items: readonly T[]) =>
-  items[Math.floor(random() * items.length)] as T;
 
 export function plan(random: () => number): Plan {
   const area = pick(random, [

@@ -1,4 +1,4 @@
-import { pick } from "./clients.ts";
+import { deck, pick } from "./chance.ts";
 import { AILMENTS, type Condition, type Server } from "./servers.ts";
 import type { Subject } from "./subject.ts";
 import type { World } from "./world.ts";
@@ -6,7 +6,7 @@ import type { World } from "./world.ts";
 /** How many turns a server stays ill. */
 const TURNS_ILL = 2;
 
-/** Returns a function that does the next harm. Harms are dealt from a shuffled deck, so a short run sees them all. */
+/** Returns a function that does the next harm. */
 export function mischief(world: World, subject: Subject, random: () => number) {
   const illUntil = new Map<Server, number>();
   let turn = 0;
@@ -31,12 +31,11 @@ export function mischief(world: World, subject: Subject, random: () => number) {
     () => subject.reload(world.config(++version)),
     () => subject.reload(world.config(++version)),
   ];
-  let deck: typeof harms = [];
+  const next = deck(random, harms);
 
   return async () => {
     turn++;
     for (const [server, until] of illUntil) if (until === turn) await server.become("well");
-    if (deck.length === 0) deck = [...harms];
-    await deck.splice(Math.floor(random() * deck.length), 1)[0]?.();
+    await next()();
   };
 }

@@ -16,6 +16,6 @@ const options = new Command("npm run soak --")
 console.log(`Chaos for ${options.seconds} s with seed ${options.seed}, on Node ${process.versions.node}\n`);
 const { figures, violations } = await runChaos(options);
 for (const [name, value] of Object.entries(figures))
-  console.log(name.padEnd(26) + String(value).padStart(10));
+  console.log(name.padEnd(38) + String(value).padStart(10));
 console.log(violations.length === 0 ? "\nEvery guarantee held." : `\nViolations:\n${violations.join("\n")}`);
 process.exit(violations.length === 0 ? 0 : 1);

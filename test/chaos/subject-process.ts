@@ -1,12 +1,12 @@
 /** The gateway under test. It has a process to itself, so that its heap and sockets are its own. */
 
-import type { Gateway } from "../../gateway/app/gateway.ts";
+import { ConfigFile } from "../../gateway/app/config-file.ts";
+import { loadConfig } from "../../gateway/cli/load.ts";
 import { parseConfig } from "../../gateway/config/parse.ts";
 import type { Attempt } from "../../gateway/core/exchange.ts";
 import { launch } from "../support/launch.ts";
 import { openDescriptors } from "./descriptors.ts";
 
-let gateway: Gateway | undefined;
 const faults: string[] = [];
 const reported = new WeakSet<Attempt>();
 
@@ -19,24 +19,34 @@ function audit({ attempts }: { attempts: readonly Attempt[] }) {
   }
 }
 
-process.on("message", async ({ config }: { config?: unknown }) => {
-  if (config === undefined) {
+const path = process.argv[2] as string;
+const file = new ConfigFile(path, () => loadConfig(path));
+const gateway = await launch((await file.read()).config, {
+  file,
+  observer({ exchanges, copies, backgroundFetches, events }) {
+    for (const records of [exchanges, copies, backgroundFetches]) records.subscribe(audit);
+    events.subscribe((event) => {
+      if (event.type === "fault") faults.push(event.error);
+      else process.send?.({ event: { ...event, at: Number(process.hrtime.bigint()) / 1e6 } });
+    });
+  },
+});
+
+const answers = {
+  addresses: () => ({ url: gateway.url, grpcUrl: gateway.listeners[1]?.url, adminUrl: gateway.adminUrl }),
+  apply: (config: unknown) => gateway.apply(parseConfig(config)),
+  vitals() {
     globalThis.gc?.();
     const { heapUsed, arrayBuffers } = process.memoryUsage();
-    process.send?.({
-      heapBytes: heapUsed + arrayBuffers,
-      descriptors: openDescriptors(),
-      faults: faults.splice(0),
-    });
-    return;
-  }
-  await gateway?.apply(parseConfig(config));
-  gateway ??= await launch(parseConfig(config), {
-    observer({ exchanges, copies, backgroundFetches, events }) {
-      for (const records of [exchanges, copies, backgroundFetches]) records.subscribe(audit);
-      events.subscribe((event) => event.type === "fault" && faults.push(event.error));
-    },
-  });
-  process.send?.({ url: gateway.url, adminUrl: gateway.adminUrl });
-});
+    return { heapBytes: heapUsed + arrayBuffers, descriptors: openDescriptors(), faults: faults.splice(0) };
+  },
+};
+export type Question = keyof typeof answers;
+
+process.on(
+  "message",
+  async ({ id, question, config }: { id: number; question: Question; config: unknown }) => {
+    process.send?.({ id, answer: await answers[question](config) });
+  },
+);
 process.on("disconnect", () => process.exit());

@@ -1,14 +1,27 @@
 import { fork } from "node:child_process";
-import { once } from "node:events";
+import { EventEmitter, on, once, setMaxListeners } from "node:events";
+import { mkdtemp, rename, rm, writeFile } from "node:fs/promises";
 import { get } from "node:http";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
 import { createInterface } from "node:readline";
 import type { Readable } from "node:stream";
 import { text } from "node:stream/consumers";
+import { setTimeout as sleep } from "node:timers/promises";
 import type { Ledger } from "./ledger.ts";
+import type { HostEvent, Oracle } from "./oracle.ts";
+import type { Question } from "./subject-process.ts";
 
-/** Starts the gateway's process, and feeds its access log to the ledger. */
-export async function startSubject(config: object, ledger: Ledger) {
-  const child = fork(new URL("subject-process.ts", import.meta.url), {
+/** Starts the gateway's process, and feeds its access log to the ledger and its events to the oracle. */
+export async function startSubject(config: object, ledger: Ledger, oracle: Oracle) {
+  const folder = await mkdtemp(join(tmpdir(), "weir-chaos-"));
+  const path = join(folder, "weir.yaml");
+  async function save(next: object) {
+    await writeFile(`${path}.new`, JSON.stringify(next, undefined, 1));
+    await rename(`${path}.new`, path);
+  }
+  await save(config);
+  const child = fork(new URL("subject-process.ts", import.meta.url), [path], {
     execArgv: ["--import", "tsx", "--expose-gc"],
     // tsx starts its compiler, and two sockets to it, at the first file that is not in its cache. With no
     // cache that is before the gateway starts, and never at a lazy import, where it would look like a leak.
@@ -21,21 +34,46 @@ export async function startSubject(config: object, ledger: Ledger) {
     if (line.request_id !== undefined) ledger.log(line);
   });
 
-  async function ask<Answer>(message: object): Promise<Answer> {
-    child.send(message, () => {});
-    const [answer] = await Promise.race([once(child, "message"), exited]);
-    if (typeof answer !== "object" || answer === null)
-      throw new Error(`the gateway's process ended with ${answer}`);
+  const heard = new EventEmitter();
+  child.on("message", ({ id, answer, event }: { id?: number; answer?: unknown; event?: HostEvent }) => {
+    if (event === undefined) heard.emit(`answer ${id}`, answer);
+    else if (event.type.startsWith("host_")) oracle.hear(event);
+    else if (event.type === "config_rejected") ended.abort(`a config was rejected: ${JSON.stringify(event)}`);
+    else heard.emit(event.type, event);
+  });
+  const ended = new AbortController();
+  setMaxListeners(0, ended.signal);
+  child.on("exit", (code, signal) => ended.abort(`the gateway's process ended with ${code ?? signal}`));
+  let asked = 0;
+
+  async function ask<Answer>(question: Question, config?: object): Promise<Answer> {
+    const id = ++asked;
+    child.send({ id, question, config }, () => {});
+    const [answer] = await once(heard, `answer ${id}`, ended);
     return answer;
   }
 
-  const { url, adminUrl } = await ask<{ url: string; adminUrl: string }>({ config });
+  const { url, grpcUrl, adminUrl } = await ask<Record<"url" | "grpcUrl" | "adminUrl", string>>("addresses");
   return {
     url,
-    reload: (next: object) => ask({ config: next }),
+    grpcUrl,
+    reload: (next: object) => ask("apply", next),
+    /** Leaves it to the gateway to notice. Its number of routes tells this reload from others. */
+    async reloadFile(next: { routes: unknown[] }) {
+      await save(next);
+      for await (const [{ routes }] of on(heard, "config_reloaded", ended))
+        if (routes === next.routes.length) return;
+    },
+    async pause(ms: number) {
+      child.kill("SIGSTOP");
+      await sleep(ms);
+      child.kill("SIGCONT");
+    },
+    /** Events and answers come in order, so any answer follows all events so far. */
+    catchUp: () => ask("addresses"),
     async vitals() {
       const { faults, ...vitals } = await ask<{ heapBytes: number; descriptors: string[]; faults: string[] }>(
-        {},
+        "vitals",
       );
       for (const fault of faults) ledger.violation(fault);
       return vitals;
@@ -55,6 +93,7 @@ export async function startSubject(config: object, ledger: Ledger) {
     async close() {
       child.kill("SIGKILL");
       await exited;
+      await rm(folder, { recursive: true });
     },
   };
 }

@@ -1,10 +1,12 @@
 /** What the gateway stands in front of, and its config. */
 import type { IncomingMessage } from "node:http";
 import { digest, writeEcho } from "./echo.ts";
+import { startFleets } from "./fleets.ts";
 import type { Ledger } from "./ledger.ts";
 import { type Answer, startServer } from "./servers.ts";
 
 export const DEFAULT_BODY = "default";
+export const PER_TRY_MS = 250;
 
 function echo({ url = "", headers }: IncomingMessage, body: Buffer): Answer {
   const id = String(headers["x-request-id"]);
@@ -54,14 +56,16 @@ export async function startWorld(ledger: Ledger) {
     collector: await startServer(() => ({})),
   };
 
+  const fleets = await startFleets();
+
   /** Editions differ in what a reload keeps and what it drops: limits, tokens, cached replies. */
-  function config(version: number) {
+  function config(version: number, extraRoutes = 0) {
     const common = {
       upstream: "app",
       timeout: "600ms",
       idle_timeout: "2s",
       hedge_after: "60ms",
-      retry: { per_try_timeout: "250ms" },
+      retry: { per_try_timeout: `${PER_TRY_MS}ms` },
       mirror: { upstream: "staging", percent: 30, timeout: "500ms", compare: true },
     };
     const oauth2 = {
@@ -72,7 +76,7 @@ export async function startWorld(ledger: Ledger) {
     };
     const pool = { keep_alive: "500ms" };
     return {
-      listen: "127.0.0.1:0",
+      listeners: ["127.0.0.1:0", { address: "127.0.0.2:0", http2: { prior_knowledge: true } }],
       admin: "127.0.0.1:0",
       cache: { max_size: "128KiB" },
       tracing: { endpoint: `http://${others.collector.address}`, sample_percent: 10 },
@@ -86,8 +90,15 @@ export async function startWorld(ledger: Ledger) {
         },
         backup: { ...pool, hosts: others.backup.address },
         staging: { ...pool, hosts: others.staging.address },
+        ...fleets.upstreams,
       },
       routes: [
+        ...fleets.routes,
+        ...Array.from({ length: extraRoutes }, (_, index) => ({
+          name: `extra-${index}`,
+          match: { prefix: `/extra/${index}/` },
+          upstream: "web",
+        })),
         {
           ...common,
           name: "cached",
@@ -115,7 +126,8 @@ export async function startWorld(ledger: Ledger) {
   return {
     hosts,
     ...others,
-    servers: [...hosts, ...Object.values(others)],
+    fleets,
+    servers: [...hosts, ...fleets.web.hosts, ...fleets.rpc.hosts, ...Object.values(others)],
     config,
     revokeTokens() {
       revokedUpTo = issued;
