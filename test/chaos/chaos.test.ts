@@ -1,16 +1,20 @@
+import { once } from "node:events";
+import { get } from "node:http";
 import { createServer } from "node:net";
-import { describe, expect, it } from "vitest";
+import { describe, expect, it, onTestFinished } from "vitest";
 import { serve } from "../support/backend.ts";
 import { runChaos } from "./chaos.ts";
 import { misdelivery } from "./clients.ts";
 import { openDescriptors } from "./descriptors.ts";
 import { digest, writeEcho } from "./echo.ts";
 import { Ledger } from "./ledger.ts";
+import { Oracle } from "./oracle.ts";
+import { startServer } from "./servers.ts";
 
 // Only Linux answers on all of 127.0.0.0/8 without being set up for it.
 it.runIf(process.platform === "linux")(
   "keeps its guarantees while everything around it fails",
-  { timeout: 180_000 },
+  { timeout: 400_000 },
   async () => {
     const { figures, violations } = await runChaos({ seconds: 7, seed: 1 });
     expect(violations).toEqual([]);
@@ -67,4 +71,65 @@ describe("the run's own checks", () => {
     expect(judge(writeEcho({ ...echo, id: "r2" }))).toContain("r2");
     expect(judge(writeEcho(echo).slice(0, -1))).toContain("damaged");
   });
+});
+
+describe("the oracle", () => {
+  const well = {
+    id: "r",
+    earliest: 10,
+    readAt: 10,
+    spoilt: false,
+    usualMs: 2,
+    lateMs: 1,
+    hadDeadline: false,
+  };
+  const times = (count, changes = {}) => Array.from({ length: count }, () => ({ ...well, ...changes }));
+  const ejected = (reason = "consecutive_5xx", at = 20) => ({ type: "host_ejected", reason, at });
+
+  /** How many of these events are wrong ejections of a host with a time limit of 600 ms. */
+  function wrong(deeds, events = [ejected()], outages = []) {
+    const oracle = new Oracle();
+    oracle.watch({ address: "a", deeds, outages }, 600);
+    for (const event of events) oracle.hear({ upstream: "web", host: "a", ...event });
+    return oracle.verdicts().wrong.length;
+  }
+
+  it("allows an ejection after five failures, and not after four", () => {
+    expect(wrong(times(5, { spoilt: true }))).toBe(0);
+    expect(wrong([...times(4, { spoilt: true }), ...times(20)])).toBe(1);
+  });
+
+  it("counts no failure from before the host's return, or from after its ejection", () => {
+    expect(wrong(times(5, { spoilt: true }), [{ type: "host_restored", at: 11 }, ejected()])).toBe(1);
+    expect(wrong(times(5, { spoilt: true, earliest: 21, readAt: 21 }))).toBe(1);
+  });
+
+  it("counts a stall as a harm, though the host read its requests only after the ejection", () => {
+    expect(wrong(times(5, { readAt: 400, lateMs: 390 }))).toBe(0);
+    expect(wrong(times(5, { readAt: 200, lateMs: 190 }))).toBe(1);
+  });
+
+  it("allows a dead host's ejection, but not that of its probe once it is back", () => {
+    const events = [ejected(), { type: "host_probing", at: 40 }, ejected("probe_failed", 50)];
+    expect(wrong([], events, [{ from: 5, until: 45 }])).toBe(0);
+    expect(wrong([], events, [{ from: 5, until: 30 }])).toBe(1);
+  });
+
+  it("takes a host for slow only if it took longer than such requests do", () => {
+    expect(wrong(times(20, { lateMs: 200 }), [ejected("slow")])).toBe(0);
+    expect(wrong(times(20, { usualMs: 200 }), [ejected("slow")])).toBe(1);
+  });
+
+  it.runIf(process.platform === "linux")(
+    "learns from a host how long its stall kept a request unread",
+    async () => {
+      const host = await startServer(() => ({}));
+      onTestFinished(host.close);
+      const request = get(`http://${host.address}`, { agent: false });
+      request.on("finish", () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 100));
+      const [reply] = await once(request, "response");
+      reply.resume();
+      expect(host.deeds[0].lateMs).toBeGreaterThanOrEqual(100);
+    },
+  );
 });

@@ -79,6 +79,7 @@ export class Episodes {
   async #episode(callers: Callers) {
     this.#played++;
     const [name, trouble] = this.#nextTrouble();
+    this.#oracle.scene = `episode ${this.#played}, ${name}`;
     const harms = this.#nextHarms.map((next) => next());
     // A trouble meets well fleets first. Later it may also meet a harmed host, whose peers must stay in.
     const harmsFirst = this.#random() < 0.5 && this.#played > this.troubles.size;
@@ -125,7 +126,7 @@ export class Episodes {
     }
     this.missed++;
     this.#ledger.violation(
-      `${fleet.name} host ${host.address} stayed in, ${ailment}, for ${failures} requests`,
+      `${this.#oracle.scene}: ${fleet.name} host ${host.address} stayed in, ${ailment}, for ${failures} requests`,
     );
   }
 
@@ -148,7 +149,9 @@ export class Episodes {
     }
     this.keptOut++;
     const out = standings.filter(({ out }) => out).map(({ journal }) => journal.address);
-    this.#ledger.violation(`the mended ${fleet.name} hosts do not all serve; out: [${out}]`);
+    this.#ledger.violation(
+      `${this.#oracle.scene}: the mended ${fleet.name} hosts do not all serve; out: [${out}]`,
+    );
   }
 
   /** Once it returns, the oracle has heard of all that these requests brought about. */

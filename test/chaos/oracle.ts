@@ -23,6 +23,7 @@ export interface Journal {
 
 export interface HostEvent {
   type: string;
+  upstream: string;
   host: string;
   at: number;
   reason?: string;
@@ -47,8 +48,10 @@ interface Standing {
 }
 
 export class Oracle {
+  /** What the run is doing, for the words of a verdict. */
+  scene = "";
   readonly #hosts = new Map<string, Standing>();
-  readonly #ejections: { event: HostEvent; since: number; slow: boolean }[] = [];
+  readonly #ejections: { event: HostEvent; since: number; slow: boolean; scene: string }[] = [];
 
   /** `limitMs` is the shortest time limit on a request to this host. */
   watch(journal: Journal, limitMs: number) {
@@ -64,7 +67,8 @@ export class Oracle {
     const host = this.#standing(event.host);
     if (type === "host_ejected") {
       const slow = reason === "slow" || host.out?.slow === true;
-      this.#ejections.push({ event, since: reason === "slow" ? host.returnedAt : host.cleanAt, slow });
+      const since = reason === "slow" ? host.returnedAt : host.cleanAt;
+      this.#ejections.push({ event, since, slow, scene: this.scene });
       host.out = { dueAt: at + (event.duration_ms ?? 0), slow };
       host.ejections++;
     } else if (type === "host_probing") {
@@ -85,7 +89,7 @@ export class Oracle {
   verdicts() {
     const wrong: string[] = [];
     let forStalls = 0;
-    for (const { event, since, slow } of this.#ejections) {
+    for (const { event, since, slow, scene } of this.#ejections) {
       const { journal, limitMs } = this.#standing(event.host);
       if (journal.outages.some(({ from, until }) => from <= event.at && until >= since)) continue;
       const deeds = journal.deeds.filter(({ earliest, readAt }) => readAt >= since && earliest <= event.at);
@@ -96,7 +100,7 @@ export class Oracle {
       const needed = event.reason === "probe_failed" ? 1 : RUN;
       if (faults.length < needed) {
         wrong.push(
-          `${event.host} was ejected for ${event.reason} at ${Math.round(event.at)}, ` +
+          `${scene}: ${event.upstream} host ${event.host} was ejected for ${event.reason}, ` +
             `though it was at fault in ${faults.length} of ${deeds.length} requests`,
         );
       } else if (faults.filter(({ spoilt }) => spoilt).length < needed) forStalls++;
