@@ -26,6 +26,7 @@ interface Manner {
 
 /** Their number shares no factor with that of the hosts, so each host gets them all. */
 const ENDPOINTS = ["cart", "menu", "news", "shop"];
+const PATIENCE_MS = 60_000;
 const causeIn = (text: unknown) => /details="(\w+)"/.exec(String(text))?.[1];
 
 export class Callers {
@@ -58,7 +59,7 @@ export class Callers {
   }
 
   http(path: string, { method = "GET", headers, write, readsAfterMs = 0 }: Manner = {}) {
-    const { id, end, result } = this.#open();
+    const { id, end, result } = this.#open(path);
     let reply: IncomingMessage | undefined;
     const finish = (how: Outcome["end"]) => {
       if (how !== "whole" || !outgoing.writableEnded) outgoing.destroy();
@@ -76,7 +77,7 @@ export class Callers {
   }
 
   grpc(path: string, headers: Record<string, string> = {}) {
-    const { id, end, result } = this.#open();
+    const { id, end, result } = this.#open(path);
     const fields: Record<string, unknown> = {};
     const note = (more: object) => Object.assign(fields, more);
     this.#session
@@ -110,7 +111,7 @@ export class Callers {
 
   /** Writes a request by hand, which is cheap and need not be valid. It reads only the head of the reply. */
   raw(socket: Socket, requestLine: string, rest = "\r\n") {
-    const { id, end, result } = this.#open();
+    const { id, end, result } = this.#open(requestLine);
     let head = "";
     const onClose = () => end("cut", undefined, undefined);
     const onData = (text: string) => {
@@ -130,7 +131,7 @@ export class Callers {
     this.#session.destroy();
   }
 
-  #open() {
+  #open(what: string) {
     const id = this.#ledger.open();
     const startedAt = now();
     this.#ids.push(id);
@@ -140,10 +141,17 @@ export class Callers {
     });
     const end = (how: Outcome["end"], status: number | undefined, cause: string | undefined, ok = true) => {
       if (resolve === undefined) return;
+      clearTimeout(patience);
       this.#ledger.ended(id, { end: how, status });
       resolve({ id, ok: ok && how === "whole" && status === 200, cause, tookMs: now() - startedAt });
       resolve = undefined;
     };
+    const patience = setTimeout(() => {
+      this.#ledger.violation(
+        `${id}: ${what} hangs; logged: ${JSON.stringify(this.#ledger.unsettled.get(id))}`,
+      );
+      end("left", undefined, undefined);
+    }, PATIENCE_MS);
     return { id, end, result };
   }
 }

@@ -1,7 +1,7 @@
 /** The gateway under test. It has a process to itself, so that its heap and sockets are its own. */
 
 import { ConfigFile } from "../../gateway/app/config-file.ts";
-import { loadConfig } from "../../gateway/cli/load.ts";
+import { ConfigReader } from "../../gateway/cli/reader/reader.ts";
 import { parseConfig } from "../../gateway/config/parse.ts";
 import type { Attempt } from "../../gateway/core/exchange.ts";
 import { launch } from "../support/launch.ts";
@@ -20,7 +20,10 @@ function audit({ attempts }: { attempts: readonly Attempt[] }) {
 }
 
 const path = process.argv[2] as string;
-const file = new ConfigFile(path, () => loadConfig(path));
+// The process that reads a changed file may use the cache that this one must do without.
+delete process.env.TSX_DISABLE_CACHE;
+const reader = new ConfigReader(path, {});
+const file = new ConfigFile(path, () => reader.read());
 const gateway = await launch((await file.read()).config, {
   file,
   observer({ exchanges, copies, backgroundFetches, events }) {
