@@ -30,16 +30,12 @@ export function troubles(world: World, subject: Subject) {
   const received = () => hosts.reduce((sum, { deeds }) => sum + deeds.length, 0);
   let pauses = 0;
 
-  /** The hosts answer these a moment later, by when weir may be in no state to listen. */
-  const reports = (callers: Callers) =>
-    Promise.all([together(() => callers.http("/web/report")), together(() => callers.grpc("/rpc/report"))]);
-
   async function reload(callers: Callers, extraRoutes: number) {
     let over = false;
     const reloaded = subject.reloadFile(world.config(0, extraRoutes)).finally(() => {
       over = true;
     });
-    while (!over) await Promise.all([reports(callers), sleep(REPORT_MS)]);
+    while (!over) await Promise.all([together(() => callers.http("/web/report")), sleep(2 * REPORT_MS)]);
     await reloaded;
   }
 
@@ -57,10 +53,14 @@ export function troubles(world: World, subject: Subject) {
     async pauses(callers) {
       const before = received();
       let answered = false;
-      const replies = reports(callers).finally(() => {
+      // The hosts answer these a moment after they get them, by when weir is stopped.
+      const replies = Promise.all([
+        together(() => callers.http("/web/report")),
+        together(() => callers.grpc("/rpc/report")),
+      ]).finally(() => {
         answered = true;
       });
-      while (!answered && received() - before < 2 * BURST * (2 / 3)) await sleep(2);
+      while (!answered && received() - before < 2 * BURST) await sleep(2);
       await subject.pause(PAUSES_MS[pauses++ % PAUSES_MS.length] as number);
       return (await replies).flat().some(({ tookMs }) => tookMs > TIMEOUT_MS);
     },
