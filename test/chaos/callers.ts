@@ -21,7 +21,8 @@ interface Manner {
   headers?: Record<string, string | number>;
   /** Sends the request, in place of ending it at once. */
   write?: (outgoing: ClientRequest, leave: () => void) => void;
-  readsAfterMs?: number;
+  /** Resolves when the client starts to read a 200. */
+  reads?: (id: string) => Promise<unknown>;
 }
 
 /** Their number shares no factor with that of the hosts, so each host gets them all. */
@@ -58,8 +59,9 @@ export class Callers {
     return name === "web" ? this.http(this.path(name)) : this.grpc(this.path(name));
   }
 
-  http(path: string, { method = "GET", headers, write, readsAfterMs = 0 }: Manner = {}) {
+  http(path: string, { method = "GET", headers, write, reads }: Manner = {}) {
     const { id, end, result } = this.#open(path);
+    const reading = reads?.(id);
     let reply: IncomingMessage | undefined;
     const finish = (how: Outcome["end"]) => {
       if (how !== "whole" || !outgoing.writableEnded) outgoing.destroy();
@@ -68,7 +70,8 @@ export class Callers {
     const options = { method, headers: { "x-request-id": id, ...headers }, agent: this.#agent };
     const outgoing = request(this.#subject.url + path, options, (incoming) => {
       reply = incoming.on("error", () => finish("cut")).on("end", () => finish("whole"));
-      setTimeout(() => incoming.resume(), readsAfterMs);
+      if (reading === undefined || incoming.statusCode !== 200) incoming.resume();
+      else void reading.then(() => incoming.resume());
     });
     outgoing.on("error", () => finish("cut"));
     if (write) write(outgoing, () => finish("left"));

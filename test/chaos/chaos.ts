@@ -113,6 +113,7 @@ class Run {
       "requests counted": metric("requests_total"),
       "requests logged": ledger.logged,
       "answered 200": metric("requests_total", 'code="200"'),
+      shed: metric("requests_shed_total"),
       "rate limited": metric("requests_total", 'code="429"'),
       "replies cut short": ledger.ends.cut,
       "clients that left": ledger.ends.left,

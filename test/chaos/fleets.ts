@@ -1,4 +1,5 @@
 /** Two upstreams whose hosts are harmed one at a time, and for long enough that an ejection is owed. */
+import { EventEmitter } from "node:events";
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { behindSince, now } from "./lag.ts";
 import type { Deed } from "./oracle.ts";
@@ -8,9 +9,10 @@ export const TIMEOUT_MS = 600;
 /** What every host takes over a report. */
 export const REPORT_MS = 100;
 /** How long a host waits for an upload to go on, or for its download to be read. */
-export const HOSTS_PATIENCE_MS = 600;
+const PATIENCE_MS = 600;
 const CHUNK = Buffer.alloc(64 * 1024);
-const DOWNLOAD_CHUNKS = 256;
+/** Far more than all the buffers on its way can hold. */
+const DOWNLOAD_BYTES = 2 ** 30;
 
 export interface Fleet {
   name: "web" | "rpc";
@@ -33,6 +35,9 @@ function message({ url }: IncomingMessage): Answer {
   };
 }
 
+/** Emits the id of each request that a host has stopped waiting on. */
+export const hangUps = new EventEmitter();
+
 /** A well host hangs up on a client that keeps it waiting. */
 function impatient(incoming: IncomingMessage, outgoing: ServerResponse, deed: Deed) {
   if (incoming.url !== "/web/impatient" && incoming.url !== "/web/download") return false;
@@ -40,18 +45,19 @@ function impatient(incoming: IncomingMessage, outgoing: ServerResponse, deed: De
     // If it is behind, it may have been waiting for itself.
     deed.lateMs = Math.max(deed.lateMs, now() - behindSince());
     outgoing.destroy();
-  }, HOSTS_PATIENCE_MS);
-  outgoing.on("close", () => clearTimeout(patience));
+  }, PATIENCE_MS);
+  outgoing.on("close", () => {
+    clearTimeout(patience);
+    hangUps.emit(deed.id);
+  });
   incoming.resume();
   if (incoming.url === "/web/impatient") return true;
 
-  let left = DOWNLOAD_CHUNKS;
   const write = () => {
     patience.refresh();
-    if (--left === 0) outgoing.end(CHUNK);
-    else outgoing.write(CHUNK, (error) => error || write());
+    outgoing.write(CHUNK, (error) => error || write());
   };
-  outgoing.writeHead(200, { "content-length": DOWNLOAD_CHUNKS * CHUNK.length });
+  outgoing.writeHead(200, { "content-length": DOWNLOAD_BYTES });
   write();
   return true;
 }

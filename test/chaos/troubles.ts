@@ -1,7 +1,8 @@
 /** What makes requests fail through no fault of a host. Each returns whether it really came about. */
+import { once } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Callers, Result } from "./callers.ts";
-import { HOSTS_PATIENCE_MS, REPORT_MS, TIMEOUT_MS } from "./fleets.ts";
+import { hangUps, REPORT_MS, TIMEOUT_MS } from "./fleets.ts";
 import { RUN } from "./oracle.ts";
 import type { Subject } from "./subject.ts";
 import type { World } from "./world.ts";
@@ -97,9 +98,7 @@ export function troubles(world: World, subject: Subject) {
     },
 
     "slow readers": reachingHosts(async (callers) =>
-      someFailed(
-        await together(() => callers.http("/web/download", { readsAfterMs: 2 * HOSTS_PATIENCE_MS })),
-      ),
+      someFailed(await together(() => callers.http("/web/download", { reads: (id) => once(hangUps, id) }))),
     ),
 
     "slow uploaders": reachingHosts(async (callers) => {
