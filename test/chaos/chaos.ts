@@ -18,6 +18,8 @@ const RATE = 250;
 /** Requests leave in bursts, so that misses and token fetches coincide. */
 const BURST = 10;
 const REQUESTS_PER_HARM = 50;
+/** In each storm: enough for every harm to come once. */
+const MIN_REQUESTS = 900;
 const MAX_IN_FLIGHT = 100;
 const PATIENCE_MS = 20_000;
 /** Compiled code and the gateway's bounded histories are still growing after the warm-up. */
@@ -41,7 +43,7 @@ export async function runChaos({ seconds, seed }: { seconds: number; seed: numbe
   let subject: Subject | undefined;
   try {
     subject = await startSubject(world.config(0), ledger, oracle);
-    return await new Run(world, subject, ledger, oracle, seed).play(seconds * RATE);
+    return await new Run(world, subject, ledger, oracle, seed).play(seconds);
   } finally {
     await subject?.close();
     for (const server of world.servers) await server.close();
@@ -70,12 +72,12 @@ class Run {
     this.#harm = mischief(world, subject, seeded(~seed));
   }
 
-  async play(requests: number) {
+  async play(seconds: number) {
     const startedAt = performance.now();
     const idle = await this.#subject.vitals();
-    await this.#episodes.playBeside(this.#storm(requests / 4));
+    await this.#episodes.playBeside(this.#storm(seconds / 4));
     const warm = await this.#rest(idle.descriptors);
-    await this.#episodes.playBeside(this.#storm((requests * 3) / 4));
+    await this.#episodes.playBeside(this.#storm((seconds * 3) / 4));
     const last = await this.#rest(idle.descriptors);
 
     const ledger = this.#ledger;
@@ -134,15 +136,20 @@ class Run {
     return { figures, violations: ledger.violations };
   }
 
-  /** Harms come by the count of requests, not by time, so a slow machine runs the same story for longer. */
-  async #storm(requests: number) {
-    const startedAt = performance.now();
-    for (let sent = 0; sent < requests; sent++) {
+  /** Harms come by the count of requests, not by time, so a slow machine runs less of the same story. */
+  async #storm(seconds: number) {
+    const endsAt = performance.now() + seconds * 1000;
+    let pace: Promise<unknown> = Promise.resolve();
+    for (let sent = 0; sent < MIN_REQUESTS || performance.now() < endsAt; sent++) {
       if (sent % REQUESTS_PER_HARM === 0) {
         this.#harms++;
         await this.#harm();
       }
-      if (sent % BURST === 0) await sleep(Math.max(0, startedAt + (sent * 1000) / RATE - performance.now()));
+      if (sent % BURST === 0) {
+        // Lost time is not made up for, or a gateway that is short of CPU would be overloaded throughout.
+        await Promise.all([pace, this.#subject.catchUp()]);
+        pace = sleep((BURST * 1000) / RATE);
+      }
       const crowded = () => this.#inFlight.size >= MAX_IN_FLIGHT && `${this.#inFlight.size} requests hang`;
       if (!(await this.#until(crowded))) return;
       this.#send(plan(this.#random));

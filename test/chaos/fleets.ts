@@ -36,7 +36,7 @@ function message({ url }: IncomingMessage): Answer {
 }
 
 /** Emits the id of each request that a host has stopped waiting on. */
-export const hangUps = new EventEmitter();
+export const hangUps = new EventEmitter().setMaxListeners(0);
 
 /** A well host hangs up on a client that keeps it waiting. */
 function impatient(incoming: IncomingMessage, outgoing: ServerResponse, deed: Deed) {
