@@ -116,8 +116,8 @@ describe("the oracle", () => {
   });
 
   it("takes a host for slow only if it took longer than such requests do", () => {
-    expect(wrong(times(20, { lateMs: 200 }), [ejected("slow")])).toBe(0);
-    expect(wrong(times(20, { usualMs: 200 }), [ejected("slow")])).toBe(1);
+    expect(wrong(times(30, { lateMs: 200 }), [ejected("slow")])).toBe(0);
+    expect(wrong(times(30, { usualMs: 200 }), [ejected("slow")])).toBe(1);
   });
 
   it.runIf(process.platform === "linux")(

@@ -120,9 +120,9 @@ export class Episodes {
       );
       // A host stands out only while its peers do well.
       const quickMs = ailment === "crawling" ? CRAWL_MS / 4 : Infinity;
-      if (results.some((result) => !own.includes(result) && !(result.ok && result.tookMs < quickMs)))
-        continue;
-      failures += own.filter(({ tookMs }) => ailment !== "cutting" || tookMs < EXCUSABLE_MS).length;
+      const peersDidWell = results.every((it) => own.includes(it) || (it.ok && it.tookMs < quickMs));
+      const plain = own.filter(({ tookMs }) => ailment !== "cutting" || tookMs < EXCUSABLE_MS);
+      failures = peersDidWell ? failures + plain.length : 0;
     }
     this.missed++;
     this.#ledger.violation(

@@ -64,10 +64,12 @@ function impatient(incoming: IncomingMessage, outgoing: ServerResponse, deed: De
 
 export async function startFleets() {
   const three = (start: () => Promise<Server>) => Promise.all([start(), start(), start()]);
+  const plain: Condition[] = ["killed", "hung", "erroring", "cutting"];
   const web: Fleet = {
     name: "web",
     hosts: await three(() => startServer(page, { cutsAfterBytes: 2 ** 20, intercept: impatient })),
-    ailments: ["killed", "hung", "erroring", "cutting", "crawling"],
+    // A crawl takes many seconds to show, so it comes less often.
+    ailments: [...plain, ...plain, "crawling"],
   };
   const rpc: Fleet = {
     name: "rpc",

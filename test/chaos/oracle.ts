@@ -34,8 +34,8 @@ export interface HostEvent {
 export const RUN = 5;
 /** A host that adds less than this is neither slow nor the reason for a missed deadline. */
 const NOTICEABLE_MS = 20;
-/** Slowness further back than this many requests is no reason to eject. */
-const SLOW_MEMORY = 300;
+/** A host is slow only if it was late with so many of its latest requests. */
+const SLOW = { late: 30, latest: 1000 };
 
 interface Standing {
   journal: Journal;
@@ -95,9 +95,9 @@ export class Oracle {
       const deeds = journal.deeds.filter(({ earliest, readAt }) => readAt >= since && earliest <= event.at);
       const faults =
         event.reason === "slow"
-          ? deeds.slice(-SLOW_MEMORY).filter(isLate)
+          ? deeds.slice(-SLOW.latest).filter(isLate)
           : deeds.filter((deed) => isFailure(deed, limitMs) || (slow && isLate(deed)));
-      const needed = event.reason === "probe_failed" ? 1 : RUN;
+      const needed = { probe_failed: 1, slow: SLOW.late }[event.reason ?? ""] ?? RUN;
       if (faults.length < needed) {
         wrong.push(
           `${scene}: ${event.upstream} host ${event.host} was ejected for ${event.reason}, ` +

@@ -30,7 +30,7 @@ interface Options {
 
 /** Nothing else uses this address, and the port is held on 127.0.0.1, so a killed server gets it back. */
 const ADDRESS = "127.0.0.2";
-export const CRAWL_MS = 200;
+export const CRAWL_MS = 300;
 const ADDED_MS: Partial<Record<Condition, number>> = { slow: 120, crawling: CRAWL_MS };
 /** An HTTP/2 client may wait for its server's greeting before it sends anything. */
 const LATE_GREETING_MS = 250;
@@ -94,12 +94,15 @@ export async function startServer(
       const noteTime = () => {
         deed.lateMs = Math.max(deed.lateMs, now() - askedAt - deed.usualMs);
       };
-      const added = ADDED_MS[condition] ?? 0;
-      setTimeout(() => {
-        deed.spoilt = added === CRAWL_MS || !(condition === "well" || condition in ADDED_MS);
-        reply(outgoing, answered, noteTime);
-        noteTime();
-      }, deed.usualMs + added);
+      const met = condition;
+      setTimeout(
+        () => {
+          deed.spoilt = met === "crawling" || (condition !== "well" && !(condition in ADDED_MS));
+          reply(outgoing, answered, noteTime);
+          noteTime();
+        },
+        deed.usualMs + (ADDED_MS[met] ?? 0),
+      );
     });
   }
 
