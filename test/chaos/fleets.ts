@@ -68,8 +68,8 @@ export async function startFleets() {
   const web: Fleet = {
     name: "web",
     hosts: await three(() => startServer(page, { cutsAfterBytes: 2 ** 20, intercept: impatient })),
-    // A crawl takes many seconds to show, so it comes less often.
-    ailments: [...plain, ...plain, "crawling"],
+    // A crawl takes many seconds to show, so only one harm in ten is one.
+    ailments: [...plain, ...plain, "cutting", "crawling"],
   };
   const rpc: Fleet = {
     name: "rpc",

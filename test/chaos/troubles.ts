@@ -66,7 +66,7 @@ export function troubles(world: World, subject: Subject) {
       return (await replies).flat().some(({ tookMs }) => tookMs > TIMEOUT_MS);
     },
 
-    /** A flood, while weir is held to a slice of a core as by a CPU quota. That spares the hosts' share. */
+    /** A flood, while weir is held to a slice of a core as by a CPU quota. So the hosts keep up, and have no excuse. */
     async overloads(callers) {
       const sockets = await together(() => callers.connect(), FLOOD.connections);
       const results: Result[] = [];

@@ -79,7 +79,7 @@ export async function startWorld(ledger: Ledger) {
       listeners: ["127.0.0.1:0", { address: "127.0.0.2:0", http2: { prior_knowledge: true } }],
       admin: "127.0.0.1:0",
       // Short enough for a modest flood to be shed.
-      limits: { max_queue_time: "50ms" },
+      limits: { max_queue_time: "10ms" },
       cache: { max_size: "128KiB" },
       tracing: { endpoint: `http://${others.collector.address}`, sample_percent: 10 },
       upstreams: {
