@@ -1,6 +1,6 @@
 /**
  * Traffic through a gateway with every policy on, while all around it fails. The seed fixes the
- * requests and the harms, and the order of both; how they interleave is up to the machine.
+ * requests, harms and troubles, and their order; how they interleave is up to the machine.
  */
 import { Agent } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";

@@ -12,6 +12,8 @@ import type { Ledger } from "./ledger.ts";
 import type { HostEvent, Oracle } from "./oracle.ts";
 import type { Question } from "./subject-process.ts";
 
+const RELOAD_PATIENCE_MS = 180_000;
+
 /** Starts the gateway's process, and feeds its access log to the ledger and its events to the oracle. */
 export async function startSubject(config: object, ledger: Ledger, oracle: Oracle) {
   const folder = await mkdtemp(join(tmpdir(), "weir-chaos-"));
@@ -61,7 +63,8 @@ export async function startSubject(config: object, ledger: Ledger, oracle: Oracl
     /** Leaves it to the gateway to notice. Its number of routes tells this reload from others. */
     async reloadFile(next: { routes: unknown[] }) {
       await save(next);
-      for await (const [{ routes }] of on(heard, "config_reloaded", ended))
+      const signal = AbortSignal.any([ended.signal, AbortSignal.timeout(RELOAD_PATIENCE_MS)]);
+      for await (const [{ routes }] of on(heard, "config_reloaded", { signal }))
         if (routes === next.routes.length) return;
     },
     async pause(ms: number) {

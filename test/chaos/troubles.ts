@@ -14,12 +14,12 @@ const LARGE_FILE_ROUTES = 2000;
 /** Longer than the timeouts for a head, and than the idle timeout too. */
 const PAUSES_MS = [1000, 2300];
 
-const together = <T>(start: (index: number) => Promise<T>, count = BURST) =>
-  Promise.all(Array.from({ length: count }, (_, index) => start(index)));
+const burst = <T>(start: () => T, count = BURST) => Array.from({ length: count }, start);
+const together = <T>(start: () => Promise<T>, count = BURST) => Promise.all(burst(start, count));
 
-async function inTurn(start: (index: number) => Promise<Result>, count = BURST) {
+async function inTurn(start: () => Promise<Result>, count = BURST) {
   const results: Result[] = [];
-  while (results.length < count) results.push(await start(results.length));
+  while (results.length < count) results.push(await start());
   return results;
 }
 
@@ -30,6 +30,15 @@ export function troubles(world: World, subject: Subject) {
   const hosts = [...web.hosts, ...rpc.hosts];
   const received = () => hosts.reduce((sum, { deeds }) => sum + deeds.length, 0);
   let pauses = 0;
+
+  /** Acts when each of these new requests has reached a host or has ended. */
+  async function onceAtHosts(requests: Promise<Result>[], act: () => unknown) {
+    let arrivals = requests.length + received();
+    for (const request of requests) void request.then(() => arrivals--);
+    while (received() < arrivals) await sleep(2);
+    await act();
+    return Promise.all(requests);
+  }
 
   async function reload(callers: Callers, extraRoutes: number) {
     let over = false;
@@ -51,19 +60,14 @@ export function troubles(world: World, subject: Subject) {
   const someFailed = (results: Result[]) => results.some(({ ok }) => !ok);
 
   return {
+    /** The hosts answer a moment after they get a report, by when weir is stopped. */
     async pauses(callers) {
-      const before = received();
-      let answered = false;
-      // The hosts answer these a moment after they get them, by when weir is stopped.
-      const replies = Promise.all([
-        together(() => callers.http("/web/report")),
-        together(() => callers.grpc("/rpc/report")),
-      ]).finally(() => {
-        answered = true;
-      });
-      while (!answered && received() - before < 2 * BURST) await sleep(2);
-      await subject.pause(PAUSES_MS[pauses++ % PAUSES_MS.length] as number);
-      return (await replies).flat().some(({ tookMs }) => tookMs > TIMEOUT_MS);
+      const ms = PAUSES_MS[pauses++ % PAUSES_MS.length] as number;
+      const results = await onceAtHosts(
+        [...burst(() => callers.http("/web/report")), ...burst(() => callers.grpc("/rpc/report"))],
+        () => subject.pause(ms),
+      );
+      return results.some(({ tookMs }) => tookMs > TIMEOUT_MS);
     },
 
     /** A flood, while weir is held to a slice of a core as by a CPU quota. So the hosts keep up, and have no excuse. */
@@ -116,29 +120,24 @@ export function troubles(world: World, subject: Subject) {
       return someFailed(stalled);
     }),
 
-    leavers: reachingHosts(async (callers) =>
-      someFailed(
-        await together(() =>
-          callers.http("/web/report", {
-            write: (outgoing, leave) => outgoing.end(() => setTimeout(leave, REPORT_MS / 2)),
-          }),
-        ),
-      ),
-    ),
+    leavers: reachingHosts(async (callers) => {
+      const leaves: (() => void)[] = [];
+      const requests = burst(() =>
+        callers.http("/web/report", { write: (outgoing, leave) => outgoing.end(() => leaves.push(leave)) }),
+      );
+      return someFailed(await onceAtHosts(requests, () => leaves.map((leave) => leave())));
+    }),
 
-    /** The head is sound, so a host is chosen before the body goes wrong. */
-    "malformed requests": reachingHosts(async (callers) =>
-      someFailed(
-        await together(async () => {
-          const socket = await callers.connect();
-          const line = `POST ${callers.path("web")}`;
-          const result = callers.raw(socket, line, "transfer-encoding: chunked\r\n\r\n1\r\na\r\n");
-          await sleep(REPORT_MS);
-          socket.write("not a size\r\n");
-          return result.finally(() => socket.destroy());
-        }),
-      ),
-    ),
+    /** The head is sound, so a host has the request before its body goes wrong. */
+    "malformed requests": reachingHosts(async (callers) => {
+      const sockets = await together(() => callers.connect());
+      const requests = sockets.map((socket) =>
+        callers.raw(socket, `POST ${callers.path("web")}`, "transfer-encoding: chunked\r\n\r\n1\r\na\r\n"),
+      );
+      const results = await onceAtHosts(requests, () => sockets.map((it) => it.write("not a size\r\n")));
+      for (const socket of sockets) socket.destroy();
+      return someFailed(results);
+    }),
 
     /** Within weir's limits, and past those of Node's servers. */
     async "header-heavy requests"(callers) {
