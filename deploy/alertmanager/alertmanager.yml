@@ -21,3 +21,6 @@ inhibit_rules:
   - source_matchers: ['alertname="WeirErrorBudgetBurn"', 'severity="critical"']
     target_matchers: ['alertname="WeirErrorBudgetBurn"', 'severity="warning"']
     equal: [job, route]
+  - source_matchers: ['alertname="WeirLatencyBudgetBurn"', 'severity="critical"']
+    target_matchers: ['alertname="WeirLatencyBudgetBurn"', 'severity="warning"']
+    equal: [job, route]

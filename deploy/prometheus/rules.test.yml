@@ -501,3 +501,70 @@ tests:
               description: 10 requests a second get a 503 without reaching a host.
               dashboard_url: http://localhost:3000/d/weir-gateway
               runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=16
+
+  - name: each route's own objective decides what burns its error budget, however lax it is
+    interval: 1m
+    input_series:
+      - { series: 'weir_requests_total{job="weir", route="strict"}', values: 0+1000x10 }
+      - { series: 'weir_request_failures_total{job="weir", route="strict"}', values: 0+2x10 }
+      - { series: 'weir_objective_success_ratio{job="weir", route="strict"}', values: 0.9999x10 }
+      - { series: 'weir_requests_total{job="weir", route="usual"}', values: 0+1000x10 }
+      - { series: 'weir_request_failures_total{job="weir", route="usual"}', values: 0+2x10 }
+      - { series: 'weir_requests_total{job="weir", route="lenient"}', values: 0+1000x10 }
+      - { series: 'weir_request_failures_total{job="weir", route="lenient"}', values: 0+100x10 }
+      - { series: 'weir_objective_success_ratio{job="weir", route="lenient"}', values: 0.99x10 }
+      - { series: 'weir_requests_total{job="weir", route="lax"}', values: 0+1000x10 }
+      - { series: 'weir_request_failures_total{job="weir", route="lax"}', values: 0+1000x10 }
+      - { series: 'weir_objective_success_ratio{job="weir", route="lax"}', values: 0.8x10 }
+    alert_rule_test:
+      - alertname: WeirErrorBudgetBurn
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: weir, route: strict }
+            exp_annotations:
+              summary: Route strict is spending its error budget fast
+              description: 0.2% of requests failed in the last 5 minutes.
+              dashboard_url: http://localhost:3000/d/weir-overview?var-route=strict
+              runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=5
+          - exp_labels: { severity: critical, job: weir, route: lax }
+            exp_annotations:
+              summary: Route lax is spending its error budget fast
+              description: 100% of requests failed in the last 5 minutes.
+              dashboard_url: http://localhost:3000/d/weir-overview?var-route=lax
+              runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=5
+
+  - name: slow requests burn a latency budget fast or steadily, but not within it or when few, and it resolves
+    interval: 1m
+    input_series:
+      - { series: 'weir_requests_total{job="weir", route="fast"}', values: 0+1000x30 }
+      - { series: 'weir_slow_requests_total{job="weir", route="fast"}', values: 0+200x7 1400x22 }
+      - { series: 'weir_objective_latency_ratio{job="weir", route="fast"}', values: 0.99x30 }
+      - { series: 'weir_requests_total{job="weir", route="steady"}', values: 0+1000x30 }
+      - { series: 'weir_slow_requests_total{job="weir", route="steady"}', values: 0+70x30 }
+      - { series: 'weir_objective_latency_ratio{job="weir", route="steady"}', values: 0.99x30 }
+      - { series: 'weir_requests_total{job="weir", route="lenient"}', values: 0+1000x30 }
+      - { series: 'weir_slow_requests_total{job="weir", route="lenient"}', values: 0+200x30 }
+      - { series: 'weir_objective_latency_ratio{job="weir", route="lenient"}', values: 0.95x30 }
+      - { series: 'weir_requests_total{job="weir", route="quiet"}', values: 0+1x30 }
+      - { series: 'weir_slow_requests_total{job="weir", route="quiet"}', values: 0x3 1 2 3x25 }
+      - { series: 'weir_objective_latency_ratio{job="weir", route="quiet"}', values: 0.99x30 }
+    alert_rule_test:
+      - { alertname: WeirLatencyBudgetBurn, eval_time: 2m, exp_alerts: [] }
+      - alertname: WeirLatencyBudgetBurn
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: weir, route: fast }
+            exp_annotations:
+              summary: Route fast is spending its latency budget fast
+              description: "20% of requests were slower than the objective in the last 5 minutes."
+              dashboard_url: http://localhost:3000/d/weir-overview?var-route=fast
+              runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=19
+      - alertname: WeirLatencyBudgetBurn
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: weir, route: steady }
+            exp_annotations:
+              summary: Route steady is spending its latency budget steadily
+              description: "7% of requests were slower than the objective in the last 30 minutes."
+              dashboard_url: http://localhost:3000/d/weir-overview?var-route=steady
+              runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=19

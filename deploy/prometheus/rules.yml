@@ -77,9 +77,14 @@ groups:
 
   - name: weir-requests
     rules:
-      # The share of requests that may fail: 0.001 is an objective of 99.9%. Dashboards read it too.
+      # The share of requests that may fail on a route with no objective: 0.001 is 99.9%.
       - record: weir:error_budget:ratio
         expr: vector(0.001)
+      # While replicas disagree, as in a rollout, the more lenient objective holds. Dashboards read it too.
+      - record: route:weir_error_budget:ratio
+        expr: |
+          1 - min by (job, route) (weir_objective_success_ratio)
+          or group by (job, route) (weir_request_failures_total) * scalar(weir:error_budget:ratio)
 
       - record: route:weir_request_failures:ratio_rate5m
         expr: sum by (job, route) (rate(weir_request_failures_total[5m])) / sum by (job, route) (rate(weir_requests_total[5m]))
@@ -91,11 +96,12 @@ groups:
         expr: sum by (job, route) (rate(weir_request_failures_total[6h])) / sum by (job, route) (rate(weir_requests_total[6h]))
 
       # 2% of a month's budget in an hour. The short window ends the alert soon after the trouble does,
-      # and the count keeps a stray failure on a quiet route from waking anyone.
+      # and the count keeps a stray failure on a quiet route from waking anyone. Without the clamp, a lax
+      # objective would ask for more than every request to fail.
       - alert: WeirErrorBudgetBurn
         expr: |
-          route:weir_request_failures:ratio_rate5m > 14.4 * scalar(weir:error_budget:ratio)
-          and route:weir_request_failures:ratio_rate1h > 14.4 * scalar(weir:error_budget:ratio)
+          route:weir_request_failures:ratio_rate5m > clamp_max(14.4 * route:weir_error_budget:ratio, 0.9)
+          and route:weir_request_failures:ratio_rate1h > clamp_max(14.4 * route:weir_error_budget:ratio, 0.9)
           and sum by (job, route) (increase(weir_request_failures_total[1h])) >= 10
         for: 2m
         labels: { severity: critical }
@@ -108,8 +114,8 @@ groups:
       # 5% of a month's budget in six hours.
       - alert: WeirErrorBudgetBurn
         expr: |
-          route:weir_request_failures:ratio_rate30m > 6 * scalar(weir:error_budget:ratio)
-          and route:weir_request_failures:ratio_rate6h > 6 * scalar(weir:error_budget:ratio)
+          route:weir_request_failures:ratio_rate30m > clamp_max(6 * route:weir_error_budget:ratio, 0.9)
+          and route:weir_request_failures:ratio_rate6h > clamp_max(6 * route:weir_error_budget:ratio, 0.9)
           and sum by (job, route) (increase(weir_request_failures_total[6h])) >= 10
         for: 15m
         labels: { severity: warning }
@@ -282,3 +288,44 @@ groups:
           description: Its requests are refused until a probe succeeds. Other endpoints are served.
           dashboard_url: http://localhost:3000/d/weir-overview?var-route={{ $labels.route | urlquery }}
           runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=18
+
+  - name: weir-latency
+    rules:
+      # weir counts the slow requests itself, so the objective need not be the bound of a bucket.
+      - record: route:weir_latency_budget:ratio
+        expr: 1 - min by (job, route) (weir_objective_latency_ratio)
+      - record: route:weir_slow_requests:ratio_rate5m
+        expr: sum by (job, route) (rate(weir_slow_requests_total[5m])) / sum by (job, route) (rate(weir_requests_total[5m]))
+      - record: route:weir_slow_requests:ratio_rate30m
+        expr: sum by (job, route) (rate(weir_slow_requests_total[30m])) / sum by (job, route) (rate(weir_requests_total[30m]))
+      - record: route:weir_slow_requests:ratio_rate1h
+        expr: sum by (job, route) (rate(weir_slow_requests_total[1h])) / sum by (job, route) (rate(weir_requests_total[1h]))
+      - record: route:weir_slow_requests:ratio_rate6h
+        expr: sum by (job, route) (rate(weir_slow_requests_total[6h])) / sum by (job, route) (rate(weir_requests_total[6h]))
+
+      # The same rates and windows as WeirErrorBudgetBurn.
+      - alert: WeirLatencyBudgetBurn
+        expr: |
+          route:weir_slow_requests:ratio_rate5m > clamp_max(14.4 * route:weir_latency_budget:ratio, 0.9)
+          and route:weir_slow_requests:ratio_rate1h > clamp_max(14.4 * route:weir_latency_budget:ratio, 0.9)
+          and sum by (job, route) (increase(weir_slow_requests_total[1h])) >= 10
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: Route {{ $labels.route }} is spending its latency budget fast
+          description: "{{ $value | humanizePercentage }} of requests were slower than the objective in the last 5 minutes."
+          dashboard_url: http://localhost:3000/d/weir-overview?var-route={{ $labels.route | urlquery }}
+          runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=19
+
+      - alert: WeirLatencyBudgetBurn
+        expr: |
+          route:weir_slow_requests:ratio_rate30m > clamp_max(6 * route:weir_latency_budget:ratio, 0.9)
+          and route:weir_slow_requests:ratio_rate6h > clamp_max(6 * route:weir_latency_budget:ratio, 0.9)
+          and sum by (job, route) (increase(weir_slow_requests_total[6h])) >= 10
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: Route {{ $labels.route }} is spending its latency budget steadily
+          description: "{{ $value | humanizePercentage }} of requests were slower than the objective in the last 30 minutes."
+          dashboard_url: http://localhost:3000/d/weir-overview?var-route={{ $labels.route | urlquery }}
+          runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=19

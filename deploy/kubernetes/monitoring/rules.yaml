@@ -69,6 +69,10 @@ spec:
       rules:
         - record: weir:error_budget:ratio
           expr: vector(0.001)
+        - record: route:weir_error_budget:ratio
+          expr: |
+            1 - min by (job, route) (weir_objective_success_ratio)
+            or group by (job, route) (weir_request_failures_total) * scalar(weir:error_budget:ratio)
         - record: route:weir_request_failures:ratio_rate5m
           expr: sum by (job, route) (rate(weir_request_failures_total[5m])) / sum by (job, route) (rate(weir_requests_total[5m]))
         - record: route:weir_request_failures:ratio_rate30m
@@ -79,8 +83,8 @@ spec:
           expr: sum by (job, route) (rate(weir_request_failures_total[6h])) / sum by (job, route) (rate(weir_requests_total[6h]))
         - alert: WeirErrorBudgetBurn
           expr: |
-            route:weir_request_failures:ratio_rate5m > 14.4 * scalar(weir:error_budget:ratio)
-            and route:weir_request_failures:ratio_rate1h > 14.4 * scalar(weir:error_budget:ratio)
+            route:weir_request_failures:ratio_rate5m > clamp_max(14.4 * route:weir_error_budget:ratio, 0.9)
+            and route:weir_request_failures:ratio_rate1h > clamp_max(14.4 * route:weir_error_budget:ratio, 0.9)
             and sum by (job, route) (increase(weir_request_failures_total[1h])) >= 10
           for: 2m
           labels:
@@ -92,8 +96,8 @@ spec:
             runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=5
         - alert: WeirErrorBudgetBurn
           expr: |
-            route:weir_request_failures:ratio_rate30m > 6 * scalar(weir:error_budget:ratio)
-            and route:weir_request_failures:ratio_rate6h > 6 * scalar(weir:error_budget:ratio)
+            route:weir_request_failures:ratio_rate30m > clamp_max(6 * route:weir_error_budget:ratio, 0.9)
+            and route:weir_request_failures:ratio_rate6h > clamp_max(6 * route:weir_error_budget:ratio, 0.9)
             and sum by (job, route) (increase(weir_request_failures_total[6h])) >= 10
           for: 15m
           labels:
@@ -260,3 +264,41 @@ spec:
             description: Its requests are refused until a probe succeeds. Other endpoints are served.
             dashboard_url: http://localhost:3000/d/weir-overview?var-route={{ $labels.route | urlquery }}
             runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=18
+    - name: weir-latency
+      rules:
+        - record: route:weir_latency_budget:ratio
+          expr: 1 - min by (job, route) (weir_objective_latency_ratio)
+        - record: route:weir_slow_requests:ratio_rate5m
+          expr: sum by (job, route) (rate(weir_slow_requests_total[5m])) / sum by (job, route) (rate(weir_requests_total[5m]))
+        - record: route:weir_slow_requests:ratio_rate30m
+          expr: sum by (job, route) (rate(weir_slow_requests_total[30m])) / sum by (job, route) (rate(weir_requests_total[30m]))
+        - record: route:weir_slow_requests:ratio_rate1h
+          expr: sum by (job, route) (rate(weir_slow_requests_total[1h])) / sum by (job, route) (rate(weir_requests_total[1h]))
+        - record: route:weir_slow_requests:ratio_rate6h
+          expr: sum by (job, route) (rate(weir_slow_requests_total[6h])) / sum by (job, route) (rate(weir_requests_total[6h]))
+        - alert: WeirLatencyBudgetBurn
+          expr: |
+            route:weir_slow_requests:ratio_rate5m > clamp_max(14.4 * route:weir_latency_budget:ratio, 0.9)
+            and route:weir_slow_requests:ratio_rate1h > clamp_max(14.4 * route:weir_latency_budget:ratio, 0.9)
+            and sum by (job, route) (increase(weir_slow_requests_total[1h])) >= 10
+          for: 2m
+          labels:
+            severity: critical
+          annotations:
+            summary: Route {{ $labels.route }} is spending its latency budget fast
+            description: "{{ $value | humanizePercentage }} of requests were slower than the objective in the last 5 minutes."
+            dashboard_url: http://localhost:3000/d/weir-overview?var-route={{ $labels.route | urlquery }}
+            runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=19
+        - alert: WeirLatencyBudgetBurn
+          expr: |
+            route:weir_slow_requests:ratio_rate30m > clamp_max(6 * route:weir_latency_budget:ratio, 0.9)
+            and route:weir_slow_requests:ratio_rate6h > clamp_max(6 * route:weir_latency_budget:ratio, 0.9)
+            and sum by (job, route) (increase(weir_slow_requests_total[6h])) >= 10
+          for: 15m
+          labels:
+            severity: warning
+          annotations:
+            summary: Route {{ $labels.route }} is spending its latency budget steadily
+            description: "{{ $value | humanizePercentage }} of requests were slower than the objective in the last 30 minutes."
+            dashboard_url: http://localhost:3000/d/weir-overview?var-route={{ $labels.route | urlquery }}
+            runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=19
