@@ -10,7 +10,7 @@ import { Limiters } from "../policies/rate-limit/limiters.ts";
 import { Names } from "../routing/names/names.ts";
 import { AbandonedAttempts } from "../upstream/abandoned-attempts.ts";
 import type { Resolver } from "../upstream/discovery.ts";
-import { ShortenedTimeouts } from "../upstream/outlier/shortened-timeouts.ts";
+import { ShortenedTimeouts } from "../upstream/shortened-timeouts.ts";
 import { Upstreams } from "../upstream/upstreams.ts";
 import { Shedder } from "./shedder.ts";
 
@@ -74,7 +74,7 @@ export class Services {
       this.heldBytes.limit = config.limits.max_held_bytes;
       this.shedder.maxWaitMs = config.limits.max_queue_time;
       this.names.configure(config.routes);
-      this.shortenedTimeouts.configure(config.routes);
+      this.shortenedTimeouts.configure(config, this.upstreams.generation);
       commitLimiters();
       this.comparisons.configure(config.routes);
       commitCaches();

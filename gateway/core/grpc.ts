@@ -31,6 +31,7 @@ const STATUSES: readonly (readonly [name: string, http: number])[] = [
 ];
 const UNKNOWN = 2;
 export const DEADLINE_EXCEEDED = 4;
+export const UNIMPLEMENTED = 12;
 
 /** How gRPC's clients read an HTTP status. It is not the reverse of the table above. */
 // biome-ignore format: it reads best on one line

@@ -12,7 +12,7 @@ interface Answers {
   readonly at: number;
 }
 
-/** How soon each host has lately answered each gRPC method: the evidence that a deadline could be met. */
+/** How soon each host has lately answered each gRPC method: the evidence that it exists, and that a deadline could be met. */
 export class AnswerTimes {
   readonly #byHost = new WeakMap<Host, Map<string, Answers>>();
 
@@ -25,9 +25,13 @@ export class AnswerTimes {
     if (methods.size > MAX_METHODS_PER_HOST) methods.delete(methods.keys().next().value as string);
   }
 
-  /** A host that misses deadlines too is no witness against another. */
+  /** A host that fails the method too is no witness against another. */
   missed(host: Host, method: string): void {
     this.#byHost.get(host)?.delete(method);
+  }
+
+  anyServes(hosts: readonly Host[], method: string, now: number): boolean {
+    return hosts.some((host) => (this.#byHost.get(host)?.get(method)?.at ?? -Infinity) >= now - RECENT_MS);
   }
 
   anyInTime(hosts: readonly Host[], method: string, waitedMs: number, now: number): boolean {

@@ -2,7 +2,7 @@
 import { CAUSES, type Cause, type Handling } from "../core/causes.ts";
 
 /** `upstream` is the group's trouble, or unproven. */
-export type Suspect = Handling["fault"];
+export type Suspect = Handling["fault"] | "change";
 
 export interface Circumstances {
   /** The host had sent its head. */
@@ -23,10 +23,16 @@ export interface Circumstances {
   readonly excessive: boolean;
   /** Another host has lately answered the same method in well under the time that this one had. */
   readonly peersInTime: boolean;
+  /** A reload has cut the timeout that ran out, and no host has since shown that it can be met. */
+  readonly unprovenTimeout: boolean;
+  /** The host does not have the gRPC method, and no other is known to. */
+  readonly unknownMethod: boolean;
 }
 
 /** Any reply meets moments of back-pressure. No server hangs up over less than this. */
 export const HOSTS_PATIENCE_MS = 250;
+
+const TIMEOUTS: readonly Cause[] = ["connect_timeout", "timeout", "per_try_timeout", "idle_timeout"];
 
 type Rule = readonly [causes: readonly Cause[], when: (it: Circumstances) => boolean, suspect: Suspect];
 
@@ -42,6 +48,7 @@ const RULES: readonly Rule[] = [
   [["reset"],                   (it) => it.awaitedClient,                    "client"],
   [["reset"],                   (it) => it.heldBackMs >= HOSTS_PATIENCE_MS,  "client"],
   [["reset"],                   (it) => it.lostMs >= HOSTS_PATIENCE_MS,      "gateway"],
+  [TIMEOUTS,                    (it) => it.unprovenTimeout,                  "change"],
   // Earlier attempts used up the time before this host had a fair share of it.
   [["timeout"],                 (it) => it.shareOfTimeout < 0.5,             "upstream"],
   // A stream may be quiet by design.
@@ -49,6 +56,8 @@ const RULES: readonly Rule[] = [
   // Clients choose their deadlines, so a missed one proves nothing by itself.
   [["deadline_exceeded"],       (it) => it.awaitedClient,                    "client"],
   [["deadline_exceeded"],       (it) => it.peersInTime && it.owedBytes,      "host"],
+  // It is gRPC's 404, which any client can ask for.
+  [["upstream_error"],          (it) => it.unknownMethod,                    "client"],
 ];
 
 export function blame(cause: Cause, circumstances: Circumstances): Suspect {

@@ -3,7 +3,7 @@ import type { Cause } from "../core/causes.ts";
 import type { Clock } from "../core/clock.ts";
 import type { Outcome } from "../core/evidence.ts";
 import type { Attempt, Exchange } from "../core/exchange.ts";
-import { DEADLINE_EXCEEDED, effectiveStatus, isDeadlineNear } from "../core/grpc.ts";
+import { DEADLINE_EXCEEDED, effectiveStatus, isDeadlineNear, UNIMPLEMENTED } from "../core/grpc.ts";
 import { AnswerTimes } from "./answer-times.ts";
 import { blame } from "./blame.ts";
 import type { UpstreamCall } from "./call.ts";
@@ -15,7 +15,7 @@ import type { Watchdog } from "./watchdog.ts";
 export interface JudgeRules {
   /** An idle timeout never counts against a host, even one that owed bytes. */
   readonly excusesIdle: boolean;
-  /** A gRPC status counts against a host only in the head, and whatever the call's deadline. */
+  /** A gRPC status counts against a host only in the head, and whatever the call's deadline or method. */
   readonly literalGrpc: boolean;
 }
 
@@ -51,10 +51,12 @@ export class Judge {
     const { call, record, lease, headMs } = attempt;
     const status = effectiveStatus(record.status ?? 0, record.grpcStatus);
     if (call.exchange.grpc !== undefined && !this.#options.literalGrpc) {
-      if (status >= 500 && this.#hadTooLittleTime(attempt)) return;
+      if (status >= 500 && !this.#isHostsStatus(attempt)) return;
       if (status < 300 && headMs !== undefined)
         this.#answerTimes.answered(lease.host, call.request.target, headMs, this.#options.clock.now());
     }
+    const servedInMs = status < 400 ? headMs : undefined;
+    call.upstream.shortenedTimeouts?.answered(lease.host, call.exchange, record, servedInMs);
     report(attempt, status, undefined, headMs);
   }
 
@@ -70,25 +72,29 @@ export class Judge {
     return !this.#options.literalGrpc && isDeadlineNear(grpc, this.#options.clock.now() - startedAt);
   }
 
-  /** Whether a failing gRPC status only says that the client's deadline could not be met. */
-  #hadTooLittleTime(attempt: Judged): boolean {
+  /** A failing gRPC status may only say that the client's deadline could not be met, or its method not found. */
+  #isHostsStatus(attempt: Judged): boolean {
     const { exchange } = attempt.call;
-    const timeoutMs = exchange.grpc?.timeoutMs;
-    if (timeoutMs === undefined) return false;
-    if (attempt.record.grpcStatus !== DEADLINE_EXCEEDED && !this.isDeadlineNear(exchange)) return false;
-    // It may have given up early, so what counts is all the time that it could have taken.
     const now = this.#options.clock.now();
-    const allowedMs = attempt.watchdog.waitedMs(now) + Math.max(0, exchange.startedAt + timeoutMs - now);
-    return !this.#isHostsFault(attempt, "deadline_exceeded", now, allowedMs);
+    const waitedMs = attempt.watchdog.waitedMs(now);
+    const timeoutMs = exchange.grpc?.timeoutMs;
+    const isLate = attempt.record.grpcStatus === DEADLINE_EXCEEDED || this.isDeadlineNear(exchange);
+    if (timeoutMs === undefined || !isLate)
+      return this.#isHostsFault(attempt, "upstream_error", now, waitedMs);
+    // It may have given up early, so what counts is all the time that it could have taken.
+    const allowedMs = waitedMs + Math.max(0, exchange.startedAt + timeoutMs - now);
+    return this.#isHostsFault(attempt, "deadline_exceeded", now, allowedMs);
   }
 
   #isHostsFault(attempt: Judged, cause: Cause, now: number, waitedMs: number): boolean {
     const { overall, excusesIdle } = this.#options;
-    const { call, record, watchdog, answered } = attempt;
+    const { call, lease, record, watchdog, answered } = attempt;
+    const { available, shortenedTimeouts } = call.upstream;
     const { target, headers, body } = call.request;
     const ranMs = watchdog.ranMs(now);
     const missed = cause === "deadline_exceeded" && !answered;
-    if (missed) this.#answerTimes.missed(attempt.lease.host, target);
+    const lacksMethod = record.grpcStatus === UNIMPLEMENTED;
+    if (missed || lacksMethod) this.#answerTimes.missed(lease.host, target);
     const suspect = blame(cause, {
       answered,
       owedBytes: !excusesIdle && (!answered || attempt.statedLength),
@@ -99,7 +105,9 @@ export class Judge {
       shortage: OUR_SHORTAGE.has(record.detail ?? ""),
       excessive:
         record.detail === REFUSED_AS_EXCESSIVE || isOutsized(target, call.exchange.sentHeaders ?? headers),
-      peersInTime: missed && this.#answerTimes.anyInTime(call.upstream.available, target, waitedMs, now),
+      peersInTime: missed && this.#answerTimes.anyInTime(available, target, waitedMs, now),
+      unprovenTimeout: shortenedTimeouts?.missed(lease.host, call.exchange, record, cause) === true,
+      unknownMethod: lacksMethod && !this.#answerTimes.anyServes(available, target, now),
     });
     return suspect === "host";
   }

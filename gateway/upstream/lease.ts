@@ -7,13 +7,11 @@ import type { Breakers, EndpointEjection } from "./outlier/breakers.ts";
 import type { OutlierDetector } from "./outlier/detector.ts";
 import { PROBE_HOLD_MS } from "./outlier/penalty.ts";
 import { isFailure } from "./outlier/rules.ts";
-import type { ShortenedTimeouts } from "./outlier/shortened-timeouts.ts";
 
 export interface LeaseOwner {
   readonly config: UpstreamConfig;
   readonly detector: OutlierDetector<Host>;
   readonly breakers: Breakers;
-  readonly shortenedTimeouts: ShortenedTimeouts | undefined;
   onRelease(lease: Lease): void;
 }
 
@@ -50,17 +48,15 @@ export class Lease {
     return this.probe || this.#endpointEjection !== undefined;
   }
 
-  /** Lays a failure on a change, else on the endpoint, else on the host. Returns true if that ejected the host. */
+  /** Counts a verdict for the endpoint, else for the host. Returns true if that ejected the host. */
   judge(verdict: Verdict): boolean {
     if (this.#judged) return false;
     this.#judged = true;
     const { host, probe } = this;
-    const { config, detector, breakers, shortenedTimeouts } = this.#owner;
+    const { config, detector, breakers } = this.#owner;
     const exchange = this.#exchange;
     const { outcome, cause = "upstream_error" } = verdict;
     host.answering = !isFailure(outcome, config.outlier);
-    if (shortenedTimeouts?.excuses(host, exchange, verdict)) return false;
-
     if (host.answering) {
       breakers.served(host, exchange, this.#endpointEjection);
       return this.#isCurrent() && detector.served(host, exchange, verdict, probe);

@@ -15,9 +15,9 @@ import { Membership } from "./membership.ts";
 import { Breakers } from "./outlier/breakers.ts";
 import { OutlierDetector } from "./outlier/detector.ts";
 import type { NameNow } from "./outlier/evidence.ts";
-import type { ShortenedTimeouts } from "./outlier/shortened-timeouts.ts";
 import { Queue } from "./queue.ts";
 import { RetryBudget } from "./retry-budget.ts";
+import type { ShortenedTimeouts } from "./shortened-timeouts.ts";
 import type { ConnectionCounts } from "./transport/counts.ts";
 
 export interface UpstreamOptions {

@@ -115,6 +115,23 @@ describe.each([
   });
 });
 
+describe("UNIMPLEMENTED", () => {
+  it("ejects nobody, and names no endpoint, when no host has the method", async () => {
+    const weir = await grpcProxy([await grpcHost(ok), await grpcHost(ok)]);
+    await weir.codes(2);
+    for (let n = 0; n < 14; n++) expect((await weir.call(Infinity, "Nope")).code).toBe(status.UNIMPLEMENTED);
+    expect(ejected(weir)).toEqual([]);
+    expect(weir.exchanges.at(-1)?.endpoint).toBe("(other)");
+  });
+
+  it("ejects a host that lacks a method which its peer serves", async () => {
+    const [old, current] = [await grpcHost(inHead(status.UNIMPLEMENTED)), await grpcHost(ok)];
+    const weir = await grpcProxy([old, current]);
+    await weir.codes(14);
+    expect(ejected(weir)).toEqual([old.address]);
+  });
+});
+
 describe("weir's own failures", () => {
   it("reach a caller as a status, with the cause in the message", async () => {
     const weir = await grpcProxy(await deadAddress(), { match: { path: "/shop.Orders/Get" } });

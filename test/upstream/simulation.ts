@@ -1,5 +1,6 @@
 import { Events } from "../../gateway/core/events.ts";
-import { ShortenedTimeouts } from "../../gateway/upstream/outlier/shortened-timeouts.ts";
+import { Judge } from "../../gateway/upstream/judge.ts";
+import { ShortenedTimeouts } from "../../gateway/upstream/shortened-timeouts.ts";
 import { Upstream } from "../../gateway/upstream/upstream.ts";
 import { seeded } from "../support/clock.ts";
 import { upstreamsOf } from "./support.ts";
@@ -29,6 +30,8 @@ export async function simulation(seed: number, hosts: number, settings: object) 
   });
   (await upstream.prepare(config))();
 
+  const judge = new Judge({ clock, overall: 0 });
+
   /** The next to end comes last. */
   const running: { endsAt: number; end(): void }[] = [];
 
@@ -41,7 +44,8 @@ export async function simulation(seed: number, hosts: number, settings: object) 
       const endpoint = endpointOf(nth);
       const names = { route: "main", method: "GET", endpoint: `/e${endpoint}`, endpointKey: endpoint };
       const exchange = { ...names, client: `client-${endpoint}`, startedAt: at, attempts: [] };
-      const lease = upstream.admit({ kind: "first", exchange, request: {} });
+      const call = { kind: "first", upstream, exchange, request: { target: names.endpoint, headers: [] } };
+      const lease = upstream.admit(call);
       if (typeof lease === "string") continue;
       const { ms, status = 200, cause } = answer({ host: addresses.indexOf(lease.host.label), endpoint, at });
       const endsAt = at + ms;
@@ -49,7 +53,11 @@ export async function simulation(seed: number, hosts: number, settings: object) 
         endsAt,
         end() {
           clock.ms = endsAt;
-          lease.judge({ outcome: cause ? "local_failure" : status, cause, waitedMs: ms });
+          const record = { upstream: "app", startedAt: at, status };
+          const watchdog = { waitedMs: () => ms, ranMs: () => ms, heldBackMs: 0 };
+          const attempt = { call, lease, record, watchdog, answered: !cause, headMs: ms };
+          if (cause) judge.failure(attempt, cause, endsAt);
+          else judge.answer(attempt);
           lease.release();
         },
       });

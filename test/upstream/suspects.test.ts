@@ -258,13 +258,52 @@ describe("a reload that cuts the timeout", () => {
     ["a host that hangs while its peers are in time", ({ host }) => (host === 0 ? 1e6 : 20), ["127.0.0.1:1"]],
   ])("ejects %s", async (_, time, ejected) => {
     const { run, heard, random, shortenedTimeouts } = await simulation(1, 3, {});
-    for (const timeout of ["2s", "50ms", "100ms", "100ms"]) shortenedTimeouts.configure(routes(timeout));
+    for (const timeout of ["2s", "50ms", "100ms", "100ms"])
+      shortenedTimeouts.configure({ routes: routes(timeout), upstreams: {} }, 0);
     const answer = (request) => {
       const ms = time({ ...request, chance: random() });
       return ms < 100 ? { ms } : { ms: 100, cause: "timeout" };
     };
     run(20, 60, answer, () => Math.floor(random() * 2));
     expect(heard("host_ejected", "ejection_blocked").map(({ host }) => host)).toEqual(ejected);
+  });
+});
+
+describe("a reload that cuts the connect timeout", () => {
+  it.each([
+    ["nobody while no host connects in time", [0, 1, 2], []],
+    ["a host that does not connect while its peers do", [0], ["127.0.0.1:1"]],
+  ])("ejects %s", async (_, late, ejected) => {
+    const { run, heard, shortenedTimeouts } = await simulation(1, 3, {});
+    for (const connect_timeout of [5000, 5])
+      shortenedTimeouts.configure({ routes: [], upstreams: { app: { connect_timeout } } }, 0);
+    run(5, 60, ({ host }) => ({ ms: 5, cause: late.includes(host) ? "connect_timeout" : undefined }));
+    expect(heard("host_ejected", "ejection_blocked").map(({ host }) => host)).toEqual(ejected);
+  });
+
+  it("is not proven by requests that connected before it", async () => {
+    const server = await holdingHost();
+    const outlier = { consecutive_5xx: 1, max_ejection_percent: 100 };
+    const weir = await proxyTo(server, { route: { retry: false }, upstream: { outlier } });
+    const earlier = Array.from({ length: 10 }, () => weir.send());
+    await server.holds(10);
+    const { config } = weir.running;
+    await weir.running.apply({
+      ...config,
+      upstreams: { app: { ...config.upstreams.app, connect_timeout: 5 } },
+    });
+    for (const reply of server.held) reply.end();
+    await Promise.all(earlier);
+
+    for (const { transport } of app(weir).hosts) {
+      const send = transport.send.bind(transport);
+      transport.send = (...request) => {
+        process.nextTick(() => weir.clock.advance(5));
+        return send(...request);
+      };
+    }
+    expect((await weir.send()).cause).toBe("connect_timeout");
+    expect(weir.eventsOf("host_ejected")).toEqual([]);
   });
 });
 

@@ -7,6 +7,7 @@ import { identityOf } from "../../config/schema/index.ts";
 import type { RouteConfig } from "../../config/schema/route.ts";
 import { CAUSES } from "../../core/causes.ts";
 import { type Exchange, OTHER } from "../../core/exchange.ts";
+import { UNIMPLEMENTED } from "../../core/grpc.ts";
 import { FREQUENT, Quota, Sightings } from "./bounds.ts";
 import { CallerTable } from "./callers.ts";
 import { EndpointTree } from "./endpoints.ts";
@@ -82,7 +83,7 @@ export class Names {
     const names = this.#routes.get(exchange.route);
     if (names === undefined) return;
     if (exchange.principal !== undefined) names.callers?.name(exchange);
-    if (exchange.status === 404) return;
+    if (exchange.status === 404 || exchange.grpc?.status === UNIMPLEMENTED) return;
     if (mayExist(exchange)) teachEndpoint(names, exchange, 1);
     teachCaller(names, exchange, 1);
   }

@@ -24,13 +24,13 @@ export function withFailure(failures: readonly Failure[], failure: Failure): rea
   return [...failures, failure].slice(-MAX_FAILURES_KEPT);
 }
 
-export function isTimeout(cause: Cause | undefined): boolean {
-  return cause !== undefined && CAUSES[cause].status === 504 && CAUSES[cause].repeat !== "always";
+function isLateReply(cause: Cause): boolean {
+  return CAUSES[cause].status === 504 && CAUSES[cause].repeat !== "always";
 }
 
 /** A failing reply or a late one may be down to what was asked. A connection that fails is the host's own. */
 export function mayBeEndpoints({ cause, exchange }: Failure): boolean {
-  return exchange.endpointKey !== undefined && (cause === "upstream_error" || isTimeout(cause));
+  return exchange.endpointKey !== undefined && (cause === "upstream_error" || isLateReply(cause));
 }
 
 export function endpointOf({ route = "", method, endpoint = OTHER }: Exchange): EndpointName {
