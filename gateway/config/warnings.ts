@@ -73,6 +73,14 @@ export function findWarnings(
   // The advice is in weir's words, which an Envoy file cannot follow.
   if (config.rules === "envoy") return warnings;
 
+  // `0.0.0.0` says what it means, but this form is often typed with only the port in mind.
+  const port = /^\*?:(\d+)$/.exec(String(valueAt(input, ["admin"])))?.[1];
+  if (port !== undefined)
+    warn(
+      ["admin"],
+      `opens the admin port to other machines: write 127.0.0.1:${port}, or 0.0.0.0:${port} if you mean that`,
+    );
+
   const hasTls = config.listeners.some(({ tls }) => tls !== undefined);
   for (const [index, route] of config.routes.entries()) {
     for (const [inner, message] of foreignRouteValues(route, hasTls))

@@ -81,3 +81,16 @@ it.each([
   const warnings = await warningsOf(`upstreams: { a: { ${upstream} } }\nroutes: { upstream: a, ${route} }`);
   expect(warnings).toEqual(warning ? [expect.stringMatching(warning)] : []);
 });
+
+it.each([
+  ['":9901"', true],
+  ['"*:9901"', true],
+  ["0.0.0.0:9901", false],
+  ["9901", false],
+])("judges whether admin: %s opens the port by accident: %s", async (address, warns) => {
+  const advice =
+    "opens the admin port to other machines: write 127.0.0.1:9901, or 0.0.0.0:9901 if you mean that";
+  expect(await warningsOf(`admin: ${address}\nroutes: { respond: {} }`)).toEqual(
+    warns ? [expect.stringContaining(`admin: ${advice}`)] : [],
+  );
+});
