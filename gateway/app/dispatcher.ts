@@ -1,9 +1,10 @@
 import type { RouteConfig } from "../config/schema/route.ts";
-import type { Call, Handler } from "../core/call.ts";
+import type { Call, Handler, Policy } from "../core/call.ts";
 import { failure, type Reply, retryAfter } from "../core/reply.ts";
 import { inSlices } from "../core/slices.ts";
+import { rateLimit } from "../policies/rate-limit/rate-limit.ts";
 import { type Guard, guardOf, guardsAlike } from "../routing/guard.ts";
-import { Router } from "../routing/router.ts";
+import { type Found, Router } from "../routing/router.ts";
 import { subjectOf } from "../routing/subject.ts";
 import type { Ingress } from "../server/stream.ts";
 import type { Expectations } from "./form.ts";
@@ -30,6 +31,8 @@ interface Generation extends RouteTable {
   readonly number: number;
   readonly options: StageOptions;
   readonly pipelines: (Handler | undefined)[];
+  /** A route's limits alone, for requests that another route serves. */
+  readonly limits: Map<number, Policy>;
 }
 
 /** Finds a call's route, and runs that route's pipeline. A request belongs to the config that routed it. */
@@ -58,7 +61,7 @@ export class Dispatcher {
     const pipelines = table.routes.map((route, position) =>
       position < COMPOSED_AT_ONCE ? pipeline(route, options) : undefined,
     );
-    this.#current = { ...table, number: options.upstreams.generation, options, pipelines };
+    this.#current = { ...table, number: options.upstreams.generation, options, pipelines, limits: new Map() };
   }
 
   answer(call: Call, context: Expectations, ingress: Ingress, admitted = false): Reply | Promise<Reply> {
@@ -72,11 +75,11 @@ export class Dispatcher {
     generation.options.names.name(call.exchange);
     // A load balancer's check never waits: failing it would push this replica's load onto the others.
     if (admitted || route.readiness || this.#shedder.admit())
-      return start(call, generation, found.position, context, ingress);
+      return start(call, generation, found, context, ingress);
 
     return this.#shedder.wait(call.cancellation).then((refusal) => {
       if (refusal !== undefined) return failure(refusal, retryAfter(0));
-      if (generation === this.#current) return start(call, generation, found.position, context, ingress);
+      if (generation === this.#current) return start(call, generation, found, context, ingress);
       call.exchange.route = undefined;
       return this.answer(call, context, ingress, true);
     });
@@ -86,8 +89,8 @@ export class Dispatcher {
 /** `generation` must be the one in force, since a pipeline may be composed here. */
 function start(
   call: Call,
-  { routes, pipelines, options, number }: Generation,
-  position: number,
+  { routes, pipelines, limits, options, number }: Generation,
+  { position, alsoLimitedBy }: Found<Route>,
   { listener, dialect }: Expectations,
   ingress: Ingress,
 ): Reply | Promise<Reply> {
@@ -98,7 +101,14 @@ function start(
   if (!dialect.allowsUpgrade(call, route.websocket ?? listener.websocket)) return failure("upgrade_refused");
   const handle = pipelines[position] ?? pipeline(route, options);
   pipelines[position] = handle;
-  return handle(call);
+  if (alsoLimitedBy === undefined) return handle(call);
+  return alsoLimitedBy.reduceRight((next, other) => {
+    const limit =
+      limits.get(other.position) ??
+      rateLimit((routes[other.position] as RouteConfig).name, options.rateLimit);
+    limits.set(other.position, limit);
+    return limit(next);
+  }, handle)(call);
 }
 
 function matchAlike(some: readonly RouteConfig[], others: readonly RouteConfig[]): boolean {

@@ -1,7 +1,7 @@
 import type { Exchange } from "./exchange.ts";
 import type { HeaderList } from "./headers.ts";
 
-/** Each value that some server would give a header or a query parameter. Nearly always there is one. */
+/** Each value that some server would give a header or a query parameter, weir's own first. Most have one. */
 export type Readings = readonly (string | undefined)[];
 
 /** A request as routes and guards judge it. routing/subject.ts makes it, once. */

@@ -67,6 +67,7 @@ function readParameter(query: string, name: string): Readings {
   const folded = foldParameterName(name);
   const values: string[] = [];
   const doubts: string[] = [];
+  let own: string | undefined;
   let isCertain = false;
 
   function consider(pair: string, isWhole: boolean): void {
@@ -78,6 +79,7 @@ function readParameter(query: string, name: string): Readings {
     if (spelling !== folded && !spelling.startsWith(`${folded}[`)) return;
     const sentValue = pair.slice(sentName.length + 1);
     (isWhole ? values : doubts).push(decode(sentValue));
+    if (isWhole && decoded === name) own ??= values.at(-1);
     if (MALFORMED.test(pair)) doubts.push(sentValue);
     // nginx does not decode names, so it misses one that is escaped without need.
     else if (isWhole && decoded === name && (sentName === name || /[^\w.-]/.test(name))) isCertain = true;
@@ -88,7 +90,7 @@ function readParameter(query: string, name: string): Readings {
     // Older servers also end a pair at `;`.
     if (pair.includes(";")) for (const part of pair.split(";")) consider(part, false);
   }
-  const readings = new Set<string | undefined>([...values, ...doubts]);
+  const readings = new Set([own, ...values, ...doubts]);
   if (!isCertain) readings.add(undefined);
   if (new Set(values).size > 1) readings.add(values.join(","));
   return [...readings];

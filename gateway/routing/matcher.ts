@@ -9,10 +9,12 @@ import { canonical } from "./paths.ts";
 import { templateMatcher } from "./template.ts";
 
 export const NO = 0;
-/** It depends on which server reads the request. */
-export const MAYBE = 1;
-export const YES = 2;
-export type Verdict = typeof NO | typeof MAYBE | typeof YES;
+/** Not as weir reads the request, but as some server does. */
+const UNLIKELY = 1;
+/** As weir reads the request, but not as every server does. */
+export const LIKELY = 2;
+export const YES = 3;
+export type Verdict = typeof NO | typeof UNLIKELY | typeof LIKELY | typeof YES;
 
 /** Judges a request under one reading of its path, and every reading of the rest. */
 export type Matcher = (subject: Subject, path: string) => Verdict;
@@ -21,7 +23,8 @@ const verdict = (passes: boolean): Verdict => (passes ? YES : NO);
 
 function verdictOf(readings: Readings, passes: (value: string | undefined) => boolean): Verdict {
   const first = passes(readings[0]);
-  for (let i = 1; i < readings.length; i++) if (passes(readings[i]) !== first) return MAYBE;
+  for (let i = 1; i < readings.length; i++)
+    if (passes(readings[i]) !== first) return first ? LIKELY : UNLIKELY;
   return verdict(first);
 }
 

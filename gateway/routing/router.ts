@@ -4,7 +4,7 @@ import { PARAMETER } from "../core/template.ts";
 import { headerValues } from "./fields.ts";
 import type { Guard } from "./guard.ts";
 import { readAuthority } from "./hosts.ts";
-import { lenientMatcher, MAYBE, type Matcher, matcher, NO, writtenPath } from "./matcher.ts";
+import { LIKELY, lenientMatcher, type Matcher, matcher, NO, writtenPath, YES } from "./matcher.ts";
 import { canonical, climbs } from "./paths.ts";
 import { ANY_SEGMENT, PrefixTree } from "./prefix-tree.ts";
 
@@ -19,7 +19,12 @@ interface Entry<Route> {
   readonly route: Route;
 }
 
-/** Finds the first route that matches, and refuses a request that a host could take for another route's. */
+/** `alsoLimitedBy` has the routes with limits that a host could take the request for. */
+export type Found<Route> = Route & { readonly alsoLimitedBy?: readonly Route[] };
+
+type Refusal = "no_route" | "ambiguous_path" | "ambiguous_request";
+
+/** Finds the first route that matches, and lets no other reading of the request slip past a guard. */
 export class Router<Route extends Routable> {
   readonly #routes: Index<Route>;
   /** The routes with a guard, as a server that ignores letter case and a last slash would match them. */
@@ -50,50 +55,82 @@ export class Router<Route extends Routable> {
       });
   }
 
-  match(subject: Subject): Route | "no_route" | "ambiguous_path" | "ambiguous_request" {
-    const entry = this.#routes.first(subject, subject.path);
+  match(subject: Subject): Found<Route> | Refusal {
+    let entry = this.#routes.first(subject, subject.path);
     if (entry === undefined) return "no_route";
     if (this.#literal) return entry.route;
-    if (!this.#staysWithin(entry, subject)) return "ambiguous_path";
-    const { match, guard } = entry.route;
-    const testsFields = (match.headers ?? match.query ?? match.method) !== undefined;
-    if (testsFields && entry.matches(subject, subject.path) === MAYBE) return "ambiguous_request";
-    for (const name of guard?.keyHeaders ?? NO_HEADERS) {
-      const values = headerValues(subject.headers, name);
-      if (values.some((value) => value !== values[0])) return "ambiguous_request";
+
+    let rivals: readonly Route[] = NONE;
+    const { headers, query, method } = entry.route.match;
+    if ((headers ?? query ?? method) !== undefined && entry.matches(subject, subject.path) !== YES) {
+      const possible = this.#routes.all(subject, subject.path);
+      const certain = possible.findIndex(({ matches }) => matches(subject, subject.path) === YES);
+      entry = possible.find(({ matches }) => matches(subject, subject.path) >= LIKELY);
+      if (entry === undefined) return "no_route";
+      rivals = possible.slice(0, certain + 1).map(({ route }) => route);
+      // To have no route is to be turned away as well.
+      if (certain === -1 || rivals.some(turnsAway) || subject.otherPaths?.length) return "ambiguous_request";
     }
-    return entry.route;
+    const byPath = this.#rivalsByPath(entry, subject);
+    if (byPath === undefined || byPath.some(turnsAway)) return "ambiguous_path";
+
+    const { route } = entry;
+    if (hasTwoKeys(route, subject)) return "ambiguous_request";
+    if (rivals.length + byPath.length === 0) return route;
+    const alsoLimitedBy = [...new Set([...rivals, ...byPath])].filter((each) => each.guard && each !== route);
+    if (alsoLimitedBy.some((each) => hasTwoKeys(each, subject))) return "ambiguous_request";
+    return { ...route, alsoLimitedBy };
   }
 
   /**
-   * No reading of the path may belong to a route that outranks this one or has a guard, since
-   * that route's policy would be skipped. A path with `..` in it may not leave this route at all.
+   * The routes that other readings of the path belong to. Undefined if one of them outranks this
+   * route, whose policy would then be skipped, or if a path with `..` in it leaves this route at all.
    */
-  #staysWithin(entry: Entry<Route>, subject: Subject): boolean {
-    if (subject.otherPaths === undefined || this.#skirtsGuard(entry, subject, subject.path)) return false;
+  #rivalsByPath(entry: Entry<Route>, subject: Subject): readonly Route[] | undefined {
+    if (subject.otherPaths === undefined) return undefined;
+    let rivals = this.#nearGuards(entry, subject, subject.path);
     for (const path of subject.otherPaths) {
-      if (this.#skirtsGuard(entry, subject, path)) return false;
-      const other = this.#routes.first(subject, path);
-      if (other === entry) continue;
-      if (climbs(subject.path) || other?.route.guard || (other?.order ?? Infinity) < entry.order)
-        return false;
+      rivals = rivals.concat(this.#nearGuards(entry, subject, path));
+      if (climbs(subject.path) && this.#routes.first(subject, path) !== entry) return undefined;
+      for (const other of this.#routes.all(subject, path)) {
+        if (other.order < entry.order) return undefined;
+        if (other !== entry) rivals = rivals.concat(other.route);
+        if (other.matches(subject, path) === YES) break;
+      }
     }
-    return true;
+    return rivals;
   }
 
-  #skirtsGuard(entry: Entry<Route>, subject: Subject, path: string): boolean {
-    if (entry.order <= this.#guards.firstOrder) return false;
-    const guard = this.#guards.first(subject, path, path.toLowerCase(), entry.order);
-    if (guard === undefined) return false;
+  /** The earlier routes with a guard that the path misses only by letter case or a last slash. */
+  #nearGuards(entry: Entry<Route>, subject: Subject, path: string): readonly Route[] {
+    if (entry.order <= this.#guards.firstOrder) return NONE;
+    const key = path.toLowerCase();
+    if (this.#guards.first(subject, path, key, entry.order) === undefined) return NONE;
     // A route for `/a/` after one for `/a` shows that the hosts tell them apart.
     const written = canonical(writtenPath(entry.route.match));
-    return (
-      guard.matches(subject, written) === NO || this.#routes.first(subject, written)?.order === guard.order
-    );
+    const owner = this.#routes.first(subject, written)?.order;
+    return this.#guards
+      .all(subject, path, key)
+      .filter(
+        ({ order, matches }) => order < entry.order && (order === owner || matches(subject, written) === NO),
+      )
+      .map(({ route }) => route);
   }
 }
 
-const NO_HEADERS: readonly string[] = [];
+function turnsAway({ guard }: Routable): boolean {
+  return guard?.onlyLimits === false;
+}
+
+function hasTwoKeys({ guard }: Routable, { headers }: Subject): boolean {
+  for (const name of guard?.keyHeaders ?? NONE) {
+    const values = headerValues(headers, name);
+    if (values.some((value) => value !== values[0])) return true;
+  }
+  return false;
+}
+
+const NONE: readonly never[] = [];
 
 /** Routes by exact host and leading path. It only narrows the search; matchers decide. */
 class Index<Route extends Routable> {
@@ -120,9 +157,22 @@ class Index<Route extends Routable> {
         if (entry.matches(subject, path) !== NO) best = entry;
       }
     };
-    if (this.#byHost.size > 0) this.#byHost.get(subject.hostname)?.walk(key, visit);
-    this.#anyHost.walk(key, visit);
+    this.#walk(subject, key, visit);
     return best;
+  }
+
+  /** Every route that may match, in order. */
+  all(subject: Subject, path: string, key = path): Entry<Route>[] {
+    const found: Entry<Route>[] = [];
+    this.#walk(subject, key, (entries) => {
+      for (const entry of entries) if (entry.matches(subject, path) !== NO) found.push(entry);
+    });
+    return found.sort((a, b) => a.order - b.order);
+  }
+
+  #walk({ hostname }: Subject, key: string, visit: (entries: readonly Entry<Route>[]) => void): void {
+    if (this.#byHost.size > 0) this.#byHost.get(hostname)?.walk(key, visit);
+    this.#anyHost.walk(key, visit);
   }
 
   #treesFor(match: MatchConfig): PrefixTree<Entry<Route>>[] {

@@ -72,12 +72,20 @@ function holdsAgainst(name: string, start: () => Promise<string>) {
       upstream: { outlier: false },
       route: { rate_limit: GUARDED.map(([when]) => spendable(when)) },
     });
-    for (const [, path, headers] of GUARDED) await limited.send(path, { headers });
+    const limitedByRoute = await gateway({
+      upstreams: { app: { hosts: address, outlier: false } },
+      routes: [
+        ...GUARDED.map(([match]) => ({ match, rate_limit: spendable({}), upstream: "app" })),
+        { upstream: "app" },
+      ],
+    });
+    for (const weir of [limited, limitedByRoute])
+      for (const [, path, headers] of GUARDED) await weir.send(path, { headers });
 
     const seen = { guarded: 0, passed: 0 };
     const property = fc.asyncProperty(oddRequest, async (request) => {
       if (await readsAsGuarded(`http://${address}`, request)) seen.guarded++;
-      for (const { url } of [routed, limited]) {
+      for (const { url } of [routed, limited, limitedByRoute]) {
         const guarded = await readsAsGuarded(url, request);
         expect(guarded).not.toBe(true);
         if (guarded === false) seen.passed++;
@@ -138,6 +146,79 @@ it.each([
     cause,
   });
 });
+
+it.each([
+  [{ path: "/login" }, "/login", "/login/"],
+  [{ prefix: "/api/" }, "/api/a", "/api"],
+  [{ prefix: "/api" }, "/api", "/API/a"],
+  [{ template: "/users/{id}" }, "/users/1", "/users/7/"],
+  [{ query: { role: "admin" } }, "/?role=admin", "/?role=user&role=admin"],
+])("serves a near miss of the limited %j by its own route, and counts it", async (match, exact, near) => {
+  const weir = await gateway({
+    routes: [
+      { match, rate_limit: { requests: 2, per: "1d" }, respond: { body: "limited" } },
+      { respond: { body: "open" } },
+    ],
+  });
+  expect(await weir.send(near)).toMatchObject({ status: 200, text: "open" });
+  expect(await weir.send(exact)).toMatchObject({ status: 200, text: "limited" });
+  for (const target of [near, exact]) expect((await weir.send(target)).status, target).toBe(429);
+  expect((await weir.send("/other")).status).toBe(200);
+});
+
+it("counts a path against a later route's limit if a host could decode it into that route", async () => {
+  const weir = await gateway({
+    routes: [
+      { match: { template: "/projects/{id}" }, respond: { body: "project" } },
+      { rate_limit: { requests: 1, per: "1d" }, respond: {} },
+    ],
+  });
+  expect((await weir.send("/projects/group%2Fname")).text).toBe("project");
+  expect((await weir.send("/projects/group%2Fname")).status).toBe(429);
+  expect((await weir.send("/projects/7")).status).toBe(200);
+});
+
+it("does not let a limit hide a refusal behind it", async () => {
+  const weir = await gateway({
+    routes: [
+      { match: { path: "/admin" }, rate_limit: { requests: 9 }, respond: {} },
+      { match: { prefix: "/admin/" }, respond: { status: 403 } },
+      { respond: {} },
+    ],
+  });
+  expect((await weir.send("/Admin/")).cause).toBe("ambiguous_path");
+});
+
+it.each([
+  [{ query: { tag: "beta" } }, "/?tag=beta&tag=new", [], "first"],
+  [{ query: { tag: "beta" } }, "/?tag=new&tag=beta", [], "second"],
+  [{ query: { tag: "beta" } }, "/?Tag=beta&tag=new", [], "second"],
+  [{ query: { q: { present: true } } }, "/?q=100%", [], "first"],
+  [{ query: { q: { present: true } } }, "/?q=a;b", [], "first"],
+  [{ headers: { cookie: { contains: "beta=1" } } }, "/", ["cookie", "a=1", "cookie", "beta=1"], "first"],
+  [{ method: "GET" }, "/", ["x-http-method-override", "PUT"], "first"],
+])(
+  "routes by its own reading of %j where no guard is at stake: %s %j",
+  async (match, target, lines, text) => {
+    const weir = await gateway({
+      routes: [{ match, respond: { body: "first" } }, { respond: { body: "second" } }],
+    });
+    expect(await weir.send(target, { headers: ["host", "a", ...lines] })).toMatchObject({
+      status: 200,
+      text,
+    });
+  },
+);
+
+it.each([[[]], [[{ respond: { status: 405 } }]]])(
+  "holds a route to its methods when %j follows it",
+  async (rest) => {
+    const weir = await gateway({ routes: [{ match: { method: "GET" }, respond: {} }, ...rest] });
+    expect((await weir.send("/", { headers: { "x-http-method-override": "DELETE" } })).cause).toBe(
+      "ambiguous_request",
+    );
+  },
+);
 
 it("reads every spelling of an address and a port alike", async () => {
   const { weir } = await guardedBy({ host: ["10.0.0.1:80", "[::1]"] });
