@@ -3,6 +3,7 @@ import { applyAutoSni } from "./clusters/auto-sni.ts";
 import { upstream } from "./clusters/cluster.ts";
 import type { Context } from "./context.ts";
 import type { DataSources } from "./data-sources.ts";
+import { LimitGroups } from "./filters/limit-groups.ts";
 import { listener } from "./listeners/listener.ts";
 import { CLIENT_LIMITS } from "./listeners/manager.ts";
 import { admin, maxConnections, noteHousekeeping } from "./process.ts";
@@ -21,7 +22,7 @@ export function bootstrap(root: Message, sources: DataSources): Part {
     runtime: new Runtime(root.section("layered_runtime").children("layers")),
     secrets: new Map(secrets.map((secret) => [secret.require("name").text("name") ?? "", secret])),
     upstreams: new Map(),
-    limitGroups: new Set(),
+    limitGroups: new LimitGroups(root.data("static_resources")),
   };
   for (const cluster of resources.children("clusters")) {
     const name = cluster.named("Cluster").require("name").text("name") ?? "";
@@ -48,6 +49,7 @@ export function bootstrap(root: Message, sources: DataSources): Part {
     const unused = ["tls_certificate", "validation_context"].filter((kind) => !secret.asked.has(kind));
     secret.ignore("no TLS context uses it", ...unused);
   }
+  context.limitGroups.close();
   context.runtime.close();
   return document;
 }

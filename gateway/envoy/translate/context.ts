@@ -1,5 +1,6 @@
 /** What one part of a bootstrap needs to know of the others. */
 import type { DataSources } from "./data-sources.ts";
+import type { LimitGroups } from "./filters/limit-groups.ts";
 import type { Message, Part } from "./reader/message.ts";
 import type { Runtime } from "./runtime.ts";
 
@@ -9,8 +10,7 @@ export interface Context {
   /** `static_resources.secrets`, by name. */
   readonly secrets: ReadonlyMap<string, Message>;
   readonly upstreams: Map<string, Part>;
-  /** The names under which rate limits share their buckets. */
-  readonly limitGroups: Set<string>;
+  readonly limitGroups: LimitGroups;
   /** weir has one tracer, however many listeners name one. */
   tracing?: Part;
 }

@@ -14,6 +14,7 @@ import { headerEditor } from "../../../gateway/routing/header-edits.ts";
 import { saveConfig } from "../../config/files.ts";
 import { backend } from "../../support/backend.ts";
 import { authority, saveFiles } from "../../support/certificates.ts";
+import { gateway } from "../../support/gateway.ts";
 import { bootstrap, chain, cluster, EXAMPLE, modelOf, running, says, typed, yamlOf } from "./files.ts";
 
 const ALWAYS = { default_value: { numerator: 100 } };
@@ -232,4 +233,28 @@ it("reads a reply's body from its file, unless files are to be left alone", asyn
   expect((await loadConfig(withBody("body.txt"))).config.routes[0]?.respond?.body).toBe("from a file");
   await expect(loadConfig(withBody("gone.txt"))).rejects.toThrow(/filename: cannot be read/);
   await expect(loadConfig(withBody("gone.txt"), { files: false })).resolves.toBeDefined();
+});
+
+it("leaves a spent bucket with its route when a reload inserts one with the same stat_prefix", async () => {
+  const limit = (fields = {}) =>
+    typed("filters.http.local_ratelimit.v3.LocalRateLimit", { stat_prefix: "limit", ...fields });
+  const own = {
+    token_bucket: { max_tokens: 1, fill_interval: "3600s" },
+    filter_enabled: ALWAYS,
+    filter_enforced: ALWAYS,
+  };
+  const documentFor = (...prefixes: string[]) =>
+    translate(
+      bootstrap({
+        filters: [{ name: "limit", typed_config: limit() }],
+        routes: prefixes.map((prefix) => ({
+          ...says("ok", { prefix }),
+          typed_per_filter_config: { limit: limit(own) },
+        })),
+      }),
+    ).document;
+  const weir = await gateway(documentFor("/a"));
+  expect((await weir.send("/a")).status).toBe(200);
+  await weir.running.apply(parseConfig(documentFor("/b", "/a")));
+  expect([(await weir.send("/a")).status, (await weir.send("/b")).status]).toEqual([429, 200]);
 });

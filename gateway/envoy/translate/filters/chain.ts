@@ -7,6 +7,7 @@ import type { Runtime } from "../runtime.ts";
 import { cors, corsPolicy } from "./cors.ts";
 import { fault } from "./fault.ts";
 import { healthRoute } from "./health-check.ts";
+import type { LimitGroups } from "./limit-groups.ts";
 import { localRateLimit } from "./rate-limit.ts";
 import type { Forwarding, Settings } from "./settings.ts";
 
@@ -32,7 +33,7 @@ export interface FilterChain {
 /** By filter name. */
 export type Overrides = Map<string, { disabled: boolean; settings?: Settings }>;
 
-export function filterChain(manager: Message, runtime: Runtime, groups: Set<string>): FilterChain {
+export function filterChain(manager: Message, runtime: Runtime, groups: LimitGroups): FilterChain {
   const read = (guard: Guard, config: Message): Settings => {
     if (guard === "rate_limit") return localRateLimit(config, runtime, groups);
     return guard === "fault" ? fault(config, runtime) : corsPolicy(config, runtime);

@@ -4,6 +4,7 @@ import type { Message, Part } from "../reader/message.ts";
 import { addition, fold } from "../routes/header-edits.ts";
 import type { Runtime } from "../runtime.ts";
 import { conditionsFor, type Entry, readActions } from "./descriptors.ts";
+import type { LimitGroups } from "./limit-groups.ts";
 import type { Forwarding, Settings } from "./settings.ts";
 
 interface Descriptor {
@@ -13,12 +14,9 @@ interface Descriptor {
   tokensPerMs: number;
 }
 
-/** `groups` holds the names that other configs of the file have taken for their buckets. */
-export function localRateLimit(config: Message, runtime: Runtime, groups: Set<string>): Settings {
+export function localRateLimit(config: Message, runtime: Runtime, groups: LimitGroups): Settings {
   const name = config.named("LocalRateLimit").require("stat_prefix").text("stat_prefix") ?? "";
-  let group = name;
-  for (let count = 2; groups.has(group); count++) group = `${name}-${count}`;
-  groups.add(group);
+  const inGroup = groups.open(config, name);
 
   const shared = sharedSettings(config, runtime);
   const perConnection = config.flag("local_rate_limit_per_downstream_connection");
@@ -45,9 +43,8 @@ export function localRateLimit(config: Message, runtime: Runtime, groups: Set<st
         if (by && perConnection)
           descriptor.message.refuse(undefined, "weir keeps a bucket per value or per connection, not both");
         const suffix = `/${config.children("descriptors").indexOf(descriptor.message) + 1}`;
-        return descriptor.message.yields({
+        const limit = descriptor.message.yields({
           name: name + suffix + (variant > 0 ? `.${variant + 1}` : ""),
-          group: group + suffix,
           ...descriptor.bucket,
           by: perConnection ? "connection" : by,
           max_keys: by && maxKeys,
@@ -55,12 +52,13 @@ export function localRateLimit(config: Message, runtime: Runtime, groups: Set<st
           otherwise: yieldsToExact,
           ...shared,
         });
+        return inGroup(limit, suffix);
       }),
     );
     if (fallback === undefined) return limits;
     const by = perConnection ? "connection" : undefined;
     const otherwise = !alwaysCharged && limits.length > 0;
-    return [...limits, config.yields({ name, group, ...fallback, by, otherwise, ...shared })];
+    return [...limits, inGroup(config.yields({ name, ...fallback, by, otherwise, ...shared }))];
   };
 }
 
