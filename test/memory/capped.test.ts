@@ -2,9 +2,12 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { Agent, createServer, type ServerResponse } from "node:http";
+import { Agent, createServer, request, type ServerResponse } from "node:http";
+import { connect } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { Readable } from "node:stream";
+import { text } from "node:stream/consumers";
 import { fileURLToPath } from "node:url";
 import { afterAll, describe, expect, it, onTestFinished } from "vitest";
 import { bundleCommand } from "../compat/bundle.ts";
@@ -55,7 +58,7 @@ async function silentHost() {
   return { ...(await serve(server)), waiting };
 }
 
-describe.runIf(process.platform === "linux")("under a memory cap", () => {
+describe.runIf(process.platform === "linux")("under a memory cap", { timeout: 120_000 }, () => {
   it("survives 750 unread replies of 1 MB on a cached route", async () => {
     const weir = await capped(await backend((reply) => reply.end(BODY)), {
       route: { cache: { ttl: "1h" } },
@@ -77,6 +80,66 @@ describe.runIf(process.platform === "linux")("under a memory cap", () => {
     expect((await send(weir.url)).body).toHaveLength(BODY.length);
     // Each stream still has its buffers, of about a quarter of a megabyte.
     expect(weir.peakMib() - before).toBeLessThan(300);
+  });
+
+  it("survives as many from HTTP/1.1 clients", async () => {
+    // The kernel would take each whole reply off a TCP socket, but not off a Unix socket.
+    const path = join(built, "unread.sock");
+    const weir = await capped(await backend((reply) => reply.end(BODY)), {
+      listeners: [{ address: `unix:${path}` }],
+      route: { cache: { ttl: "1h" } },
+      cache: { max_size: "8MiB" },
+      limits: { max_held_bytes: "32MiB" },
+    });
+    const before = weir.peakMib();
+    const clients = [];
+    for (let batch = 0; batch < 15; batch++) {
+      const sockets = times(50, () => connect(path).on("error", () => {}));
+      for (const [at, socket] of sockets.entries())
+        socket.write(`GET /${batch}/${at} HTTP/1.1\r\nHost: a\r\n\r\n`);
+      await Promise.all(sockets.map((socket) => once(socket, "readable")));
+      clients.push(...sockets);
+    }
+    expect(await weir.metric("weir_requests_in_flight")).toBe(750);
+    expect(await weir.metric("weir_held_bytes")).toSatisfy(
+      (bytes: number) => bytes > MIB && bytes <= 32 * MIB,
+    );
+    expect(weir.peakMib() - before).toBeLessThan(300);
+    for (const socket of clients) socket.destroy();
+    await expect.poll(() => weir.metric("weir_held_bytes")).toBe(0);
+  });
+
+  it("keeps the cache within max_size while more than the cap passes through it", async () => {
+    const weir = await capped(await backend((reply) => reply.end(BODY)), {
+      route: { cache: { ttl: "1h" } },
+      cache: { max_size: "8MiB" },
+    });
+    for (let path = 0; path < CAP_MIB + 50; path++)
+      expect((await send(weir.url, `/${path}`)).status).toBe(200);
+    expect(await weir.metric("weir_cache_bytes")).toSatisfy(
+      (bytes: number) => bytes > MIB && bytes <= 8 * MIB,
+    );
+  });
+
+  it("streams bodies larger than the cap past max_replay_body and cache.max_body", async () => {
+    const count = CAP_MIB + 50;
+    const huge = () => Readable.from(times(count, () => BODY));
+    async function lengthOf(body: Readable) {
+      let length = 0;
+      for await (const chunk of body) length += chunk.length;
+      return length;
+    }
+    const host = await serve(
+      createServer(async (request, reply) =>
+        request.method === "GET" ? huge().pipe(reply) : reply.end(String(await lengthOf(request))),
+      ),
+    );
+    const weir = await capped(host, { route: { retry: true, cache: { ttl: "1h" } } });
+    const [download] = await once(request(weir.url).end(), "response");
+    expect(await lengthOf(download)).toBe(count * BODY.length);
+    const [answer] = await once(huge().pipe(request(weir.url, { method: "PUT" })), "response");
+    expect(await text(answer)).toBe(String(count * BODY.length));
+    expect(await weir.metric("weir_held_bytes")).toBe(0);
   });
 
   it("streams the uploads that max_held_bytes has no room for", async () => {
