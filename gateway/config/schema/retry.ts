@@ -23,6 +23,9 @@ export const condition = scalar("a retry condition", (word): RetryCondition => {
   const named = CONDITIONS.find((known) => known === word.toLowerCase().replaceAll("_", "-"));
   if (named !== undefined) return named;
   if (/^[2-5]\d\d$/.test(word)) return Number(word);
+  // nginx's words, from `proxy_next_upstream`.
+  const right = word === "error" || word === "timeout" ? "reset" : /^http_([45]\d\d)$/.exec(word)?.[1];
+  if (right !== undefined) throw new Error(`"${word}" is not a condition: write ${right}`);
   throw new Error(`expected ${CONDITIONS.slice(0, 4).join(", ")} or a status such as 429, got "${word}"`);
 });
 
