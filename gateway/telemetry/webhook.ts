@@ -1,4 +1,4 @@
-import { Agent, request } from "undici";
+import type { Agent } from "undici";
 import type { NotifyConfig } from "../config/schema/telemetry.ts";
 import type { Clock, Timer } from "../core/clock.ts";
 import type { Events, GatewayEvent } from "../core/events.ts";
@@ -30,7 +30,8 @@ export class Webhook {
   readonly #events: Events;
   readonly #findings: Findings;
   readonly #queue: string[] = [];
-  readonly #agent = new Agent();
+  /** Made for the first notice, so that a gateway with no webhook never loads its client. */
+  #agent: Agent | undefined;
   #config: NotifyConfig | undefined;
   #sending: Promise<void> | undefined;
   #skipWait: (() => void) | undefined;
@@ -61,10 +62,10 @@ export class Webhook {
   async close(): Promise<void> {
     this.#closing = true;
     this.#skipWait?.();
-    const giveUp = setTimeout(() => void this.#agent.destroy(), FLUSH_MS);
+    const giveUp = setTimeout(() => void this.#agent?.destroy(), FLUSH_MS);
     await this.#sending;
     clearTimeout(giveUp);
-    await this.#agent.destroy();
+    await this.#agent?.destroy();
   }
 
   /** A host may go out through no fault of its own, as after a reload that cut its timeout. */
@@ -100,7 +101,9 @@ export class Webhook {
     try {
       const url = new URL(this.#config.webhook);
       const headers = { "content-type": "application/json", ...loginOf(url), ...this.#config.headers };
-      const reply = await request(url, {
+      const undici = await import("undici");
+      this.#agent ??= new undici.Agent();
+      const reply = await undici.request(url, {
         method: "POST",
         headers,
         body,

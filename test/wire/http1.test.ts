@@ -161,6 +161,19 @@ describe("a connection", () => {
     }
   });
 
+  it("does not take a reset in the middle of an upload for the end of a reply", async () => {
+    const app = await rawBackend((socket) =>
+      socket.write("HTTP/1.1 200 OK\r\n\r\npart", () => socket.resetAndDestroy()),
+    );
+    const weir = await proxyTo(app, { upstream: NO_EJECTION });
+    for (let round = 1; round <= 10; round++) {
+      (await dial(weir.url)).write(
+        `POST / HTTP/1.1\r\nHost: a\r\nContent-Length: 4000000\r\n\r\n${"x".repeat(4_000_000)}`,
+      );
+      expect((await weir.ended(round)).cause).toBe("reset");
+    }
+  });
+
   it("gives each of many clients its own bytes, of any size, however slowly it reads", async () => {
     const sizes = [1, 900, 5000, 65_535, 65_536, 200_000, 3_000_000];
     const bodies = Array.from({ length: 42 }, (_, index) => randomBytes(sizes[index % sizes.length] ?? 0));

@@ -6,9 +6,12 @@
  */
 import type { IncomingMessage } from "node:http";
 
-/** The length of a request as clients spell it, with one space after each colon. NaN if it comes in chunks. */
+/** Each header may lack its space, and so hide one dropped byte. This many cannot hide a request line. */
+const MAX_HEADERS = 15;
+
+/** The length of a request as clients spell it, with one space after each colon. NaN if that cannot be relied on. */
 export function usualLength({ method, url, rawHeaders, headers }: IncomingMessage): number {
-  if (headers["transfer-encoding"] !== undefined) return Number.NaN;
+  if (headers["transfer-encoding"] !== undefined || rawHeaders.length > 2 * MAX_HEADERS) return Number.NaN;
   let length = `${method} ${url} HTTP/1.1\r\n\r\n`.length;
   // A name is followed by ": ", and a value by CRLF.
   for (const text of rawHeaders) length += text.length + 2;

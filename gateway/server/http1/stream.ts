@@ -19,6 +19,7 @@ import type { ClientConnection, WatchedStream } from "../connection.ts";
 import { connectionOf } from "../stream.ts";
 import { unservable } from "../unservable.ts";
 
+const SMALL_BODY_BYTES = 8 * 1024;
 const LARGE_CHUNK_BYTES = 32 * 1024;
 
 export class Http1Stream implements WatchedStream, BatchedWriter {
@@ -107,7 +108,16 @@ export class Http1Stream implements WatchedStream, BatchedWriter {
   }
 
   flush(): void {
-    this.#outgoing.end(this.#wholeBody);
+    const body = this.#wholeBody ?? EMPTY;
+    if (body.length === 0 || body.length > SMALL_BODY_BYTES) {
+      this.#outgoing.end(body);
+      return;
+    }
+    // As text it joins the head in one plain write, where `end(body)` would gather three pieces.
+    this.#socket.cork();
+    this.#outgoing.write(body.toString("latin1"), "latin1");
+    this.#socket.uncork();
+    this.#outgoing.end();
   }
 
   onFault(error: unknown): void {

@@ -8,12 +8,13 @@ type WriteDone = (error?: NodeJS.ErrnoException | null) => void;
  * own `_write` and `_writev` are wrapped to leave such a write unfinished. The read side then delivers
  * the answer, and reports the close.
  */
-export function readPastFailedWrites(socket: Socket): void {
+export function readPastFailedWrites(socket: Socket, onFailed: () => void): void {
   if (Object.hasOwn(socket, "_write")) return;
   const unlessClosed =
     (done: WriteDone): WriteDone =>
     (error) => {
-      if (error?.code !== "EPIPE" && error?.code !== "ECONNRESET") done(error);
+      if (error?.code === "EPIPE" || error?.code === "ECONNRESET") onFailed();
+      else done(error);
     };
   const { _write: write, _writev: writev } = socket;
   socket._write = (chunk: Buffer, encoding, done) => write.call(socket, chunk, encoding, unlessClosed(done));

@@ -138,7 +138,10 @@ export class Http1Connection implements Transfer, ReplyListener {
     if (mayUpgrade) socket.on("data", (chunk: Buffer) => this.#read(socket, chunk, chunk.length));
     socket.on("drain", () => this.#writer.drained());
     socket.on("error", (error) => this.#onClosed(socket, error));
-    socket.on("end", () => this.#socket === socket && (this.#parser.finish() || this.#onClosed(socket)));
+    socket.on("end", () => {
+      if (this.#socket === socket && (this.#writer.wasReset || !this.#parser.finish()))
+        this.#onClosed(socket);
+    });
     socket.on("close", () => this.#onClosed(socket));
   }
 

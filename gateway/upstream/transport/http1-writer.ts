@@ -13,6 +13,8 @@ const MAX_QUEUED_BYTES = 64 * 1024;
 export class RequestWriter implements UploadSink, BatchedWriter {
   /** Whether any of this request has been handed to a socket. */
   begun = false;
+  /** A write has taken the host's reset, so the read side will report a plain close. */
+  wasReset = false;
   readonly onFault: (error: unknown) => void;
   readonly #onBroken: () => void;
   #socket: Socket | undefined;
@@ -85,6 +87,10 @@ export class RequestWriter implements UploadSink, BatchedWriter {
     this.#body?.resume();
   }
 
+  readonly #onReset = (): void => {
+    this.wasReset = true;
+  };
+
   #enqueue(chunk: Buffer): void {
     // An empty chunk would end the body.
     if (chunk.length === 0) return;
@@ -123,7 +129,7 @@ export class RequestWriter implements UploadSink, BatchedWriter {
       if (head !== undefined) socket.write(head, "latin1");
       return;
     }
-    readPastFailedWrites(socket);
+    readPastFailedWrites(socket, this.#onReset);
     socket.cork();
     if (head !== undefined) socket.write(head, "latin1");
     for (const piece of this.#queue) socket.write(piece, "latin1");
