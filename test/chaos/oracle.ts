@@ -28,6 +28,8 @@ export interface HostEvent {
   at: number;
   reason?: string;
   duration_ms?: number;
+  /** Only for the words of a verdict. */
+  evidence?: { causes?: string[] };
 }
 
 /** The failures that eject a host. */
@@ -100,7 +102,7 @@ export class Oracle {
       const needed = { probe_failed: 1, slow: SLOW.late }[event.reason ?? ""] ?? RUN;
       if (faults.length < needed) {
         wrong.push(
-          `${scene}: ${event.upstream} host ${event.host} was ejected for ${event.reason}, ` +
+          `${scene}: ${event.upstream} host ${event.host} was ejected for ${event.reason} (${event.evidence?.causes}), ` +
             `though it was at fault in ${faults.length} of ${deeds.length} requests`,
         );
       } else if (faults.filter(({ spoilt }) => spoilt).length < needed) forStalls++;

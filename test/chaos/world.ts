@@ -78,8 +78,8 @@ export async function startWorld(ledger: Ledger) {
     return {
       listeners: ["127.0.0.1:0", { address: "127.0.0.2:0", http2: { prior_knowledge: true } }],
       admin: "127.0.0.1:0",
-      // Short enough for a modest flood to be shed.
-      limits: { max_queue_time: "10ms" },
+      // A modest flood is shed, and no connection is closed just as a request sets out on it.
+      limits: { max_queue_time: "10ms", keep_alive: 0 },
       cache: { max_size: "128KiB" },
       tracing: { endpoint: `http://${others.collector.address}`, sample_percent: 10 },
       upstreams: {
