@@ -7,6 +7,7 @@ import { runChaos } from "./chaos.ts";
 import { misdelivery } from "./clients.ts";
 import { openDescriptors } from "./descriptors.ts";
 import { digest, writeEcho } from "./echo.ts";
+import { now } from "./lag.ts";
 import { Ledger } from "./ledger.ts";
 import { Oracle } from "./oracle.ts";
 import { startServer } from "./servers.ts";
@@ -130,6 +131,17 @@ describe("the oracle", () => {
       const [reply] = await once(request, "response");
       reply.resume();
       expect(host.deeds[0].lateMs).toBeGreaterThanOrEqual(100);
+    },
+  );
+
+  it.runIf(process.platform === "linux")(
+    "dates a death from the stall before it, whose requests it never reads",
+    async () => {
+      const host = await startServer(() => ({}));
+      const stalledAt = now();
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 20);
+      await host.close();
+      expect(host.outages[0].from).toBeLessThanOrEqual(stalledAt);
     },
   );
 });

@@ -119,7 +119,8 @@ export async function startServer(
     const wasKilled = condition === "killed";
     condition = next;
     if (next === "killed" && !wasKilled) {
-      outage = { from: now(), until: Infinity };
+      // Requests that it has yet to read die with it, and it may have stalled them too.
+      outage = { from: behindSince(), until: Infinity };
       journal.outages.push(outage);
       server.close();
       for (const socket of sockets) socket.destroy();
