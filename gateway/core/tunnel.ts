@@ -1,11 +1,12 @@
 import type { Duplex } from "node:stream";
+import type { FaultHandler } from "./cancellation.ts";
 import type { Clock } from "./clock.ts";
 import type { Exchange } from "./exchange.ts";
 
 /** How long a host has to take what a client sent before it left. */
 export const LINGER_MS = 5000;
 
-export interface TunnelOwner {
+export interface TunnelOwner extends FaultHandler {
   moved(): void;
   closed(): void;
 }
@@ -32,11 +33,11 @@ export class Tunnel {
     }
     client.on("data", (chunk: Buffer) => {
       exchange.bytesIn += chunk.length;
-      this.#owner.moved();
+      this.#moved();
     });
     upstream.on("data", (chunk: Buffer) => {
       exchange.bytesOut += chunk.length;
-      this.#owner.moved();
+      this.#moved();
     });
     // A side is ended, not destroyed, so that a closing frame already on its way arrives.
     upstream.once("close", () => client.end(() => client.destroy()));
@@ -56,5 +57,13 @@ export class Tunnel {
   discard(): void {
     this.#upstream.destroy();
     this.#client?.destroy();
+  }
+
+  #moved(): void {
+    try {
+      this.#owner.moved();
+    } catch (error) {
+      this.#owner.onFault(error);
+    }
   }
 }

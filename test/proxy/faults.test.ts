@@ -2,6 +2,7 @@
 import { once } from "node:events";
 import { ServerResponse } from "node:http";
 import { createServer, type Http2ServerResponse } from "node:http2";
+import { createServer as createTcpServer } from "node:net";
 import { text } from "node:stream/consumers";
 import { afterEach, expect, it, vi } from "vitest";
 import { Delivery } from "../../gateway/app/delivery.ts";
@@ -19,6 +20,8 @@ import { Lease } from "../../gateway/upstream/lease.ts";
 import { Http1Connection } from "../../gateway/upstream/transport/http1-connection.ts";
 import { ReplyParser } from "../../gateway/upstream/transport/http1-parser.ts";
 import { RequestWriter } from "../../gateway/upstream/transport/http1-writer.ts";
+import { Http2Connection } from "../../gateway/upstream/transport/http2-connection.ts";
+import { Http2Transfer } from "../../gateway/upstream/transport/http2-transfer.ts";
 import { Upstream } from "../../gateway/upstream/upstream.ts";
 import { Watchdog } from "../../gateway/upstream/watchdog.ts";
 import { heldBackend, inFlight, times, tokenEndpoint } from "../recovery/support.ts";
@@ -231,5 +234,36 @@ it("spares the streams that share both HTTP/2 connections with one that throws",
   expect([(await send2(client)).status, (await send2(client)).status]).toEqual([500, 200]);
   held[0].end("ended");
   expect([await text(bystander), app.sockets.size]).toEqual(["ended", 1]);
+  expect(weir.events.splice(0).filter(({ type }) => type === "fault")).toHaveLength(1);
+});
+
+it.each([
+  ["as it opens", Http2Transfer, "start", 200],
+  ["as a reply without a body ends", Http2Connection, "release", 204],
+  ["as a body ends", Http2Connection, "release", 200],
+])("contains a throw in an HTTP/2 connection to a host %s", async (_, owner, method, status) => {
+  const app = await serve(createServer((_request, reply) => reply.writeHead(status).end("quick")));
+  const weir = await proxyTo(app, { upstream: { protocol: "http2", outlier: { consecutive_5xx: 1 } } });
+  plantBug(owner, method);
+  await weir.send().catch(() => {});
+  expect((await weir.ended()).cause).toBe("internal_error");
+  expect(weir.running.services.upstreams.get("app").inFlight).toBe(0);
+  expect((await weir.send()).status).toBe(status);
+  expect(weir.events.splice(0).filter(({ type }) => type === "fault")).toHaveLength(1);
+});
+
+it("contains a throw in a WebSocket's tunnel", async () => {
+  const upgrade = "Connection: Upgrade\r\nUpgrade: websocket\r\n\r\n";
+  const app = await serve(
+    createTcpServer((socket) => socket.once("data", () => socket.write(`HTTP/1.1 101 OK\r\n${upgrade}`))),
+  );
+  const weir = await proxyTo(app);
+  const client = await dial(weir.url);
+  client.write(`GET / HTTP/1.1\r\nHost: a\r\n${upgrade}`);
+  await client.until(/^HTTP\/1.1 101/);
+  plantBug(Watchdog, "moved");
+  client.write("frame");
+  expect((await weir.ended()).cause).toBe("internal_error");
+  await expect.poll(() => [client.socket.destroyed, app.sockets.size]).toEqual([true, 0]);
   expect(weir.events.splice(0).filter(({ type }) => type === "fault")).toHaveLength(1);
 });

@@ -57,7 +57,7 @@ export class Http2Connection implements SharedConnection {
     const offered = dialing.protocol === "auto" ? ["h2", "http/1.1"] : ["h2"];
     this.#socket = dial(dialing, { offered }, (error, tlsMs) => {
       this.#tlsMs = tlsMs;
-      this.#onDialed(error, deadline);
+      this.#whileOpening(() => this.#onDialed(error, deadline));
     });
   }
 
@@ -107,6 +107,18 @@ export class Http2Connection implements SharedConnection {
     this.#timer = this.#dialing.clock.after(this.#dialing.keepAlive, () => this.#close());
   }
 
+  /** A throw here leaves the connection unfit, so it ends the transfers that wait for it. */
+  #whileOpening(step: () => void): void {
+    try {
+      step();
+    } catch (error) {
+      const waiting = this.#takeAll();
+      this.#close();
+      if (waiting.length === 0) throw error;
+      for (const transfer of waiting) transfer.fault(error);
+    }
+  }
+
   #onDialed(error: DialError | undefined, deadline: number): void {
     if (error !== undefined) this.#failToConnect(error.failure, error.message);
     else if (this.#dialing.protocol !== "auto" || (this.#socket as TLSSocket).alpnProtocol === "h2")
@@ -138,7 +150,7 @@ export class Http2Connection implements SharedConnection {
     );
     session.on("remoteSettings", ({ maxConcurrentStreams = Infinity }) => {
       this.#maxStreams = Math.min(Math.max(1, maxConcurrentStreams), MAX_STREAMS_AT_ONCE);
-      if (this.#session === undefined && !this.#gone) this.#onReady(session);
+      if (this.#session === undefined && !this.#gone) this.#whileOpening(() => this.#onReady(session));
     });
     session.on("goaway", (_code, lastAccepted) => {
       this.lastAccepted = lastAccepted;

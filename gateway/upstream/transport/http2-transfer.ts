@@ -94,6 +94,15 @@ export class Http2Transfer implements Transfer {
     this.#finish()?.onFailure(cause, detail);
   }
 
+  /** The transport has thrown, perhaps after it let go of `receiver`. */
+  fault(error: unknown, receiver = this.#receiver): void {
+    if (receiver === undefined) throw error;
+    this.#finish();
+    this.#stream?.destroy();
+    if (receiver.onFault === undefined) receiver.onFailure("internal_error", String(error));
+    else receiver.onFault(error);
+  }
+
   get #shared(): SharedConnection {
     return this.connection as SharedConnection;
   }
@@ -124,12 +133,18 @@ export class Http2Transfer implements Transfer {
       this[TRANSFER].#receiver?.onInterim(Number(head[":status"]), withoutPseudoHeaders(raw));
     },
     head(this: OwnedStream, head: IncomingHttpHeaders, flags: number, raw: HeaderList = []): void {
-      this[TRANSFER].#onHead(
-        this,
-        Number(head[":status"]),
-        withoutPseudoHeaders(raw),
-        (flags & END_STREAM) !== 0,
-      );
+      const transfer = this[TRANSFER];
+      const receiver = transfer.#receiver;
+      try {
+        transfer.#onHead(
+          this,
+          Number(head[":status"]),
+          withoutPseudoHeaders(raw),
+          (flags & END_STREAM) !== 0,
+        );
+      } catch (error) {
+        transfer.fault(error, receiver);
+      }
     },
     data(this: OwnedStream, chunk: Buffer): void {
       const transfer = this[TRANSFER];
@@ -143,7 +158,13 @@ export class Http2Transfer implements Transfer {
       this[TRANSFER].#error = error;
     },
     over(this: OwnedStream): void {
-      this[TRANSFER].#onOver(this);
+      const transfer = this[TRANSFER];
+      const receiver = transfer.#receiver;
+      try {
+        transfer.#onOver(this);
+      } catch (error) {
+        transfer.fault(error, receiver);
+      }
     },
   };
 
