@@ -5,6 +5,7 @@ import { gateway } from "./boards/gateway.ts";
 import { mirror } from "./boards/mirror.ts";
 import { overview } from "./boards/overview.ts";
 import { retries } from "./boards/retries.ts";
+import { route } from "./boards/route.ts";
 import { runbooks } from "./boards/runbooks.ts";
 import { trace } from "./boards/trace.ts";
 import { upstreams } from "./boards/upstreams.ts";
@@ -33,6 +34,7 @@ function prometheusRule(): string {
 export async function outputs(): Promise<Record<string, string>> {
   const boards = [
     overview,
+    route,
     upstreams,
     retries,
     mirror,

@@ -1,6 +1,8 @@
 import { board } from "../kit/board.ts";
+import { toBoard, toConsole } from "../kit/links.ts";
 import { figure, graph, named } from "../kit/panels.ts";
 import { perSecond, quantile, ROUTE, series, sum, total } from "../kit/promql.ts";
+import { list } from "../kit/tables.ts";
 import { chosen, traces } from "../kit/traces.ts";
 
 /** Process metrics have no prefix, so other programs have them too. */
@@ -40,6 +42,24 @@ export const gateway = board({
         expr: `round(${total("", series("weir_internal_errors_total"))})`,
         colours: ["green", [1, "red"]],
       }),
+      list({
+        title: "Latest changes",
+        description: "Starts, reloads with their first keys, and upstreams whose hosts came or went.",
+        width: 24,
+        labels: { kind: "Change", subject: "Of" },
+        rows: {
+          When: {
+            expr: `max by (kind, subject) (max_over_time(${series("weir_change_timestamp_seconds")}[$__range])) * 1000`,
+            unit: "dateTimeAsIso",
+          },
+        },
+        worst: "When",
+        links: {
+          Change: [toBoard("Show what clients saw", "overview", {}, ["route"])],
+          Of: [toConsole("Open the running config", "config")],
+        },
+        empty: "None",
+      }).height(5),
     ],
     "Has it room?": [
       graph({

@@ -1,6 +1,8 @@
 import { board } from "../kit/board.ts";
+import { cell, toBoard, toConsole } from "../kit/links.ts";
 import { figure, graph } from "../kit/panels.ts";
 import { perSecond, quantile, ROUTE, series, share, total } from "../kit/promql.ts";
+import { list } from "../kit/tables.ts";
 
 const SIDES = { production: "blue", staging: "purple" };
 const NOT_COMPARED = "No mirror has compare";
@@ -8,6 +10,7 @@ const compared = series("weir_mirror_comparisons_total", ROUTE, 'result!="skippe
 const mismatched = series("weir_mirror_comparisons_total", ROUTE, 'result="mismatch"');
 const copies = series("weir_mirror_copies_total", ROUTE);
 const dropped = series("weir_mirror_copies_total", ROUTE, 'result=~"dropped_.+"');
+const differences = series("weir_mirror_differences_total", ROUTE);
 const latency = series("weir_mirror_duration_seconds_bucket", ROUTE);
 
 export const mirror = board({
@@ -19,7 +22,7 @@ export const mirror = board({
     "Does staging give the same answers?": [
       figure({
         title: "Replies that differ",
-        description: "Of those compared in the time shown. `weir diff` and the console name the fields.",
+        description: "Of those compared in the time shown.",
         width: 8,
         unit: "percentunit",
         expr: `${total("", mismatched)} / ${total("", compared)}`,
@@ -40,6 +43,28 @@ export const mirror = board({
         unit: "percentunit",
         expr: `${total("", dropped)} / ${total("", copies)}`,
         colours: ["green", [0.05, "orange"]],
+      }),
+      list({
+        title: "Differing fields",
+        description:
+          "Pairs of replies in the time shown, over all replicas. `weir diff` and the console have examples, and name the fields in (other).",
+        labels: { route: "Route", field: "Field", kind: "Kind" },
+        rows: { Pairs: { expr: `round(${total("route, field, kind", differences)}) > 0`, unit: "short" } },
+        worst: "Pairs",
+        links: {
+          Route: [toBoard("Show only this route", "mirror", { route: cell("Route") })],
+          Field: [toConsole("See examples in the console", "")],
+        },
+        empty: "No field differs",
+      }),
+      graph({
+        title: "Differences by field",
+        description: "The ten that differ most often at each moment.",
+        unit: "reqps",
+        empty: "No field differs",
+        lines: {
+          "{{route}} {{field}}: {{kind}}": `topk(10, ${perSecond("route, field, kind", differences)} > 0)`,
+        },
       }),
       graph({
         title: "Comparisons",

@@ -46,30 +46,11 @@ export const retries = board({
       graph({
         title: "Retried requests",
         description: "Requests that needed a retry, by whether it saved them.",
-        width: 8,
+        width: 24,
         unit: "reqps",
         stacked: true,
         lines: { "{{outcome}}": perSecond("outcome", series("weir_retried_requests_total", ROUTE)) },
         colours: { saved: "green", failed: "red" },
-      }),
-      graph({
-        title: "Fallbacks",
-        description: "Each is a failure that the client did not see and the error budget does not count.",
-        width: 8,
-        unit: "reqps",
-        stacked: true,
-        empty: "No route has a fallback",
-        lines: { "{{route}}: {{source}}": perSecond("route, source", fallbacks) },
-      }),
-      graph({
-        title: "Hedges",
-        description: "Second attempts at slow requests. If most lose, hedge_after is too short.",
-        width: 8,
-        unit: "reqps",
-        stacked: true,
-        empty: "No route hedges",
-        lines: { "{{result}}": perSecond("result", series("weir_hedges_total", ROUTE)) },
-        colours: { won: "green", lost: "orange" },
       }),
     ],
     "What did it cost the upstreams?": [
@@ -103,35 +84,21 @@ export const retries = board({
         colours: { retried: "green", budget_spent: "red" },
       }),
     ],
-    "What did the cache spare them?": [
+    "Who was turned away?": [
       graph({
-        title: "Cache results",
-        description: "A miss or a bypass goes upstream. Shared requests waited for another's miss.",
-        width: 8,
+        title: "429s by caller",
+        description: "From a rate limit or from a host. The ten with the most at each moment.",
+        width: 24,
         unit: "reqps",
-        stacked: true,
-        empty: NO_CACHE,
-        lines: { "{{result}}": perSecond("result", cacheRequests) },
-        colours: { hit: "green", miss: "blue", stale: "orange" },
-      }),
-      graph({
-        title: "Cache size",
-        description: "Bytes held. Each replica has a cache of its own.",
-        width: 8,
-        unit: "bytes",
-        empty: NO_CACHE,
-        lines: { "{{instance}}": sum("instance", series("weir_cache_bytes")) },
-      }),
-      graph({
-        title: "Cache evictions",
-        description: "Replies dropped for room. A steady rate means that the cache is too small.",
-        width: 8,
-        unit: "ops",
-        empty: NO_CACHE,
-        lines: { evictions: perSecond("", series("weir_cache_evictions_total")) },
+        empty: "No 429s",
+        lines: {
+          "{{route}}: {{caller}}": `topk(10, ${perSecond("route, caller", series("weir_caller_requests_total", ROUTE, 'code="429"'))} > 0)`,
+        },
       }),
     ],
-    "Who was turned away?": [
+  },
+  folded: {
+    "Rate limits": [
       graph({
         title: "429s by limit",
         description: "would_refuse comes from a dry run, whose requests were let through.",
@@ -165,6 +132,53 @@ export const retries = board({
         .height(8)
         .noValue("not in use")
         .mappings(named(["down", "red"], ["up", "green"])),
+    ],
+    "Fallbacks and hedges": [
+      graph({
+        title: "Fallbacks",
+        description: "Each is a failure that the client did not see and the error budget does not count.",
+        unit: "reqps",
+        stacked: true,
+        empty: "No route has a fallback",
+        lines: { "{{route}}: {{source}}": perSecond("route, source", fallbacks) },
+      }),
+      graph({
+        title: "Hedges",
+        description: "Second attempts at slow requests. If most lose, hedge_after is too short.",
+        unit: "reqps",
+        stacked: true,
+        empty: "No route hedges",
+        lines: { "{{result}}": perSecond("result", series("weir_hedges_total", ROUTE)) },
+        colours: { won: "green", lost: "orange" },
+      }),
+    ],
+    Cache: [
+      graph({
+        title: "Cache results",
+        description: "A miss or a bypass goes upstream. Shared requests waited for another's miss.",
+        width: 8,
+        unit: "reqps",
+        stacked: true,
+        empty: NO_CACHE,
+        lines: { "{{result}}": perSecond("result", cacheRequests) },
+        colours: { hit: "green", miss: "blue", stale: "orange" },
+      }),
+      graph({
+        title: "Cache size",
+        description: "Bytes held. Each replica has a cache of its own.",
+        width: 8,
+        unit: "bytes",
+        empty: NO_CACHE,
+        lines: { "{{instance}}": sum("instance", series("weir_cache_bytes")) },
+      }),
+      graph({
+        title: "Cache evictions",
+        description: "Replies dropped for room. A steady rate means that the cache is too small.",
+        width: 8,
+        unit: "ops",
+        empty: NO_CACHE,
+        lines: { evictions: perSecond("", series("weir_cache_evictions_total")) },
+      }),
     ],
   },
 });

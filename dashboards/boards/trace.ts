@@ -1,7 +1,8 @@
 /** Where links to a trace land. Explore would do, but a viewer may not be allowed to open it. */
 import { PanelBuilder, TextBoxVariableBuilder } from "@grafana/grafana-foundation-sdk/dashboard";
 import { consoleAddress, dataSource, finished, linkTo, page } from "../kit/board.ts";
-import { consoleUrl, TEMPO, traceQuery, variable } from "../kit/traces.ts";
+import { consoleUrl, variable } from "../kit/links.ts";
+import { TEMPO, traceQuery } from "../kit/traces.ts";
 
 export const trace = finished(
   page("trace", "Trace", "What happened to one request?")

@@ -1,27 +1,24 @@
 import { VisibilityMode, VizLegendOptionsBuilder } from "@grafana/grafana-foundation-sdk/common";
-import {
-  type DynamicConfigValue,
-  FieldColorBuilder,
-  FieldColorModeId,
-} from "@grafana/grafana-foundation-sdk/dashboard";
+import { FieldColorBuilder, FieldColorModeId } from "@grafana/grafana-foundation-sdk/dashboard";
 import * as timeline from "@grafana/grafana-foundation-sdk/statetimeline";
 import { board } from "../kit/board.ts";
-import { graph, list, named, opens, PROMETHEUS, query } from "../kit/panels.ts";
+import { cell, type Link, opens, toBoard, toConsole, variable } from "../kit/links.ts";
+import { graph, named, PROMETHEUS, query } from "../kit/panels.ts";
 import { HOST, perSecond, quantile, series, sum, total, UPSTREAM } from "../kit/promql.ts";
-import { chosen, consoleUrl, traces, variable } from "../kit/traces.ts";
+import { list } from "../kit/tables.ts";
+import { chosen, traces } from "../kit/traces.ts";
+import { JUDGED, meanByPhase, PHASES } from "./attempts.ts";
 
 const BY_HOST = "upstream, host";
 const LEGEND = "{{upstream}} {{host}}";
 const state = series("weir_host_state", HOST);
 const ejections = series("weir_ejections_total", HOST);
-/** An attempt that was called off, such as a hedge's loser, says nothing of its host. */
-const JUDGED = 'result!~"abandoned|cancelled|client_closed|client_timeout|shutting_down"';
 const judged = perSecond(BY_HOST, series("weir_attempts_total", HOST, JUDGED));
 
 /** A link to a host's page in the console. The arguments name the variables that hold its parts. */
-function toConsole(upstream: string, host: string): DynamicConfigValue[] {
+function toHost(upstream: string, host: string): Link {
   const path = [upstream, host].map((part) => variable(`${part}:percentencode`)).join("/");
-  return opens("Open in the console", consoleUrl(`host=${path}`));
+  return toConsole("Open in the console", `host=${path}`);
 }
 
 const states = new timeline.PanelBuilder()
@@ -39,7 +36,7 @@ const states = new timeline.PanelBuilder()
   .rowHeight(0.8)
   .fillOpacity(80)
   .legend(new VizLegendOptionsBuilder().showLegend(false))
-  .overrideByFieldType("number", toConsole("__field.labels.upstream", "__field.labels.host"))
+  .overrideByFieldType("number", opens(toHost("__field.labels.upstream", "__field.labels.host")))
   .withTarget(
     // Over the step, or a short ejection would fall between two points of a long range.
     query(`max by (${BY_HOST}) (max_over_time(${state}[$__interval]) or ${state})`)
@@ -54,11 +51,24 @@ const reasons = list({
   title: "Ejections by reason",
   description: "In the time shown, over all replicas. A host opens in the console, with the evidence.",
   width: 10,
-  // A host that has had several causes shows one of them, and a replica of an earlier release gives none.
-  expr: `${counted} * on (${BY_HOST}) group_left (cause) topk by (${BY_HOST}) (1, ${causes}) or on (${BY_HOST}, reason) ${counted}`,
-  columns: { upstream: "Upstream", host: "Host", cause: "Cause", reason: "Detector", Value: "Times" },
+  labels: { upstream: "Upstream", host: "Host", cause: "Cause", reason: "Detector" },
+  rows: {
+    Times: {
+      // A host that has had several causes shows one of them, and a replica of an earlier release gives none.
+      expr: `${counted} * on (${BY_HOST}) group_left (cause) topk by (${BY_HOST}) (1, ${causes}) or on (${BY_HOST}, reason) ${counted}`,
+      unit: "short",
+    },
+  },
+  worst: "Times",
+  links: {
+    Upstream: [toBoard("Show only its hosts", "upstreams", { upstream: cell("Upstream"), host: "All" })],
+    Host: [
+      toHost("__data.fields.Upstream", "__data.fields.Host"),
+      toBoard("Show only this host", "upstreams", { upstream: cell("Upstream"), host: cell("Host") }),
+    ],
+  },
   empty: "No ejections",
-}).overrideByName("Host", toConsole("__data.fields.Upstream", "__data.fields.Host"));
+});
 
 export const upstreams = board({
   name: "upstreams",
@@ -93,13 +103,6 @@ export const upstreams = board({
         },
       }).max(1),
       graph({
-        title: "p99 latency by host",
-        description: "From an attempt's start to its response headers. Each dot opens a trace.",
-        unit: "s",
-        exemplars: true,
-        lines: { [LEGEND]: quantile(0.99, BY_HOST, series("weir_attempt_duration_seconds_bucket", HOST)) },
-      }),
-      graph({
         title: "Attempts by host",
         description: "How the load is spread, with retries, hedges and mirror copies.",
         unit: "reqps",
@@ -118,6 +121,56 @@ export const upstreams = board({
             series("weir_attempts_total", HOST, JUDGED, 'result!="ok"'),
           ),
         },
+      }),
+      graph({
+        title: "4xx and 5xx by host",
+        description: "As the host gave them. A host that rejects every request shows only here.",
+        unit: "reqps",
+        stacked: true,
+        empty: "No 4xx or 5xx",
+        lines: {
+          [`${LEGEND}: {{code}}`]: perSecond(
+            `${BY_HOST}, code`,
+            series("weir_upstream_responses_total", HOST, 'code=~"[45].."'),
+          ),
+        },
+      }),
+      graph({
+        title: "Status by upstream",
+        description: "Every reply of the chosen hosts, before any retry or fallback.",
+        width: 24,
+        unit: "reqps",
+        stacked: true,
+        lines: {
+          "{{upstream}}: {{code}}": perSecond(
+            "upstream, code",
+            series("weir_upstream_responses_total", HOST),
+          ),
+        },
+      }),
+    ],
+    "Where does the time go?": [
+      graph({
+        title: "p99 latency by host",
+        description: "From an attempt's start to its response headers. Each dot opens a trace.",
+        width: 8,
+        unit: "s",
+        exemplars: true,
+        lines: { [LEGEND]: quantile(0.99, BY_HOST, series("weir_attempt_duration_seconds_bucket", HOST)) },
+      }),
+      graph({
+        title: "p99 to the last byte by host",
+        description: "A body that stalls shows only here. Streams and waits for the client are left out.",
+        width: 8,
+        unit: "s",
+        lines: { [LEGEND]: quantile(0.99, BY_HOST, series("weir_attempt_last_byte_seconds_bucket", HOST)) },
+      }),
+      graph({
+        title: "Time by host and phase",
+        description: `The mean of an attempt. ${PHASES}`,
+        width: 8,
+        unit: "s",
+        lines: { [`${LEGEND}: {{phase}}`]: meanByPhase(BY_HOST, HOST) },
       }),
     ],
     "Can the upstream cope?": [
@@ -142,6 +195,10 @@ export const upstreams = board({
         unit: "short",
         lines: { "{{upstream}}": sum("upstream", series("weir_upstream_requests_in_flight", UPSTREAM)) },
       }),
+    ],
+  },
+  folded: {
+    "Health checks and tokens": [
       graph({
         title: "Failed health checks",
         description: "Active checks that a host did not pass.",

@@ -1,9 +1,10 @@
-/** What every dashboard has: filters, ejections as annotations, and links to the others. */
+/** What every dashboard has: filters, marks on its graphs, and links to the others. */
 import type { Builder } from "@grafana/grafana-foundation-sdk/cog";
 import * as dashboard from "@grafana/grafana-foundation-sdk/dashboard";
-import { PROMETHEUS, query } from "./panels.ts";
-import { series, sum, UPSTREAM } from "./promql.ts";
-import { variable } from "./traces.ts";
+import { variable } from "./links.ts";
+import { marks } from "./marks.ts";
+import { PROMETHEUS } from "./panels.ts";
+import { ROUTE, series, UPSTREAM } from "./promql.ts";
 
 const CONSOLE_URL = "http://localhost:9901";
 const TAG = "weir";
@@ -13,6 +14,8 @@ const FILTERS = {
   job: "weir_held_bytes",
   instance: 'weir_held_bytes{job=~"$job"}',
   route: series("weir_requests_in_flight"),
+  endpoint: series("weir_endpoint_failures_total", ROUTE),
+  caller: series("weir_caller_failures_total", ROUTE),
   upstream: series("weir_upstream_hosts"),
   host: series("weir_host_state", UPSTREAM),
 };
@@ -53,21 +56,7 @@ export function linkTo(title: string, url: string): dashboard.DashboardLinkBuild
   return new dashboard.DashboardLinkBuilder(title).type(dashboard.DashboardLinkType.Link).url(url);
 }
 
-function ejectionMarks(matchers: string[]): dashboard.AnnotationQueryBuilder {
-  const ejections = series("weir_ejections_total", ...matchers);
-  const expr = `${sum("upstream, host, reason", `increase(${ejections}[$__rate_interval])`)} > 0`;
-  return new dashboard.AnnotationQueryBuilder()
-    .name("Ejections")
-    .datasource(PROMETHEUS)
-    .enable(true)
-    .iconColor("red")
-    .target(query(expr, "Anno").interval("15s"))
-    .titleFormat("{{host}} ejected")
-    .textFormat("{{reason}}")
-    .tagKeys("upstream");
-}
-
-/** A dashboard with no content but the links to the five main ones. */
+/** A dashboard with no content but the links to the main ones. */
 export function page(name: string, title: string, description: string): dashboard.DashboardBuilder {
   return new dashboard.DashboardBuilder(`weir / ${title}`)
     .uid(`weir-${name}`)
@@ -91,9 +80,11 @@ export interface BoardSpec {
   filters: Exclude<Filter, "job" | "instance">[];
   /** Panels by the heading of their row. */
   rows: Record<string, Builder<dashboard.Panel>[]>;
+  /** Rows for features that a config may not use. They come last, and ask for nothing until opened. */
+  folded?: Record<string, Builder<dashboard.Panel>[]>;
 }
 
-export function board({ name, title, question, filters, rows }: BoardSpec): dashboard.Dashboard {
+export function board({ name, title, question, filters, rows, folded = {} }: BoardSpec): dashboard.Dashboard {
   const builder = page(name, title, question)
     .tags([TAG])
     .refresh("10s")
@@ -104,14 +95,25 @@ export function board({ name, title, question, filters, rows }: BoardSpec): dash
       ...(["job", "instance", ...filters] as const).map(filter),
       consoleAddress(),
     ])
-    .annotation(ejectionMarks(filters.includes("upstream") ? [UPSTREAM] : []))
+    .annotations(marks(filters.includes("upstream")))
     .link(linkTo("Console", variable("console:raw")).targetBlank(true))
     .link(linkTo("Runbooks", "/d/weir-runbooks"));
   for (const [heading, panels] of Object.entries(rows)) {
     builder.withRow(new dashboard.RowBuilder(heading));
-    for (const panel of panels) builder.withPanel(panel);
+    for (const panel of panels) builder.withPanel(copyOf(panel));
+  }
+  for (const [heading, panels] of Object.entries(folded)) {
+    const row = new dashboard.RowBuilder(heading).collapsed(true);
+    for (const panel of panels) row.withPanel(copyOf(panel));
+    builder.withRow(row);
   }
   return finished(builder);
+}
+
+/** The SDK writes a panel's place into it, and some panels are on two dashboards. */
+function copyOf(panel: Builder<dashboard.Panel>): Builder<dashboard.Panel> {
+  const { gridPos, ...rest } = panel.build();
+  return { build: () => ({ ...rest, gridPos: gridPos && { ...gridPos } }) };
 }
 
 export function finished(builder: dashboard.DashboardBuilder): dashboard.Dashboard {
@@ -120,5 +122,9 @@ export function finished(builder: dashboard.DashboardBuilder): dashboard.Dashboa
   for (const control of [...(built.links ?? []), ...(built.annotations?.list ?? [])])
     delete control.placement;
   // Panels count from 1, which is how a link names one.
-  return { ...built, panels: built.panels?.map((panel, index) => ({ ...panel, id: index + 1 })) };
+  const panels = (built.panels ?? []).flatMap((panel) =>
+    "panels" in panel ? [panel, ...panel.panels] : panel,
+  );
+  for (const [index, panel] of panels.entries()) panel.id = index + 1;
+  return built;
 }

@@ -3,10 +3,18 @@ import * as common from "@grafana/grafana-foundation-sdk/common";
 import * as dashboard from "@grafana/grafana-foundation-sdk/dashboard";
 import * as prometheus from "@grafana/grafana-foundation-sdk/prometheus";
 import * as stat from "@grafana/grafana-foundation-sdk/stat";
-import * as table from "@grafana/grafana-foundation-sdk/table";
 import * as timeseries from "@grafana/grafana-foundation-sdk/timeseries";
 
 export const PROMETHEUS = { type: "prometheus", uid: "$prometheus_datasource" };
+
+export const STATUS_COLOURS = {
+  200: "green",
+  401: "yellow",
+  429: "orange",
+  500: "dark-red",
+  502: "semi-dark-red",
+  503: "red",
+};
 
 export interface Spec {
   title: string;
@@ -23,19 +31,18 @@ export function thresholds([base, ...steps]: Steps): dashboard.ThresholdsConfigB
     .steps([{ value: null, color: base }, ...steps.map(([value, color]) => ({ value, color }))]);
 }
 
-export function query(expr: string, refId = "A"): prometheus.DataqueryBuilder {
-  return new prometheus.DataqueryBuilder().datasource(PROMETHEUS).refId(refId).expr(expr);
+export function refId(index: number): string {
+  return String.fromCharCode(65 + index);
+}
+
+export function query(expr: string, id = "A"): prometheus.DataqueryBuilder {
+  return new prometheus.DataqueryBuilder().datasource(PROMETHEUS).refId(id).expr(expr);
 }
 
 /** Gives the values 0, 1, 2 … a word and a colour each. */
 export function named(...states: [text: string, colour: string][]): dashboard.ValueMapping[] {
   const options = Object.fromEntries(states.map(([text, color], index) => [index, { text, color, index }]));
   return [{ type: dashboard.MappingType.ValueToText, options }];
-}
-
-/** Makes a field's values links. One that leaves Grafana gets a new tab. */
-export function opens(title: string, url: string): dashboard.DynamicConfigValue[] {
-  return [{ id: "links", value: [{ title, url, targetBlank: !url.startsWith("/") }] }];
 }
 
 /** One figure, as of the end of the time shown. */
@@ -103,7 +110,7 @@ export function graph(spec: GraphSpec): timeseries.PanelBuilder {
     )
     .targets(
       Object.entries(spec.lines).map(([legend, expr], index) =>
-        query(expr, String.fromCharCode(65 + index))
+        query(expr, refId(index))
           .range()
           .legendFormat(legend)
           .exemplar(index === 0 && spec.exemplars === true),
@@ -112,28 +119,4 @@ export function graph(spec: GraphSpec): timeseries.PanelBuilder {
   for (const [legend, fixedColor] of Object.entries(spec.colours ?? {}))
     panel.overrideByName(legend, [{ id: "color", value: { mode: "fixed", fixedColor } }]);
   return panel;
-}
-
-/** A row for each series. `columns` gives the labels to show, and `Value`, their headings in order. */
-export function list(
-  spec: Spec & { expr: string; columns: Record<string, string>; empty: string },
-): table.PanelBuilder {
-  const names = Object.keys(spec.columns);
-  return new table.PanelBuilder()
-    .title(spec.title)
-    .description(spec.description)
-    .span(spec.width ?? 12)
-    .height(8)
-    .datasource(PROMETHEUS)
-    .unit("short")
-    .withTarget(query(spec.expr).instant().format(prometheus.PromQueryFormat.Table))
-    .noValue(spec.empty)
-    .withTransformation({ id: "filterFieldsByName", options: { include: { names } } })
-    .withTransformation({
-      id: "organize",
-      options: {
-        indexByName: Object.fromEntries(names.map((name, index) => [name, index])),
-        renameByName: spec.columns,
-      },
-    });
 }

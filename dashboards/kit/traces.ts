@@ -1,19 +1,10 @@
 /** The way from a graph to one request: its trace in Tempo, and its log line in weir's console. */
 import * as table from "@grafana/grafana-foundation-sdk/table";
 import * as tempo from "@grafana/grafana-foundation-sdk/tempo";
-import { opens, type Spec } from "./panels.ts";
+import { opens, toConsole, toPage, variable } from "./links.ts";
+import type { Spec } from "./panels.ts";
 
 export const TEMPO = { type: "tempo", uid: "$tempo_datasource" };
-
-/** A variable as Grafana's links and queries spell it. */
-export function variable(name: string): string {
-  return `\${${name}}`;
-}
-
-/** A page of the console. `raw`, or Grafana would escape the address. */
-export function consoleUrl(fragment: string): string {
-  return `${variable("console:raw")}/#${fragment}`;
-}
 
 export function traceQuery(traceql: string): tempo.DataqueryBuilder {
   return new tempo.DataqueryBuilder()
@@ -45,6 +36,6 @@ export function traces(spec: Spec & { conditions: string[] }): table.PanelBuilde
         .limit(20)
         .tableType(tempo.SearchTableType.Traces),
     )
-    .overrideByName("traceID", opens("Open the trace", `/d/weir-trace?var-trace=${id}`))
-    .overrideByName("traceName", opens("Open the log line", consoleUrl(`request=${id}`)));
+    .overrideByName("traceID", opens(toPage("Open the trace", "trace", { trace: id }, [])))
+    .overrideByName("traceName", opens(toConsole("Open the log line", `request=${id}`)));
 }

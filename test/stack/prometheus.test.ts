@@ -11,19 +11,22 @@ const SELECTOR = /\b(?:(?:weir|process|nodejs)_\w+|ALERTS)\{.*?\}/g;
 /** The queries that give no number, or that name a series or a legend's label which is not there. */
 async function emptyQueries({ prometheus }, range) {
   const empty = [];
-  for (const { expr, where, legendFormat = "" } of dashboards.flatMap(queriesOf)) {
+  // Dashboards share marks and panels, and most queries share a selector.
+  const queries = new Map(dashboards.flatMap(queriesOf).map((query) => [query.expr, query]));
+  const selectors = new Map();
+  for (const { expr, where, labels } of queries.values()) {
     const { result } = await prometheus("query_range", { query: filled(expr), ...range, step: 1 });
-    const labels = legendFormat.match(/(?<=\{\{)\w+/g) ?? [];
     const drawn = result.some(
       ({ metric, values }) =>
         labels.every((label) => label in metric) &&
         values.some(([, value]) => Number.isFinite(Number(value))),
     );
     if (!drawn) empty.push(where);
-    for (const selector of filled(expr).match(SELECTOR))
-      if ((await prometheus("series", { "match[]": selector })).length === 0)
-        empty.push(`${where}: ${selector}`);
+    for (const selector of filled(expr).match(SELECTOR)) selectors.set(selector, where);
   }
+  for (const [selector, where] of selectors)
+    if ((await prometheus("series", { "match[]": selector })).length === 0)
+      empty.push(`${where}: ${selector}`);
   for (const { name, query, type } of dashboards.flatMap(({ templating }) => templating?.list ?? [])) {
     if (type !== "query") continue;
     const [, selector, label] = /^label_values\((.*), (\w+)\)$/.exec(query);
@@ -69,6 +72,16 @@ describeWith(["prometheus", "prometheus-alertmanager", "valkey-server"], "the st
     await shown("alert     WeirAllHostsOut: Every host of weather is out.");
     await shown("alert     WeirFallbackMaskingOutage: Route forecast");
 
+    // That alert knows only the route, and quotes the host from weir's finding.
+    const descriptions = async () =>
+      (await prometheus("alerts")).alerts
+        .filter(({ labels }) => labels.alertname === "WeirFallbackMaskingOutage")
+        .map(({ annotations }) => annotations.description);
+    await expect
+      .poll(descriptions, PATIENTLY)
+      .toEqual([expect.stringContaining(`failure. Suspect: host ${backends.weather.address}.`)]);
+
+    await stack.useTheRest();
     const range = () => ({ start, end: Date.now() / 1000 });
     await expect.poll(() => emptyQueries(stack, range()), { timeout: 30_000, interval: 1000 }).toEqual([]);
 

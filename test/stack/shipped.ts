@@ -17,26 +17,55 @@ export const dashboards = readdirSync(pathOf("dashboards/json")).map((name) =>
   JSON.parse(read(`dashboards/json/${name}`)),
 );
 
-export const panelsOf = (dashboard) => dashboard.panels.filter(({ type }) => type !== "row");
+/** With those of folded rows. */
+export const panelsOf = (dashboard) =>
+  dashboard.panels.flatMap((panel) => (panel.type === "row" ? (panel.panels ?? []) : panel));
+
+export const variablesOf = (dashboard) => (dashboard.templating?.list ?? []).map(({ name }) => name);
+
+/** The links of a panel's fields. */
+export const linksOf = ({ fieldConfig }) =>
+  (fieldConfig?.overrides ?? []).flatMap(({ matcher, properties }) =>
+    properties
+      .filter(({ id }) => id === "links")
+      .flatMap(({ value }) => value.map(({ url }) => ({ url, field: matcher.options }))),
+  );
 
 /** Every PromQL query of a dashboard's panels and annotations. */
 export function queriesOf(dashboard) {
   const owners = [
-    ...panelsOf(dashboard).map(({ title, targets = [] }) => ({ title, targets })),
-    ...(dashboard.annotations?.list ?? []).map(({ name, target }) => ({ title: name, targets: [target] })),
+    ...panelsOf(dashboard).map(({ title, targets = [], transformations }) => ({
+      title,
+      targets,
+      columns: transformations?.find(({ id }) => id === "filterFieldsByName").options.include.names,
+    })),
+    ...(dashboard.annotations?.list ?? []).map(({ name, target, titleFormat, textFormat, tagKeys }) => ({
+      title: name,
+      targets: [{ ...target, legendFormat: `${titleFormat} ${textFormat} {{${tagKeys}}}` }],
+    })),
   ];
-  return owners.flatMap(({ title, targets }) =>
-    targets.filter(({ expr }) => expr).map((target) => ({ ...target, where: `${dashboard.uid}: ${title}` })),
+  return owners.flatMap(({ title, targets, columns = [] }) =>
+    targets
+      .filter(({ expr }) => expr)
+      .map((target) => ({
+        ...target,
+        where: `${dashboard.uid}: ${title}`,
+        /** Those that the legend, the mark or the table shows. */
+        labels: [
+          ...(target.legendFormat?.match(/(?<=\{\{)\w+/g) ?? []),
+          ...columns.filter((name) => !name.startsWith("Value")),
+        ],
+      })),
   );
 }
 
-/** As Grafana fills in its variables, with every filter on All. */
-export function filled(expr: string) {
+/** As Grafana fills in its variables, with every filter on All unless it is `chosen`. */
+export function filled(expr: string, chosen: Record<string, string> = {}) {
   return expr
     .replaceAll("$__rate_interval_ms", "10000")
     .replaceAll(/\$__(rate_)?interval/g, "10s")
-    .replaceAll("$__range", "30m")
-    .replaceAll(/\$(job|instance|route|upstream|host)\b/g, ".+");
+    .replaceAll("$__range", chosen.range ?? "30m")
+    .replaceAll(/\$(job|instance|route|endpoint|caller|upstream|host)\b/g, (_, name) => chosen[name] ?? ".+");
 }
 
 /** A folder with these files, removed when the test ends. */

@@ -6,7 +6,7 @@ import { createServer } from "node:net";
 import { join } from "node:path";
 import { Writable } from "node:stream";
 import { expect, onTestFinished, vi } from "vitest";
-import { stringify } from "yaml";
+import { parse, stringify } from "yaml";
 import { loadConfig } from "../../gateway/cli/load.ts";
 import { type Clock, systemClock } from "../../gateway/core/clock.ts";
 import { startSurroundings } from "../../gateway/demo/around.ts";
@@ -49,12 +49,41 @@ async function startStore(program: string) {
   return `127.0.0.8:${port}`;
 }
 
+function shippedConfig(addresses: (text: string) => string) {
+  return addresses(withSharedLimit(read("deploy/weir/weir.yaml"))).replace(/0\.0\.0\.0:\d+/g, "127.0.0.1:0");
+}
+
+async function configOf(text: string) {
+  return (await loadConfig(join(scratch({ "weir.yaml": text }), "weir.yaml"))).config;
+}
+
+/** What the demo never does: reloads, a change of hosts, an objective, and calls that a host rejects. */
+async function useTheRest(gateway, shipped: string) {
+  const config = parse(shipped);
+  config.routes.unshift({
+    name: "rpc",
+    match: { prefix: "/rpc" },
+    upstream: "rpc",
+    objective: { success: 99, latency: "1s" },
+  });
+  const [first, second] = await Promise.all([
+    backend(200),
+    backend((reply) =>
+      reply.writeHead(reply.req.method === "POST" ? 200 : 401, { "grpc-status": "16" }).end(),
+    ),
+  ]);
+  for (const { address } of [first, second]) {
+    config.upstreams.rpc = { hosts: [address] };
+    await gateway.apply(await configOf(stringify(config)));
+  }
+  for (let call = 0; call < 5; call++) {
+    await send(gateway.url, "/rpc/Call", { method: "POST", headers: { "content-type": "application/grpc" } });
+    await send(gateway.url, "/rpc/page");
+  }
+}
+
 async function startGateway(addresses: (text: string) => string) {
-  const text = addresses(withSharedLimit(read("deploy/weir/weir.yaml"))).replace(
-    /0\.0\.0\.0:\d+/g,
-    "127.0.0.1:0",
-  );
-  const { config } = await loadConfig(join(scratch({ "weir.yaml": text }), "weir.yaml"));
+  const config = await configOf(shippedConfig(addresses));
   const logs = { text: "" };
   const stream = new Writable({
     write(chunk, _, done) {
@@ -133,5 +162,14 @@ export async function startStack(programs: Record<string, string>) {
           span.attributes.map(({ key, value }) => [key, Object.values(value)[0]]),
         ),
       }));
-  return { backends: demo.backends, gateway, screen, logs, prometheus, alertmanager, spans };
+  return {
+    backends: demo.backends,
+    gateway,
+    screen,
+    logs,
+    prometheus,
+    alertmanager,
+    spans,
+    useTheRest: () => useTheRest(gateway, shippedConfig(addresses)),
+  };
 }
