@@ -105,7 +105,7 @@ tests:
             exp_annotations:
               summary: GET /a/{id} of app keeps failing
               description: Its requests are refused until a probe succeeds. Other endpoints are served.
-              dashboard_url: http://localhost:3000/d/weir-overview?var-route=main
+              dashboard_url: http://localhost:3000/d/weir-route?var-route=main&var-endpoint=%2Fa%2F%7Bid%7D
               runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=18
       - { alertname: WeirEndpointEjected, eval_time: 3m, exp_alerts: [] }
       - { alertname: WeirEndpointEjected, eval_time: 6m30s, exp_alerts: *endpoint_out }
@@ -557,7 +557,7 @@ tests:
             exp_annotations:
               summary: Route fast is spending its latency budget fast
               description: "20% of requests were slower than the objective in the last 5 minutes."
-              dashboard_url: http://localhost:3000/d/weir-overview?var-route=fast
+              dashboard_url: http://localhost:3000/d/weir-route?var-route=fast
               runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=19
       - alertname: WeirLatencyBudgetBurn
         eval_time: 30m
@@ -566,5 +566,152 @@ tests:
             exp_annotations:
               summary: Route steady is spending its latency budget steadily
               description: "7% of requests were slower than the objective in the last 30 minutes."
-              dashboard_url: http://localhost:3000/d/weir-overview?var-route=steady
+              dashboard_url: http://localhost:3000/d/weir-route?var-route=steady
               runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=19
+
+  - name: a route quotes its own suspects and those of its upstream, once for all replicas, and stays the same alert
+    interval: 15s
+    input_series:
+      - series: 'weir_fallbacks_total{job="weir", route="orders"}'
+        values: 0+15x32
+      - series: 'weir_requests_total{job="weir", route="orders"}'
+        values: 0+15x32
+      - series: 'weir_route_upstream_info{job="weir", route="orders", upstream="app"}'
+        values: 1x32
+      - series: 'weir_fallbacks_total{job="weir", route="search"}'
+        values: 0+15x32
+      - series: 'weir_requests_total{job="weir", route="search"}'
+        values: 0+15x32
+      - series: 'weir_route_upstream_info{job="weir", route="search", upstream="index"}'
+        values: 1x32
+      - series: 'weir_host_state{job="weir", upstream="app", host="10.0.0.1:80"}'
+        values: 0x32
+      - series: 'weir_finding{job="weir", instance="a", route="orders", kind="endpoint", suspect="GET /orders/{id}"}'
+        values: _x14 1x2 stale
+      - series: 'weir_finding{job="weir", instance="b", route="orders", kind="endpoint", suspect="GET /orders/{id}"}'
+        values: _x14 1x2 stale
+      - series: 'weir_finding{job="weir", instance="a", kind="host", suspect="10.0.0.1:80"}'
+        values: _x14 1x2 stale
+      - series: 'weir_finding{job="weir", instance="a", route="search", kind="staging", suspect="$.total"}'
+        values: 1x32
+      - series: 'weir_finding{job="weir", instance="a", kind="change", suspect="admin"}'
+        values: _x22 1x2 stale
+    alert_rule_test:
+      - alertname: WeirFallbackMaskingOutage
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: weir, route: orders }
+            exp_annotations:
+              summary: Route orders is living on its fallbacks
+              description: "100% of replies stand in for a failure. Suspect: host 10.0.0.1:80. Suspect: endpoint GET /orders/{id}."
+              dashboard_url: http://localhost:3000/d/weir-retries?var-route=orders
+              runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=8
+          - exp_labels: { severity: warning, job: weir, route: search }
+            exp_annotations:
+              summary: Route search is living on its fallbacks
+              description: "100% of replies stand in for a failure."
+              dashboard_url: http://localhost:3000/d/weir-retries?var-route=search
+              runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=8
+      - alertname: WeirFallbackMaskingOutage
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: weir, route: orders }
+            exp_annotations:
+              summary: Route orders is living on its fallbacks
+              description: "100% of replies stand in for a failure. Suspect: change admin."
+              dashboard_url: http://localhost:3000/d/weir-retries?var-route=orders
+              runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=8
+          - exp_labels: { severity: warning, job: weir, route: search }
+            exp_annotations:
+              summary: Route search is living on its fallbacks
+              description: "100% of replies stand in for a failure. Suspect: change admin."
+              dashboard_url: http://localhost:3000/d/weir-retries?var-route=search
+              runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=8
+      - alertname: WeirFallbackMaskingOutage
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: weir, route: orders }
+            exp_annotations:
+              summary: Route orders is living on its fallbacks
+              description: "100% of replies stand in for a failure."
+              dashboard_url: http://localhost:3000/d/weir-retries?var-route=orders
+              runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=8
+          - exp_labels: { severity: warning, job: weir, route: search }
+            exp_annotations:
+              summary: Route search is living on its fallbacks
+              description: "100% of replies stand in for a failure."
+              dashboard_url: http://localhost:3000/d/weir-retries?var-route=search
+              runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=8
+
+  - name: an upstream quotes the change on one of its routes, and its hosts' alerts do not blame each other
+    interval: 15s
+    input_series:
+      - series: 'weir_retries_total{job="weir", upstream="app", result="budget_spent"}'
+        values: 0+30x16
+      - series: 'weir_host_ejected{job="weir", upstream="app", host="a:80"}'
+        values: 1x16
+      - series: 'weir_host_state{job="weir", upstream="app", host="b:80"}'
+        values: 2x16
+      - series: 'weir_route_upstream_info{job="weir", route="orders", upstream="app"}'
+        values: 1x16
+      - series: 'weir_finding{job="weir", instance="a", route="orders", kind="change", suspect="routes.orders.timeout"}'
+        values: 1x16
+      - series: 'weir_finding{job="weir", instance="a", route="orders", kind="host", suspect="b:80"}'
+        values: 1x16
+      - series: 'weir_finding{job="weir", instance="a", route="search", kind="caller", suspect="batch"}'
+        values: 1x16
+      - series: 'weir_finding{job="weir", instance="a", kind="upstream", suspect="index"}'
+        values: 1x16
+    alert_rule_test:
+      - alertname: WeirRetryBudgetSpent
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: weir, upstream: app }
+            exp_annotations:
+              summary: The retry budget of app is spent
+              description: "2 failures a second are not retried. Suspect: host b:80. Suspect: change routes.orders.timeout."
+              dashboard_url: http://localhost:3000/d/weir-retries?var-upstream=app
+              runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=6
+      - alertname: WeirHostEjected
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: weir, upstream: app, host: "a:80" }
+            exp_annotations:
+              summary: Host a:80 of app was ejected
+              description: "Reason: see the dashboard. Suspect: change routes.orders.timeout."
+              dashboard_url: http://localhost:3000/d/weir-upstreams?var-upstream=app&var-host=a%3A80
+              console_url: http://localhost:9901/#host=app/a%3A80
+              runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=1
+
+  - name: a limit quotes the caller and a mirror the field, and neither a host
+    interval: 1m
+    input_series:
+      - series: 'weir_rate_limit_decisions_total{job="weir", route="api", limit="ip", result="refused"}'
+        values: 0+300x10
+      - series: 'weir_mirror_comparisons_total{job="weir", route="api", result="mismatch"}'
+        values: 0+300x10
+      - series: 'weir_finding{job="weir", instance="a", route="api", kind="caller", suspect="batch"}'
+        values: 1x10
+      - series: 'weir_finding{job="weir", instance="a", route="api", kind="host", suspect="b:80"}'
+        values: 1x10
+      - series: 'weir_finding{job="weir", instance="a", route="api", kind="staging", suspect="$.total"}'
+        values: 1x10
+    alert_rule_test:
+      - alertname: WeirRateLimitSurge
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: weir, route: api, limit: ip }
+            exp_annotations:
+              summary: Limit ip of route api is refusing many requests
+              description: "100% of requests get a 429. Suspect: caller batch."
+              dashboard_url: http://localhost:3000/d/weir-retries?var-route=api
+              runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=7
+      - alertname: WeirStagingDiverging
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: { severity: info, job: weir, route: api }
+            exp_annotations:
+              summary: Staging answers route api differently from production
+              description: "100% of replies differ. `weir diff` names the fields. Suspect: staging $.total."
+              dashboard_url: http://localhost:3000/d/weir-mirror?var-route=api
+              runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=10

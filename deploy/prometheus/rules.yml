@@ -2,6 +2,22 @@
 # Each alert has a section in docs/reference/runbooks.md, and cases in rules.test.yml.
 # Windows are at least 1m, which suits a scrape interval of up to 15s.
 groups:
+  - name: weir-findings
+    rules:
+      # What descriptions quote. A suspect is no label of an alert, or a new one would start a second alert.
+      # Hosts and upstreams get an `upstream` label, so that only the routes which use them quote them.
+      # In a description's query, `or vector(1)` lets through a suspect that is tied to no route or upstream.
+      - record: suspect:weir_finding:max1m
+        expr: |
+          group by (job, route, upstream, kind, suspect) (
+            max_over_time(weir_finding{kind!~"host|upstream|staging"}[1m])
+            or max_over_time(weir_finding{kind="host", route!=""}[1m])
+            or label_replace(max_over_time(weir_finding{kind="upstream"}[1m]), "upstream", "$1", "suspect", "(.*)")
+            or label_replace(weir_host_state, "suspect", "$1", "host", "(.*)")
+              * on (job, suspect) group_left (kind)
+              group by (job, kind, suspect) (max_over_time(weir_finding{kind="host"}[1m]))
+          )
+
   - name: weir-hosts
     rules:
       # From the counter, because the gauge misses an ejection that ends between two scrapes. The second
@@ -28,6 +44,9 @@ groups:
             }}{{ range printf "last_over_time(host_reason:weir_ejections:increase1m{job=%q,upstream=%q,host=%q}[10m])"
             $labels.job $labels.upstream $labels.host | query | sortByLabel "reason" }} {{ .Labels.reason }}.{{ else }}
             see the dashboard.{{ end }}{{ end }}
+            {{- range printf (print "group by (kind, suspect) (suspect:weir_finding:max1m{job=%[1]q,kind!~'host|upstream'} and on (route)"
+            " (weir_route_upstream_info{job=%[1]q,upstream=%[2]q} or vector(1)))")
+            $labels.job $labels.upstream | query | sortByLabel "suspect" }} Suspect: {{ .Labels.kind }} {{ .Labels.suspect }}.{{ end }}
           dashboard_url: http://localhost:3000/d/weir-upstreams?var-upstream={{ $labels.upstream | urlquery }}&var-host={{ $labels.host | urlquery }}
           console_url: http://localhost:9901/#host={{ $labels.upstream | urlquery }}/{{ $labels.host | urlquery }}
           runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=1
@@ -45,7 +64,11 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: Every host of {{ $labels.upstream }} is out
-          description: "Requests fail at once or fall back. Replicas affected: {{ $value }}."
+          description: >-
+            Requests fail at once or fall back. Replicas affected: {{ $value }}.
+            {{- range printf (print "group by (kind, suspect) (suspect:weir_finding:max1m{job=%[1]q,kind!~'host|upstream'} and on (route)"
+            " (weir_route_upstream_info{job=%[1]q,upstream=%[2]q} or vector(1)))")
+            $labels.job $labels.upstream | query | sortByLabel "suspect" }} Suspect: {{ .Labels.kind }} {{ .Labels.suspect }}.{{ end }}
           dashboard_url: http://localhost:3000/d/weir-upstreams?var-upstream={{ $labels.upstream | urlquery }}
           runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=2
 
@@ -58,7 +81,11 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: Host {{ $labels.host }} of {{ $labels.upstream }} keeps returning and failing
-          description: It was ejected {{ $value }} times in 15 minutes.
+          description: >-
+            It was ejected {{ $value }} times in 15 minutes.
+            {{- range printf (print "group by (kind, suspect) (suspect:weir_finding:max1m{job=%[1]q,kind!~'host|upstream'} and on (route)"
+            " (weir_route_upstream_info{job=%[1]q,upstream=%[2]q} or vector(1)))")
+            $labels.job $labels.upstream | query | sortByLabel "suspect" }} Suspect: {{ .Labels.kind }} {{ .Labels.suspect }}.{{ end }}
           dashboard_url: http://localhost:3000/d/weir-upstreams?var-upstream={{ $labels.upstream | urlquery }}&var-host={{ $labels.host | urlquery }}
           runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=3
 
@@ -71,7 +98,11 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: Host {{ $labels.host }} of {{ $labels.upstream }} is failing and still gets requests
-          description: max_ejection_percent does not allow it to be ejected.
+          description: >-
+            max_ejection_percent does not allow it to be ejected.
+            {{- range printf (print "group by (kind, suspect) (suspect:weir_finding:max1m{job=%[1]q,kind!~'host|upstream'} and on (route)"
+            " (weir_route_upstream_info{job=%[1]q,upstream=%[2]q} or vector(1)))")
+            $labels.job $labels.upstream | query | sortByLabel "suspect" }} Suspect: {{ .Labels.kind }} {{ .Labels.suspect }}.{{ end }}
           dashboard_url: http://localhost:3000/d/weir-upstreams?var-upstream={{ $labels.upstream | urlquery }}
           runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=4
 
@@ -107,7 +138,12 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: Route {{ $labels.route }} is spending its error budget fast
-          description: "{{ $value | humanizePercentage }} of requests failed in the last 5 minutes."
+          description: >-
+            {{ $value | humanizePercentage }} of requests failed in the last 5 minutes.
+            {{- range printf (print "group by (kind, suspect) (suspect:weir_finding:max1m{job=%[1]q,route=%[2]q}"
+            " or suspect:weir_finding:max1m{job=%[1]q,route=''} and on (upstream)"
+            " (weir_route_upstream_info{job=%[1]q,route=%[2]q} or vector(1)))")
+            $labels.job $labels.route | query | sortByLabel "suspect" }} Suspect: {{ .Labels.kind }} {{ .Labels.suspect }}.{{ end }}
           dashboard_url: http://localhost:3000/d/weir-overview?var-route={{ $labels.route | urlquery }}
           runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=5
 
@@ -121,7 +157,12 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: Route {{ $labels.route }} is spending its error budget steadily
-          description: "{{ $value | humanizePercentage }} of requests failed in the last 30 minutes."
+          description: >-
+            {{ $value | humanizePercentage }} of requests failed in the last 30 minutes.
+            {{- range printf (print "group by (kind, suspect) (suspect:weir_finding:max1m{job=%[1]q,route=%[2]q}"
+            " or suspect:weir_finding:max1m{job=%[1]q,route=''} and on (upstream)"
+            " (weir_route_upstream_info{job=%[1]q,route=%[2]q} or vector(1)))")
+            $labels.job $labels.route | query | sortByLabel "suspect" }} Suspect: {{ .Labels.kind }} {{ .Labels.suspect }}.{{ end }}
           dashboard_url: http://localhost:3000/d/weir-overview?var-route={{ $labels.route | urlquery }}
           runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=5
 
@@ -131,7 +172,12 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: The retry budget of {{ $labels.upstream }} is spent
-          description: "{{ $value | humanize }} failures a second are not retried."
+          description: >-
+            {{ $value | humanize }} failures a second are not retried.
+            {{- range printf (print "group by (kind, suspect) (suspect:weir_finding:max1m{job=%[1]q,upstream=%[2]q}"
+            " or suspect:weir_finding:max1m{job=%[1]q,kind!~'host|upstream'} and on (route)"
+            " (weir_route_upstream_info{job=%[1]q,upstream=%[2]q} or vector(1)))")
+            $labels.job $labels.upstream | query | sortByLabel "suspect" }} Suspect: {{ .Labels.kind }} {{ .Labels.suspect }}.{{ end }}
           dashboard_url: http://localhost:3000/d/weir-retries?var-upstream={{ $labels.upstream | urlquery }}
           runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=6
 
@@ -145,7 +191,12 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: Limit {{ $labels.limit }} of route {{ $labels.route }} is refusing many requests
-          description: "{{ $value | humanizePercentage }} of requests get a 429."
+          description: >-
+            {{ $value | humanizePercentage }} of requests get a 429.
+            {{- range printf (print "group by (kind, suspect) (suspect:weir_finding:max1m{job=%[1]q,route=%[2]q,kind=~'caller|change'}"
+            " or suspect:weir_finding:max1m{job=%[1]q,route='',kind=~'caller|change'} and on (upstream)"
+            " (weir_route_upstream_info{job=%[1]q,route=%[2]q} or vector(1)))")
+            $labels.job $labels.route | query | sortByLabel "suspect" }} Suspect: {{ .Labels.kind }} {{ .Labels.suspect }}.{{ end }}
           dashboard_url: http://localhost:3000/d/weir-retries?var-route={{ $labels.route | urlquery }}
           runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=7
 
@@ -159,7 +210,12 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: Route {{ $labels.route }} is living on its fallbacks
-          description: "{{ $value | humanizePercentage }} of replies stand in for a failure."
+          description: >-
+            {{ $value | humanizePercentage }} of replies stand in for a failure.
+            {{- range printf (print "group by (kind, suspect) (suspect:weir_finding:max1m{job=%[1]q,route=%[2]q}"
+            " or suspect:weir_finding:max1m{job=%[1]q,route=''} and on (upstream)"
+            " (weir_route_upstream_info{job=%[1]q,route=%[2]q} or vector(1)))")
+            $labels.job $labels.route | query | sortByLabel "suspect" }} Suspect: {{ .Labels.kind }} {{ .Labels.suspect }}.{{ end }}
           dashboard_url: http://localhost:3000/d/weir-retries?var-route={{ $labels.route | urlquery }}
           runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=8
 
@@ -190,7 +246,10 @@ groups:
         labels: { severity: info }
         annotations:
           summary: Staging answers route {{ $labels.route }} differently from production
-          description: "{{ $value | humanizePercentage }} of replies differ. `weir diff` names the fields."
+          description: >-
+            {{ $value | humanizePercentage }} of replies differ. `weir diff` names the fields.
+            {{- range printf "group by (kind, suspect) (max_over_time(weir_finding{job=%q,route=%q,kind='staging'}[1m]))"
+            $labels.job $labels.route | query | sortByLabel "suspect" }} Suspect: {{ .Labels.kind }} {{ .Labels.suspect }}.{{ end }}
           dashboard_url: http://localhost:3000/d/weir-mirror?var-route={{ $labels.route | urlquery }}
           runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=10
 
@@ -286,7 +345,7 @@ groups:
         annotations:
           summary: "{{ $labels.method }} {{ $labels.endpoint }} of {{ $labels.upstream }} keeps failing"
           description: Its requests are refused until a probe succeeds. Other endpoints are served.
-          dashboard_url: http://localhost:3000/d/weir-overview?var-route={{ $labels.route | urlquery }}
+          dashboard_url: http://localhost:3000/d/weir-route?var-route={{ $labels.route | urlquery }}&var-endpoint={{ $labels.endpoint | urlquery }}
           runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=18
 
   - name: weir-latency
@@ -313,8 +372,13 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: Route {{ $labels.route }} is spending its latency budget fast
-          description: "{{ $value | humanizePercentage }} of requests were slower than the objective in the last 5 minutes."
-          dashboard_url: http://localhost:3000/d/weir-overview?var-route={{ $labels.route | urlquery }}
+          description: >-
+            {{ $value | humanizePercentage }} of requests were slower than the objective in the last 5 minutes.
+            {{- range printf (print "group by (kind, suspect) (suspect:weir_finding:max1m{job=%[1]q,route=%[2]q}"
+            " or suspect:weir_finding:max1m{job=%[1]q,route=''} and on (upstream)"
+            " (weir_route_upstream_info{job=%[1]q,route=%[2]q} or vector(1)))")
+            $labels.job $labels.route | query | sortByLabel "suspect" }} Suspect: {{ .Labels.kind }} {{ .Labels.suspect }}.{{ end }}
+          dashboard_url: http://localhost:3000/d/weir-route?var-route={{ $labels.route | urlquery }}
           runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=19
 
       - alert: WeirLatencyBudgetBurn
@@ -326,6 +390,11 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: Route {{ $labels.route }} is spending its latency budget steadily
-          description: "{{ $value | humanizePercentage }} of requests were slower than the objective in the last 30 minutes."
-          dashboard_url: http://localhost:3000/d/weir-overview?var-route={{ $labels.route | urlquery }}
+          description: >-
+            {{ $value | humanizePercentage }} of requests were slower than the objective in the last 30 minutes.
+            {{- range printf (print "group by (kind, suspect) (suspect:weir_finding:max1m{job=%[1]q,route=%[2]q}"
+            " or suspect:weir_finding:max1m{job=%[1]q,route=''} and on (upstream)"
+            " (weir_route_upstream_info{job=%[1]q,route=%[2]q} or vector(1)))")
+            $labels.job $labels.route | query | sortByLabel "suspect" }} Suspect: {{ .Labels.kind }} {{ .Labels.suspect }}.{{ end }}
+          dashboard_url: http://localhost:3000/d/weir-route?var-route={{ $labels.route | urlquery }}
           runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=19

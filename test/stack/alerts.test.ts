@@ -43,6 +43,17 @@ describe("alerts", () => {
     );
   });
 
+  // An annotation can share no template with another, so the cases of one must stand for its copies.
+  it("quote suspects only in ways that a case has tried", () => {
+    const quoteOf = ({ annotations }) => /\{\{- range .*Suspect:.*/.exec(annotations.description)?.[0];
+    const tried = cases
+      .filter(({ exp_alerts }) => JSON.stringify(exp_alerts).includes("Suspect:"))
+      .map(({ alertname }) => quoteOf(alerts.find(({ alert }) => alert === alertname)));
+    expect(new Set(alerts.map(quoteOf))).toEqual(new Set([...tried, undefined]));
+    for (const rule of alerts.filter(({ alert }) => alert.endsWith("BudgetBurn")))
+      expect(quoteOf(rule), rule.alert).toBeDefined();
+  });
+
   it("read only metrics and labels that weir has", async () => {
     const labelsOf = new Map((await describeMetrics()).map(({ name, labelNames }) => [name, labelNames]));
     for (const { expr } of rules) {
