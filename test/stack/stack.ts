@@ -57,7 +57,7 @@ async function configOf(text: string) {
   return (await loadConfig(join(scratch({ "weir.yaml": text }), "weir.yaml"))).config;
 }
 
-/** What the demo never does: reloads, a change of hosts, an objective, and calls that a host rejects. */
+/** What the demo cannot be relied on for: reloads, a change of hosts, an objective, gRPC, and 4xx. */
 async function useTheRest(gateway, shipped: string) {
   const config = parse(shipped);
   config.routes.unshift({
@@ -69,7 +69,7 @@ async function useTheRest(gateway, shipped: string) {
   const [first, second] = await Promise.all([
     backend(200),
     backend((reply) =>
-      reply.writeHead(reply.req.method === "POST" ? 200 : 401, { "grpc-status": "16" }).end(),
+      reply.writeHead(Number(reply.req.headers["x-status"] ?? 200), { "grpc-status": "16" }).end(),
     ),
   ]);
   for (const { address } of [first, second]) {
@@ -78,7 +78,8 @@ async function useTheRest(gateway, shipped: string) {
   }
   for (let call = 0; call < 5; call++) {
     await send(gateway.url, "/rpc/Call", { method: "POST", headers: { "content-type": "application/grpc" } });
-    await send(gateway.url, "/rpc/page");
+    for (const status of ["401", "429"])
+      await send(gateway.url, "/rpc/page", { headers: { "x-status": status } });
   }
 }
 
