@@ -64,6 +64,12 @@ it("goes on serving while it reloads a file of 5,000 routes", async () => {
   ]);
 }, 180_000);
 
+it("reloads under node --watch, which has the reader report every module that it loads", async () => {
+  const { url, reload } = await running(says("old"), [], { WATCH_REPORT_DEPENDENCIES: "1" });
+  expect(await reload(says("new"))).toMatchObject({ applied: true });
+  expect((await send(url)).text).toBe("new");
+}, 180_000);
+
 it("gives a port that a reload finds busy its line", async () => {
   const { file, reload } = await running(says("old"));
   const { error } = await reload(says("new", `admin: 127.0.0.1:0\nlisten: ${(await backend()).address}\n`));

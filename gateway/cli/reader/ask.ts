@@ -33,8 +33,10 @@ export function ask(job: Job): Promise<Answer> {
   return new Promise((resolve, reject) => {
     const fail = (message: string): void => reject(new ConfigError([{ file: job.path, key: [], message }]));
     child.on("error", ({ message }) => fail(`cannot start the process that reads it: ${message}`));
-    child.once("message", (answer: Answer) => {
-      resolve(answer);
+    child.on("message", (message: { answer?: Answer } | null) => {
+      // `node --watch` and preloaded agents use the channel too.
+      if (message?.answer === undefined) return;
+      resolve(message.answer);
       end();
     });
     child.once("close", (status, signal) => {

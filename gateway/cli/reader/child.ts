@@ -39,4 +39,4 @@ function failed(error: unknown): Answer {
 // A hang-up that is sent to the whole process group is meant for the gateway.
 process.on("SIGHUP", () => {});
 process.on("disconnect", () => process.exit());
-process.once("message", async (job: Job) => process.send?.(await load(job).catch(failed)));
+process.once("message", async (job: Job) => process.send?.({ answer: await load(job).catch(failed) }));
