@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import type { Config } from "../config/schema/index.ts";
-import { CAUSES, type Cause } from "../core/causes.ts";
+import { CAUSES, type Cause, titleOf } from "../core/causes.ts";
 import type { Exchange } from "../core/exchange.ts";
 import { DEADLINE_EXCEEDED, grpcStatusFor, trailersOnly } from "../core/grpc.ts";
 import { getHeader, type HeaderList, removeHeader, setHeader } from "../core/headers.ts";
@@ -53,8 +53,9 @@ function dropProxyCredentials(headers: HeaderList): void {
 }
 
 /** An RFC 9457 problem, or its like in gRPC. It names no internal address. */
-function refusal({ status, headers }: Reply, cause: Cause, { id, grpc }: Exchange): Reply {
-  const { title, proxyStatus } = CAUSES[cause];
+function refusal({ status, headers }: Reply, cause: Cause, { id, grpc, upstream }: Exchange): Reply {
+  const { proxyStatus } = CAUSES[cause];
+  const title = titleOf(cause, upstream);
   headers.push("proxy-status", `weir; error=${proxyStatus}; details="${cause}"`);
   if (grpc !== undefined) {
     const code = cause === "deadline_exceeded" ? DEADLINE_EXCEEDED : grpcStatusFor(status);

@@ -70,3 +70,8 @@ export const CAUSES = {
 } as const satisfies Record<string, Handling>;
 
 export type Cause = keyof typeof CAUSES;
+
+/** A request that weir sheds is refused before it has an upstream, and no upstream had a part in that. */
+export function titleOf(cause: Cause, upstream: string | undefined): string {
+  return cause === "overloaded" && upstream === undefined ? "the gateway is overloaded" : CAUSES[cause].title;
+}

@@ -158,6 +158,7 @@ describe("a gateway with no time to start a request", () => {
 
     await clock.turn(1001);
     expect(await reply).toMatchObject({ status: 503, cause: "overloaded", headers: { "retry-after": "1" } });
+    expect(JSON.parse((await reply).text).title).toBe("the gateway is overloaded");
     expect(await weir.ended(2)).toMatchObject({ route: "main", upstream: undefined, attempts: [] });
     expect(await weir.metric("weir_requests_shed_total")).toBe(1);
   });

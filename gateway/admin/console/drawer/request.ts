@@ -1,6 +1,6 @@
 /** One request, opened into its attempts. */
 
-import { CAUSES } from "../../../core/causes.ts";
+import { CAUSES, titleOf } from "../../../core/causes.ts";
 import type { RetryDecision } from "../../../core/exchange.ts";
 import { grpcStatusName } from "../../../core/grpc.ts";
 import type { AttemptSummary } from "../../../telemetry/summary.ts";
@@ -68,7 +68,7 @@ export function requestDetails(request: RequestView & Partial<RequestDetail>): H
     { "data-key": keyOf(request) },
     h("h3", tag(toneOf(request), status || "in flight"), h("span.mono", `${method} ${path}`)),
     h("p.result", h("b", duration(totalMs)), summaryOf(request)),
-    cause && h(`p.banner.${request.outcome === "failed" ? "bad" : "warn"}`, CAUSES[cause].title),
+    cause && h(`p.banner.${request.outcome === "failed" ? "bad" : "warn"}`, titleOf(cause, request.upstream)),
     attempts.length > 0 && [
       h("h4", "Attempts"),
       h(
