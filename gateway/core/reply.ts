@@ -1,5 +1,6 @@
 import { CAUSES, type Cause } from "./causes.ts";
 import type { Attempt } from "./exchange.ts";
+import { effectiveStatus, grpcStatusIn } from "./grpc.ts";
 import type { HeaderList } from "./headers.ts";
 import { ReplyBody } from "./reply-body.ts";
 import { Tunnel } from "./tunnel.ts";
@@ -32,6 +33,11 @@ export function fixedReply(status: number, headers: HeaderList, body: Buffer = E
     cause: undefined,
     attempt: undefined,
   };
+}
+
+/** The status that a reply's head counts as: for a gRPC error, not the 200 that it travels under. */
+export function countedStatus({ status, headers, attempt }: Reply): number {
+  return attempt?.grpcStatus === undefined ? status : effectiveStatus(status, grpcStatusIn(headers));
 }
 
 /** Every reply is either delivered or discarded; otherwise its connection stays taken. */

@@ -5,7 +5,7 @@ import { isRepeatable, type Policy, type ProxyRequest, READS } from "../core/cal
 import { CAUSES } from "../core/causes.ts";
 import type { Attempt, Substitution } from "../core/exchange.ts";
 import { setHeader } from "../core/headers.ts";
-import { discard, type Reply } from "../core/reply.ts";
+import { countedStatus, discard, type Reply } from "../core/reply.ts";
 import { respond } from "../routing/respond.ts";
 import type { UpstreamCall, UpstreamHandler } from "../upstream/call.ts";
 import type { Upstream } from "../upstream/upstream.ts";
@@ -36,8 +36,9 @@ const STALE: Step = { source: "cache", on: ["5xx"], answer: (call) => call.stale
 export function fallback(standIn: StandIn): Policy<RecoverableCall> {
   return (next) => async (call) => {
     const reply = await next(call);
-    if (reply.status < 400 || call.unattended) return reply;
-    const substitute = await standIn(call, reply.cause ?? reply.status);
+    const status = countedStatus(reply);
+    if (status < 400 || call.unattended) return reply;
+    const substitute = await standIn(call, reply.cause ?? status);
     if (substitute === undefined) return reply;
     discard(reply);
     return substitute;
@@ -100,7 +101,8 @@ function upstreamStep({ on, methods }: FallbackConfig, upstream: Upstream, send:
       if (!isRepeatable(request.method, methods) && !call.exchange.attempts.every(neverSent))
         return undefined;
       const reply = await send({ ...call, request, upstream, kind: "fallback" });
-      if (reply.cause === undefined && reply.status < 500 && !setsOff(reply.status, on)) return reply;
+      const status = countedStatus(reply);
+      if (reply.cause === undefined && status < 500 && !setsOff(status, on)) return reply;
       discard(reply);
       return undefined;
     },
@@ -113,7 +115,9 @@ function respondStep({ on, methods }: FallbackConfig, config: RespondConfig): St
   return {
     source: "respond",
     on,
-    answer({ request: { method, upgrade } }) {
+    answer({ request: { method, upgrade }, exchange }) {
+      // A fixed HTTP reply would tell a gRPC client less than its host's own status does.
+      if (exchange.attempts.at(-1)?.grpcStatus !== undefined) return undefined;
       // A fixed success would tell a client that its write was done, and is no answer to a handshake.
       const allowed = READS.has(method) || methods.includes(method) || methods.includes("*");
       return config.status >= 400 || (allowed && upgrade === undefined) ? reply() : undefined;

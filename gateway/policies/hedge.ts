@@ -1,7 +1,7 @@
 import { isRepeatable } from "../core/call.ts";
 import type { Cancellation } from "../core/cancellation.ts";
 import type { Clock, Timer } from "../core/clock.ts";
-import { discard, type Reply } from "../core/reply.ts";
+import { countedStatus, discard, type Reply } from "../core/reply.ts";
 import { RequestBody } from "../core/request-body.ts";
 import type { UpstreamCall, UpstreamHandler, UpstreamPolicy } from "../upstream/call.ts";
 
@@ -106,7 +106,7 @@ class Race {
   #judge(reply: Reply): void {
     if (this.#over) {
       discard(reply);
-    } else if (reply.cause === undefined && winsRace(reply.status)) {
+    } else if (reply.cause === undefined && winsRace(countedStatus(reply))) {
       this.#award(reply);
     } else if (this.#running.size > 0) {
       this.#reserve = reply;

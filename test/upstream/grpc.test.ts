@@ -10,6 +10,7 @@ import {
   status,
 } from "@grpc/grpc-js";
 import { describe, expect, it, onTestFinished } from "vitest";
+import { parseConfig } from "../../gateway/config/parse.ts";
 import { grpcCallOf, grpcStatusIn } from "../../gateway/core/grpc.ts";
 import { requestSpans } from "../../gateway/telemetry/traces/spans.ts";
 import { deadAddress } from "../support/backend.ts";
@@ -174,6 +175,31 @@ describe("retries", () => {
     host.answer = () => weir.clock.advance(1000);
     expect(await weir.codes(1)).toEqual({ UNAVAILABLE: 1 });
     expect(host.calls).toBe(2);
+  });
+});
+
+describe("a fallback", () => {
+  it.each([
+    ["UNAVAILABLE", "OK", "OK"],
+    ["NOT_FOUND", "OK", "NOT_FOUND"],
+    ["UNAVAILABLE", "INTERNAL", "UNAVAILABLE"],
+  ])("for %s, to an upstream that says %s, ends in %s", async (first, second, result) => {
+    const [main, spare] = [await grpcHost(inHead(status[first])), await grpcHost(ok)];
+    if (second !== "OK") spare.answer = inHead(status[second]);
+    const weir = await grpcProxy(main);
+    const { config } = weir.running;
+    const { routes, upstreams } = parseConfig({
+      upstreams: {
+        app: { hosts: main.address, protocol: "http2" },
+        spare: { hosts: spare.address, protocol: "http2" },
+      },
+      routes: {
+        upstream: "app",
+        fallback: [{ upstream: "spare", methods: ["POST"] }, { respond: { status: 500 } }],
+      },
+    });
+    await weir.running.apply({ ...config, routes, upstreams });
+    expect(await weir.codes(1)).toEqual({ [result]: 1 });
   });
 });
 

@@ -1,6 +1,7 @@
 /** What cache, fallback, credentials and hedging did. */
 
 import type { BackgroundFetch, CacheResult, Exchange } from "../../core/exchange.ts";
+import { effectiveStatus } from "../../core/grpc.ts";
 import { winsRace } from "../../policies/hedge.ts";
 import type { Sources } from "../sources.ts";
 import { Memo } from "./memo.ts";
@@ -35,9 +36,9 @@ export function observeRecovery(
   ]);
 
   function countHedges({ exchange: { route }, attempts }: BackgroundFetch): void {
-    for (const { kind, status } of attempts) {
+    for (const { kind, status, grpcStatus } of attempts) {
       if (kind === "hedge" && route !== undefined)
-        hedges.of(route, winsRace(status) ? "won" : "lost").value++;
+        hedges.of(route, winsRace(status && effectiveStatus(status, grpcStatus)) ? "won" : "lost").value++;
     }
   }
 
