@@ -5,7 +5,7 @@ import type { Exchange } from "../core/exchange.ts";
 import type { Host } from "./host.ts";
 import type { Breakers, EndpointEjection } from "./outlier/breakers.ts";
 import type { OutlierDetector } from "./outlier/detector.ts";
-import { PROBE_HOLD_MS } from "./outlier/penalty.ts";
+import { probeHoldMs } from "./outlier/penalty.ts";
 import { isFailure } from "./outlier/rules.ts";
 
 export interface LeaseOwner {
@@ -40,7 +40,7 @@ export class Lease {
     this.#epoch = host.outlier.epoch;
     this.#endpointEjection = owner.breakers.beginProbe(exchange);
     host.inFlight++;
-    if (probe) this.#hold = clock.after(PROBE_HOLD_MS, () => this.#endHold());
+    if (probe) this.#hold = clock.after(probeHoldMs(owner.config.outlier), () => this.#endHold());
   }
 
   /** Whether it probes a host or an endpoint, which stays out until the verdict. */

@@ -182,6 +182,30 @@ describe("a sidecar", () => {
     expect(await answers(weir, 1, "/bad")).toEqual(["500"]);
     expect(await answers(weir, 1, "/good")).toEqual(["200"]);
   });
+
+  it("does not let a long poll that became the probe keep a mended app out", async () => {
+    const server = await holdingHost();
+    const weir = await sidecar(server);
+    for (let nth = 0; nth < 5; nth++) {
+      const failing = weir.send(`/page-${"abcde"[nth]}`);
+      await server.holds(nth + 1);
+      server.held[nth]?.writeHead(500).end();
+      await failing;
+    }
+    await weir.clock.advance(2000);
+    const poll = weir.send("/poll");
+    await server.holds(6);
+    expect(await answers(weir, 1)).toEqual(["no_healthy_upstream"]);
+
+    await weir.clock.advance(2000);
+    const next = weir.send();
+    await server.holds(7);
+    server.held[6]?.end();
+    expect((await next).status).toBe(200);
+    expect(app(weir).available).toHaveLength(1);
+    server.held[5]?.end();
+    await poll;
+  });
 });
 
 describe("evidence", () => {

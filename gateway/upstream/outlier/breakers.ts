@@ -19,7 +19,7 @@ import {
   type NameNow,
   withFailure,
 } from "./evidence.ts";
-import { PROBE_HOLD_MS, penalize } from "./penalty.ts";
+import { penalize, probeHoldMs } from "./penalty.ts";
 
 /** For one upstream: the endpoints that are watched for having failed, and those of them that may be out. */
 export const MAX_WATCHED = 200;
@@ -131,7 +131,7 @@ export class Breakers implements Iterable<Breaker> {
   beginProbe(exchange: Exchange): EndpointEjection | undefined {
     const breaker = this.#of(exchange);
     if (breaker?.ejection === undefined) return undefined;
-    breaker.ejection.heldUntil = this.#options.clock.now() + PROBE_HOLD_MS;
+    breaker.ejection.heldUntil = this.#options.clock.now() + probeHoldMs(this.#config);
     this.#options.report(breaker.name, { type: "endpoint_probing" });
     return breaker.ejection;
   }
