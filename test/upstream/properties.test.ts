@@ -100,6 +100,8 @@ it("keeps the ejection state machine lawful under any order of events", async ()
         }
 
         for (const event of heard.splice(0)) {
+          // It tells of the upstream's list, and of no host's state.
+          if (event.type === "hosts_changed") continue;
           const { state, until } = modelOf(event.host);
           seen.add(`${state} ${event.type}`);
           expect(NEXT[state]).toHaveProperty(event.type);
