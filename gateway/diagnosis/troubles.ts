@@ -1,6 +1,6 @@
 /** Finds the groups of requests that are doing worse than they used to. */
 import { type Cell, RECENT_SLICES, type Reason } from "./cell.ts";
-import { isTiming, noCounts, SIGNALS, type Signal } from "./counts.ts";
+import { SLOT, isTiming, noCounts, SIGNALS, type Signal } from "./counts.ts";
 import { type Course, courseOf } from "./course.ts";
 import { type Candidate, explain } from "./explain.ts";
 import { type Group, Grouping } from "./groups.ts";
@@ -48,6 +48,7 @@ export class Troubles {
       }
       const endpoints = endpointPasts(grouping, splits);
       for (const signal of SIGNALS) {
+        if (!isTiming(signal) && splits.every(({ now }) => now[SLOT[signal]] === 0)) continue;
         yield;
         const rows = rowsOf(grouping, splits, endpoints, signal);
         if (window === SETTLED_WINDOW && isTiming(signal))
