@@ -53,6 +53,16 @@ export class Cell {
     if (old > 0) recent.splice(0, old);
   }
 
+  /** Counts into a slice that has closed. */
+  amend(slice: number, slot: number): void {
+    const recent = this.#recent;
+    const key = slice * SLOTS + slot;
+    let i = recent.length;
+    while (i > 0 && (recent[i - 2] as number) > key) i -= 2;
+    if (i > 0 && recent[i - 2] === key) recent[i - 1] = (recent[i - 1] as number) + 1;
+    else recent.splice(i, 0, key, 1);
+  }
+
   /** Keeps these slices out of the baseline. */
   freeze(from: number, to: number): void {
     this.#frozenFrom = this.#frozenTo < to - RECENT_SLICES ? from : Math.min(from, this.#frozenFrom);

@@ -12,15 +12,18 @@ export const SLOT = {
   hidden: 2,
   dropped: 3,
   refused: 4,
-  client_error: 5,
-  slow_head: 6,
-  slow_body: 6 + BUCKETS,
+  /** The 4xx are kept apart, so that new 401s stand out among the usual 404s. */
+  denied: 5,
+  not_found: 6,
+  invalid: 7,
+  slow_head: 8,
+  slow_body: 8 + BUCKETS,
 } as const;
 export const SLOTS = SLOT.slow_body + BUCKETS;
 
-export const SIGNALS = ["failed", "dropped", "refused", "client_error", "slow_head", "slow_body"] as const;
+export const SIGNALS = ["failed", "dropped", "refused", "denied", "not_found", "invalid", "slow_head", "slow_body"] as const;
 /** A symptom that is counted. */
-export type Signal = (typeof SIGNALS)[number] & Symptom;
+export type Signal = (typeof SIGNALS)[number];
 export type Timing = "slow_head" | "slow_body";
 
 export type Counts = Float32Array;
@@ -29,8 +32,17 @@ export function noCounts(): Counts {
   return new Float32Array(SLOTS);
 }
 
-export function isTiming(signal: Symptom): signal is Timing {
+export function isTiming(signal: Signal | Symptom): signal is Timing {
   return signal === "slow_head" || signal === "slow_body";
+}
+
+export function symptomOf(signal: Signal): Symptom {
+  return signal === "denied" || signal === "not_found" || signal === "invalid" ? "client_error" : signal;
+}
+
+export function signalOf4xx(status: number): Signal {
+  if (status === 401 || status === 403) return "denied";
+  return status === 429 ? "refused" : status === 404 ? "not_found" : "invalid";
 }
 
 export function bucketOf(ms: number): number {
@@ -47,13 +59,14 @@ export function add(counts: Counts, slot: number, amount = 1): void {
 }
 
 export function addAll(sum: Counts, counts: Counts): void {
-  for (let slot = 0; slot < SLOTS; slot++) add(sum, slot, counts[slot]);
+  for (let slot = 0; slot < SLOTS; slot++) sum[slot] = (sum[slot] as number) + (counts[slot] as number);
 }
 
 /** The requests that took as long as `bucket`, or longer. */
 export function timedFrom(counts: Counts, timing: Timing, bucket: number): number {
   let sum = 0;
-  for (let slot = SLOT[timing] + bucket; slot < SLOT[timing] + BUCKETS; slot++) sum += counts[slot] as number;
+  const first = timing === "slow_head" ? SLOT.slow_head : SLOT.slow_body;
+  for (let i = bucket; i < BUCKETS; i++) sum += counts[first + i] as number;
   return sum;
 }
 

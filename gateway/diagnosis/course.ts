@@ -1,6 +1,6 @@
 /** How a symptom went over the recent slices: when it began, and whether it lasts. */
-import { RECENT_SLICES } from "./cell.ts";
-import { isAffected, isJudged, type Signal } from "./counts.ts";
+import { RECENT_SLICES, SLICE_MS } from "./cell.ts";
+import { isAffected, isJudged, isTiming, msOf, type Signal } from "./counts.ts";
 import { matters } from "./excess.ts";
 import type { Candidate } from "./explain.ts";
 import { evidenceOfRise, logLikelihood, pool, type Sample, shareOf } from "./statistics.ts";
@@ -40,8 +40,14 @@ export function courseOf(
   });
   const start = fits.lastIndexOf(Math.max(...fits));
   const sample = pool(recent.slice(start));
-  if (isOver(recent, shareOf(sample), usual)) return undefined;
+  if (isOver(isTiming(signal) ? recent.slice(0, -unsettled(candidate)) : recent, shareOf(sample), usual)) return undefined;
   return { onset: last - recent.length + 1 + start, sample };
+}
+
+/** The latest slices, whose slow requests have not yet run for long enough to be known as slow. */
+function unsettled({ rows }: Candidate): number {
+  const slowFrom = rows.reduce((most, row) => (row.affected > 0 ? Math.max(most, row.slowFrom) : most), 0);
+  return Math.ceil(msOf(slowFrom) / SLICE_MS);
 }
 
 function isOver(recent: readonly Sample[], share: number, usual: number): boolean {

@@ -3,7 +3,7 @@ import { NO_ROUTE } from "../config/schema/index.ts";
 import type { Exchange } from "../core/exchange.ts";
 import { formatDuration } from "../core/text.ts";
 import { type Place, SLICE_MS } from "./cell.ts";
-import { addAll, isTiming, msOf, noCounts, quantile, type Signal, SLOT, type Timing } from "./counts.ts";
+import { add, addAll, isTiming, msOf, noCounts, quantile, type Signal, SLOT, symptomOf, type Timing } from "./counts.ts";
 import { leader, pool, shareOf, sum } from "./statistics.ts";
 import type { Suspicion } from "./suspicion.ts";
 import type { Trouble } from "./troubles.ts";
@@ -15,7 +15,9 @@ const HARM: Readonly<Record<Signal | "hidden", number>> = {
   failed: 1,
   dropped: 1,
   refused: 0.5,
-  client_error: 0.5,
+  denied: 0.5,
+  not_found: 0.5,
+  invalid: 0.5,
   slow_head: 0.3,
   slow_body: 0.3,
   hidden: 0.2,
@@ -50,7 +52,7 @@ export function describe(trouble: Trouble, context: Context): Suspicion {
     ...suspect,
     route,
     upstream,
-    symptom: signal,
+    symptom: symptomOf(signal),
     since: context.since,
     observation: `${percent(shareOf(sample))} of ${subject} ${predicateOf(trouble)}${spread}`,
     remarks: remarks.join(" ").trim(),
@@ -102,16 +104,16 @@ function predicateOf({ signal, reason, rows }: Trouble): string {
   return `${signal === "failed" ? "fail with" : "get"} ${reason}`;
 }
 
+/** The median of the slow requests, and what is usual for their endpoints. */
 function times(rows: readonly Row[], timing: Timing): string {
   const [slow, before] = [noCounts(), noCounts()];
-  for (const { counts, slowFrom, affected } of rows) {
+  for (const { counts, slowFrom, medianBucket, affected } of rows) {
     if (affected === 0) continue;
     addAll(slow, counts.now.slice().fill(0, SLOT[timing], SLOT[timing] + slowFrom));
-    addAll(before, counts.before);
+    add(before, SLOT[timing] + medianBucket, affected);
   }
   const rounded = (bucket: number): string => formatDuration(Number(msOf(bucket).toPrecision(2)));
   const now = `about ${rounded(quantile(slow, timing, 0.5))}`;
-  if (before[SLOT.requests] === 0) return now;
   const usual = quantile(before, timing, 0.5);
   return `${now}, up from ${usual === 0 ? "under 8ms" : rounded(usual)}`;
 }

@@ -16,7 +16,7 @@ import { describe } from "./describe.ts";
 import { Notices } from "./notices.ts";
 import { Recorder } from "./recorder.ts";
 import { Changes } from "./rules/changes.ts";
-import { blameFlood } from "./rules/flood.ts";
+import { blameFlood, blameHeaviestCaller } from "./rules/flood.ts";
 import { HostsOut } from "./rules/hosts-out.ts";
 import { Lag } from "./rules/lag.ts";
 import { Staging } from "./rules/staging.ts";
@@ -64,6 +64,7 @@ export class Diagnosis implements Findings {
     this.#options = options;
     this.#notices = new Notices(records.events);
     this.#starts = [clock.now()];
+    this.#recorder.begin(0, clock.now());
     this.#lostMs = clock.loop?.lost(clock.now()) ?? 0;
     records.exchanges.subscribe((exchange) => this.#recorder.record(exchange));
     records.events.subscribe((event) => {
@@ -98,10 +99,9 @@ export class Diagnosis implements Findings {
     this.#lostMs = lostMs;
     this.#starts = [...this.#starts.slice(-RECENT_SLICES), now];
     this.#recorder.recordOverdue(records.inFlight, now);
-    for (const [i, cell] of cells.all.entries()) {
-      cell.close(last);
-      if (i % 256 === 255) yield;
-    }
+    for (const cell of cells.all) cell.close(last);
+    this.#recorder.begin(last + 1, now);
+    yield;
     if (this.#slice % RECENT_SLICES === 0) cells.retain((cell) => cell.fade(FADE, last));
     if (last % Math.ceil((cells.all.length + 1) / CELLS_PER_SLICE) === 0) yield* this.#analyse(last);
   }
@@ -118,7 +118,7 @@ export class Diagnosis implements Findings {
       yield;
     }
     const around = { cells: cells.all, examples, hostsOf, epoch: clock.wall() - clock.now() };
-    const out = this.#hostsOut.suspicions(found, around).map((it) => this.#changes.blame(it));
+    const out = this.#hostsOut.suspicions(found, around).map((it) => this.#changes.blame(it) ?? it);
     yield;
     const staging = this.#staging.suspicions(mirrorReports(), clock.wall());
     this.#publish([...this.#lag.blame(found).filter(isWorthSaying), ...out, ...staging]);
@@ -138,8 +138,11 @@ export class Diagnosis implements Findings {
   }
 
   #trace(suspicion: Suspicion): Suspicion {
-    const flood = blameFlood(suspicion, this.#recorder.cells.all);
-    return flood === suspicion ? this.#changes.blame(suspicion) : flood;
+    const { all } = this.#recorder.cells;
+    const flood = blameFlood(suspicion, all);
+    // Refusals follow from a flood for certain. Other trouble may only have met with a burst.
+    if (flood !== undefined && suspicion.symptom === "refused") return flood;
+    return this.#changes.blame(suspicion) ?? flood ?? blameHeaviestCaller(suspicion, all) ?? suspicion;
   }
 
   /** Each suspect is named once, by the worst that it does. */

@@ -1,20 +1,25 @@
 /** Whether a set of cells has more of a symptom than usual, by enough to matter and to rule out chance. */
 import type { Signal } from "./counts.ts";
+import type { Scope } from "./groups.ts";
 import { evidenceOfRise, logLikelihood, pool, type Sample, shareOf, shrunk, sum } from "./statistics.ts";
-import { isFailure, MAX_USUAL_FAILURE, type Row } from "./usual.ts";
+import { isFailure, MAX_USUAL_FAILURE, type Row, type Stratum, weightOf } from "./usual.ts";
 
 /** At a high rate any drift is significant, so it must also add this share of the requests. */
 const MIN_EXCESS: Readonly<Record<Signal, number>> = {
   failed: 0.02,
   dropped: 0.01,
   refused: 0.05,
-  client_error: 0.1,
+  denied: 0.1,
+  not_found: 0.15,
+  invalid: 0.1,
   slow_head: 0.15,
   slow_body: 0.15,
 };
 /** And multiply the odds of the symptom by this. */
 const MIN_ODDS_RATIO = 4;
 export const MIN_AFFECTED = 5;
+/** Endpoints are much alike in how seldom they have a symptom, which is worth this many requests of their past. */
+const ALIKE = 10;
 
 export interface Excess extends Sample {
   readonly usual: number;
@@ -29,17 +34,22 @@ export function matters(sample: Sample, usual: number, signal: Signal): boolean 
 }
 
 /** Undefined if there is too little to matter. */
-export function excessOf(rows: readonly Row[], signal: Signal): Excess | undefined {
+export function excessOf(rows: readonly Row[], signal: Signal, scope: Scope): Excess | undefined {
   const now = pool(rows);
   if (now.affected < MIN_AFFECTED) return undefined;
   // A host that was always the slowest is measured by its own past, not by that of its endpoints.
-  const own = shrunk(pool(rows.map(({ past }) => past)), 0, 1);
+  const past = pool(rows.map((row) => row.past));
+  const own = shrunk(past, 0, 1);
   const usual = Math.max(
     expected(rows) / now.requests,
     Math.min(own, isFailure(signal) ? MAX_USUAL_FAILURE : 1),
   );
   if (!matters(now, usual, signal)) return undefined;
-  const basis = basisOf(rows, now.requests);
+  const basis = Math.min(
+    basisOf(rows, "ofEndpoint", signal) + ALIKE,
+    basisOf(rows, "ofCaller", signal),
+    scope === "host" || scope === "caller" ? weightOf(past, signal) : Infinity,
+  );
   return {
     ...now,
     usual,
@@ -66,12 +76,10 @@ function expected(rows: readonly Row[]): number {
   return sum(rows, ({ requests, usual }) => requests * usual);
 }
 
-/** The effective size of a past that is weighted to the present mix of endpoints. */
-function basisOf(rows: readonly Row[], total: number): number {
-  const byStratum = new Map<number, number>();
-  for (const { stratum, requests } of rows) byStratum.set(stratum, (byStratum.get(stratum) ?? 0) + requests);
-  return (
-    total ** 2 /
-    sum(rows, ({ stratum, requests, basis }) => (requests * (byStratum.get(stratum) ?? 0)) / basis)
-  );
+/** The effective size of a past that is weighted to the present mix. A burst from a rare caller rests on little. */
+function basisOf(rows: readonly Row[], by: "ofEndpoint" | "ofCaller", signal: Signal): number {
+  const mix = new Map<Stratum, number>();
+  for (const row of rows) mix.set(row[by], (mix.get(row[by]) ?? 0) + row.requests);
+  const total = sum(mix.values(), (requests) => requests);
+  return total ** 2 / sum(mix, ([past, requests]) => requests ** 2 / weightOf(past, signal));
 }

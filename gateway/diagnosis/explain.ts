@@ -1,11 +1,11 @@
 /** Chooses the few groups that best account for one signal in one window. */
 import type { Signal } from "./counts.ts";
-import { type Excess, excessOf, fitOf, MIN_AFFECTED } from "./excess.ts";
+import { type Excess, excessOf, fitOf, MIN_AFFECTED, matters } from "./excess.ts";
 import type { Group, Scope } from "./groups.ts";
 import type { Row } from "./usual.ts";
 
 /** The evidence that a lone group would need. Each further group is another chance of a fluke, and raises it. */
-const MIN_EVIDENCE = 8;
+const MIN_EVIDENCE = 6.5;
 /** A group that is under suspicion already needs only this part of it, so findings do not flicker. */
 const TO_STAY = 0.5;
 /** A further suspect must improve the fit by this much, and by this share of the best single fit. */
@@ -17,14 +17,16 @@ const OPENINGS = 4;
 /**
  * Where groups fit about as well, the data cannot tell them apart, and these head starts decide.
  * A host or an endpoint is named only once its peers are seen to be well. Failures and slowness are
- * more often a server's doing, and a 4xx its caller's. A scope with no entry cannot cause the signal.
+ * more often a server's doing, and a 401 or 429 its caller's. A scope with no entry cannot cause the signal.
  */
 const SERVERS = { upstream: 3, route: 2, endpoint: 1, host: 0.5, caller: 0 };
 const HEAD_START: Readonly<Record<Signal, Partial<Record<Scope, number>>>> = {
   failed: SERVERS,
   slow_head: SERVERS,
   slow_body: SERVERS,
-  client_error: { ...SERVERS, caller: 1.5 },
+  not_found: SERVERS,
+  invalid: SERVERS,
+  denied: { ...SERVERS, caller: 1.5 },
   refused: { ...SERVERS, caller: 2.5 },
   dropped: { gateway: 3, route: 0 },
 };
@@ -44,12 +46,12 @@ export interface Question {
   isSuspected(group: Group): boolean;
 }
 
-/** It yields wherever it may be paused. */
-export function* explain(question: Question): Generator<void, Candidate[]> {
+/** Undefined if no group comes near to suspicion. It yields wherever it may be paused. */
+export function* explain(question: Question): Generator<void, Candidate[] | undefined> {
   const { signal, rows, groups } = question;
   const needed = MIN_EVIDENCE + Math.log(groups.length);
   const weigh = (group: Group, own: readonly Row[]): Candidate[] => {
-    const excess = excessOf(own, signal);
+    const excess = excessOf(own, signal, group.scope);
     if (excess === undefined || excess.evidence < needed * TO_STAY) return [];
     return [{ group, rows: own, excess, fit: fitOf(own) + (HEAD_START[signal][group.scope] ?? 0) }];
   };
@@ -59,9 +61,7 @@ export function* explain(question: Question): Generator<void, Candidate[]> {
   const all: Candidate[] = [];
   for (const group of groups) {
     if (HEAD_START[signal][group.scope] === undefined) continue;
-    let affected = 0;
-    for (const member of group.members) affected += (rows[member] as Row).affected;
-    if (affected < MIN_AFFECTED) continue;
+    if (!isAboveUsual(group, rows, signal)) continue;
     all.push(
       ...weigh(
         group,
@@ -70,6 +70,7 @@ export function* explain(question: Question): Generator<void, Candidate[]> {
     );
     yield;
   }
+  if (all.length === 0) return undefined;
   if (!all.some(isProven)) return [];
   const candidates = all.sort(byFit).slice(0, MAX_CANDIDATES);
   const cost = Math.max(COST_OF_SUSPECT.fit, COST_OF_SUSPECT.share * (candidates[0]?.fit ?? 0));
@@ -103,6 +104,20 @@ export function* explain(question: Question): Generator<void, Candidate[]> {
   }
   // Where the best account is not yet proven, a worse one that is must not take its place.
   return best.chosen.filter(isProven);
+}
+
+/** A first look that allocates nothing, and is the last for nearly every group. */
+function isAboveUsual({ members }: Group, rows: readonly Row[], signal: Signal): boolean {
+  let requests = 0;
+  let affected = 0;
+  let expected = 0;
+  for (const member of members) {
+    const row = rows[member] as Row;
+    requests += row.requests;
+    affected += row.affected;
+    expected += row.requests * row.usual;
+  }
+  return affected >= MIN_AFFECTED && matters({ requests, affected }, expected / requests, signal);
 }
 
 function byFit(a: Candidate, b: Candidate): number {

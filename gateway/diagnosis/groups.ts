@@ -30,7 +30,7 @@ export class Grouping {
   readonly strata: Strata = { route: [], endpoint: [], caller: [], endpointAndCaller: [] };
   readonly groups: Group[] = [];
   readonly #byKey = new Map<string, Group>();
-  readonly #numbers = new Map<string, number>();
+  readonly #numbers = new Map<keyof Strata, Map<string, number>>();
 
   add(cell: Cell): void {
     const { route, method, endpoint, caller, upstream, host }: Place = cell.place;
@@ -51,11 +51,14 @@ export class Grouping {
       join("caller", caller, route);
     }
 
-    const number = (...names: string[]): number =>
-      entryOf(this.#numbers, names.join("\n"), () => this.#numbers.size);
-    this.strata.route.push(number(route));
-    this.strata.caller.push(number(route, caller));
-    this.strata.endpoint.push(number(route, method, endpoint));
-    this.strata.endpointAndCaller.push(number(route, method, endpoint, caller));
+    this.#number("route", route);
+    this.#number("caller", caller);
+    this.#number("endpoint", `${route}\n${method} ${endpoint}`);
+    this.#number("endpointAndCaller", `${route}\n${method} ${endpoint}\n${caller}`);
+  }
+
+  #number(by: keyof Strata, name: string): void {
+    const numbers = entryOf(this.#numbers, by, () => new Map<string, number>());
+    this.strata[by].push(entryOf(numbers, name, () => numbers.size));
   }
 }

@@ -4,19 +4,27 @@ import { CAUSES } from "../core/causes.ts";
 import { type Attempt, type Exchange, hasFailed, OTHER } from "../core/exchange.ts";
 import { effectiveStatus } from "../core/grpc.ts";
 import { getHeader } from "../core/headers.ts";
-import type { Cell, Reason } from "./cell.ts";
+import { type Cell, type Reason, SLICE_MS } from "./cell.ts";
 import { Cells } from "./cells.ts";
-import { add, bucketOf, type Signal, SLOT, type Timing } from "./counts.ts";
+import { add, bucketOf, type Signal, signalOf4xx, SLOT, type Timing } from "./counts.ts";
 import { Examples } from "./examples.ts";
 
 const METHODS = new Set(["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"]);
-const OVERDUE_MS = 2000;
+const OVERDUE_MS = 1000;
 const MAX_OVERDUE = 10_000;
 
 export class Recorder {
   readonly cells = new Cells();
   readonly examples = new Examples();
   readonly #overdue = new WeakSet<Attempt>();
+  #slice = 0;
+  #openedAt = 0;
+
+  /** Says which slice is under way. */
+  begin(slice: number, now: number): void {
+    this.#slice = slice;
+    this.#openedAt = now;
+  }
 
   /**
    * A request counts once for each upstream that it tried, by the first attempt there. That shows
@@ -51,7 +59,7 @@ export class Recorder {
       const ms = now - (answeredAt ?? startedAt);
       if (cell === undefined || ms < OVERDUE_MS || bucketOf(ms) < cell.slowFrom[timing]) continue;
       this.#overdue.add(attempt);
-      this.#time(cell, timing, ms, exchange);
+      this.#time(cell, timing, now - ms, now, exchange);
     }
   }
 
@@ -70,10 +78,9 @@ export class Recorder {
       this.#turnAway(cell, status, exchange);
     } else if (endedAt - startedAt < OVERDUE_MS || !this.#overdue.has(attempt)) {
       // An attempt that lost to a hedge, or whose client gave up, took at least this long.
-      const headMs = attempt.queuedMs + (answeredAt ?? endedAt) - startedAt;
-      this.#time(cell, "slow_head", headMs, exchange);
+      this.#time(cell, "slow_head", startedAt - attempt.queuedMs, answeredAt ?? endedAt, exchange);
       if (answeredAt !== undefined && !isStream(exchange, endedAt - answeredAt))
-        this.#time(cell, "slow_body", endedAt - answeredAt, exchange);
+        this.#time(cell, "slow_body", answeredAt, endedAt, exchange);
     }
   }
 
@@ -100,7 +107,7 @@ export class Recorder {
   #turnAway(cell: Cell, status: number, exchange: Exchange, reason: Reason = status): void {
     // A 404 for a path that never worked is a scan or a typo.
     if (status === 404 && exchange.endpoint === OTHER) return;
-    this.#mark(cell, status === 429 ? "refused" : "client_error", reason, exchange);
+    this.#mark(cell, signalOf4xx(status), reason, exchange);
   }
 
   #mark(cell: Cell, signal: Signal, reason: Reason, exchange: Exchange): void {
@@ -109,10 +116,13 @@ export class Recorder {
     this.examples.add(signal, cell, exchange);
   }
 
-  #time(cell: Cell, timing: Timing, ms: number, exchange: Exchange): void {
-    const bucket = bucketOf(ms);
+  /** A wait belongs to the slice in which it began. By their ends, the stragglers of a burst would pass for a slowdown. */
+  #time(cell: Cell, timing: Timing, from: number, to: number, exchange: Exchange): void {
+    const bucket = bucketOf(to - from);
     const isHead = timing === "slow_head";
-    add(cell.open, (isHead ? SLOT.slow_head : SLOT.slow_body) + bucket);
+    const slot = (isHead ? SLOT.slow_head : SLOT.slow_body) + bucket;
+    if (from >= this.#openedAt) add(cell.open, slot);
+    else cell.amend(Math.max(0, this.#slice - Math.ceil((this.#openedAt - from) / SLICE_MS)), slot);
     if (bucket >= (isHead ? cell.slowFrom.slow_head : cell.slowFrom.slow_body))
       this.examples.add(timing, cell, exchange);
   }

@@ -8,9 +8,9 @@ import { leader, sum } from "./statistics.ts";
 import { endpointPasts, type Row, rowsOf, type Split } from "./usual.ts";
 
 /** In slices. A short window sees a sharp fault soon, and a long one sees a faint fault at all. */
-const WINDOWS = [RECENT_SLICES, 15, 8, 4];
-/** The window whose past sets what the recorder takes for slow. */
-const SETTLED_WINDOW = 4;
+const WINDOWS = { main: 8, longest: RECENT_SLICES, others: [15, 4] };
+/** While the main window shows nothing, the longest is looked at once in this many analyses, and no other. */
+const LONGEST_EVERY = 5;
 
 export interface Trouble extends Candidate, Course {
   readonly signal: Signal;
@@ -29,6 +29,9 @@ export class Troubles {
   #grouping = new Grouping();
   /** Reused, since they are most of what an analysis would allocate. */
   #splits: Split[] = [];
+  #analyses = 0;
+  /** The signals in which the last analysis saw something. */
+  #stirred = new Set<Signal>();
 
   /** `last` is the slice that has just closed. It yields wherever it may be paused. */
   *find(
@@ -37,29 +40,47 @@ export class Troubles {
     suspected: (key: string) => boolean,
   ): Generator<void, Trouble[]> {
     yield* this.#regroup(cells);
+    const best = new Map<Signal, Trouble[]>();
+    const look = (window: number, signals: readonly Signal[]): Generator<void> =>
+      this.#look(last - window + 1, last, signals, suspected, best);
+    yield* look(WINDOWS.main, SIGNALS);
+    const isDue = this.#analyses++ % LONGEST_EVERY === 0;
+    yield* look(WINDOWS.longest, SIGNALS.filter((signal) => isDue || best.has(signal) || this.#stirred.has(signal)));
+    for (const window of WINDOWS.others) yield* look(window, [...best.keys()]);
+    this.#stirred = new Set(best.keys());
+    return [...best.values()].flat();
+  }
+
+  /** Enters in `best` each signal that stirs in this window, with its troubles if no window had stronger. */
+  *#look(
+    first: number,
+    last: number,
+    signals: readonly Signal[],
+    suspected: (key: string) => boolean,
+    best: Map<Signal, Trouble[]>,
+  ): Generator<void> {
+    if (signals.length === 0) return;
     const grouping = this.#grouping;
     const splits = this.#splits;
-    const best = new Map<Signal, Trouble[]>();
-    for (const window of WINDOWS) {
-      const first = last - window + 1;
-      for (const [i, { before, now }] of splits.entries()) {
-        grouping.cells[i]?.split(first, before, now);
-        if (i % 256 === 0) yield;
-      }
-      const endpoints = endpointPasts(grouping, splits);
-      for (const signal of SIGNALS) {
-        if (!isTiming(signal) && splits.every(({ now }) => now[SLOT[signal]] === 0)) continue;
-        yield;
-        const rows = rowsOf(grouping, splits, endpoints, signal);
-        if (window === SETTLED_WINDOW && isTiming(signal))
-          for (const { cell, slowFrom } of rows) cell.slowFrom[signal] = slowFrom;
-        const isSuspected = (group: Group): boolean => suspected(keyOf(signal, group));
-        const chosen = yield* explain({ signal, rows, groups: grouping.groups, isSuspected });
-        const troubles = lasting(chosen, rows, signal, first, last);
-        if (evidenceFor(troubles) > evidenceFor(best.get(signal) ?? [])) best.set(signal, troubles);
-      }
+    for (let i = 0; i < splits.length; i++) {
+      const { before, now } = splits[i] as Split;
+      grouping.cells[i]?.split(first, before, now);
+      if (i % 256 === 255) yield;
     }
-    return [...best.values()].flat();
+    const endpoints = endpointPasts(grouping, splits);
+    for (const signal of signals) {
+      const slot = SLOT[signal];
+      if (!isTiming(signal) && splits.every(({ now }) => now[slot] === 0)) continue;
+      yield;
+      const rows = rowsOf(grouping, splits, endpoints, signal);
+      if (isTiming(signal) && last - first + 1 === WINDOWS.main)
+        for (const { cell, slowFrom } of rows) cell.slowFrom[signal] = slowFrom;
+      const isSuspected = (group: Group): boolean => suspected(keyOf(signal, group));
+      const chosen = yield* explain({ signal, rows, groups: grouping.groups, isSuspected });
+      if (chosen === undefined) continue;
+      const troubles = lasting(chosen, rows, signal, first, last);
+      if (evidenceFor(troubles) >= evidenceFor(best.get(signal) ?? [])) best.set(signal, troubles);
+    }
   }
 
   /** The table only appends to its list of cells, and starts another when it drops some. */

@@ -25,6 +25,12 @@ export interface Split {
   readonly now: Counts;
 }
 
+/** The past of the cells that share an endpoint, a caller or the like. */
+export interface Stratum {
+  requests: number;
+  affected: number;
+}
+
 /** One cell and one signal, in a window. */
 export interface Row extends Sample {
   readonly cell: Cell;
@@ -32,16 +38,17 @@ export interface Row extends Sample {
   readonly past: Sample;
   /** The share of its requests that would have the symptom anyway. */
   readonly usual: number;
-  /** Its endpoint, and the number of requests that `usual` rests on there. */
-  readonly stratum: number;
-  readonly basis: number;
-  /** The first bucket that is slow for its endpoint. */
+  /** The pasts that `usual` rests on. */
+  readonly ofEndpoint: Stratum;
+  readonly ofCaller: Stratum;
+  /** The first bucket that is slow for its endpoint, and the one that is usual there. */
   readonly slowFrom: number;
+  readonly medianBucket: number;
 }
 
 /** Slow is this many times the median, this much more than it, and above nine in ten. */
 const SLOW = { factor: 2, extraMs: 25, quantile: 0.9 };
-/** With a shorter past, nobody knows whether an endpoint's slowness or 4xx is new. */
+/** With a shorter past, nobody knows whether an endpoint's or a caller's slowness or 4xx is new. */
 const MIN_PAST = 5;
 /** Failures need no past: it is as if this many requests had been seen to succeed. */
 const PRESUMED_GOOD = 40;
@@ -75,59 +82,66 @@ export function rowsOf(
   endpoints: readonly Counts[],
   signal: Signal,
 ): Row[] {
-  const limits = isTiming(signal) ? endpoints.map((past) => firstSlowBucket(past, signal)) : [];
-  const slowFromOf = (i: number): number => limits[strata.endpoint[i] as number] ?? 0;
+  const paces = isTiming(signal) ? endpoints.map((past) => paceOf(past, signal)) : [];
+  const slowFromOf = (i: number): number => paces[strata.endpoint[i] as number]?.slowFrom ?? 0;
   const sampleOf = (counts: Counts, i: number): Sample => ({
     requests: judged(counts, signal),
     affected: affected(counts, signal, slowFromOf(i)),
   });
   const pasts = splits.map(({ before }, i) => sampleOf(before, i));
-  const [ofRoute, ofEndpoint, ofCaller, ofBoth] = [
-    pooledBy(strata.route, pasts),
-    pooledBy(strata.endpoint, pasts),
-    pooledBy(strata.caller, pasts),
-    pooledBy(strata.endpointAndCaller, pasts),
-  ];
-  const presumed = isFailure(signal) || signal === "refused" ? PRESUMED_GOOD : 0;
+  const routes = pooledBy(strata.route, pasts);
+  const byEndpoint = pooledBy(strata.endpoint, pasts);
+  const callers = pooledBy(strata.caller, pasts);
+  const pairs = pooledBy(strata.endpointAndCaller, pasts);
   const most = isFailure(signal) ? MAX_USUAL_FAILURE : 1 - RAREST;
 
   return splits.map((counts, i) => {
-    const cell = cells[i] as Cell;
-    const route = shrunk(ofRoute(i), 0, 1);
-    const wider = Math.max(shrunk(ofEndpoint(i), route, BORROWED), shrunk(ofCaller(i), 0, BORROWED));
-    const basis = ofEndpoint(i).requests + presumed;
-    const now = basis >= MIN_PAST ? sampleOf(counts.now, i) : NOTHING;
+    const [ofEndpoint, ofCaller] = [byEndpoint[i] as Stratum, callers[i] as Stratum];
+    const route = shrunk(routes[i] as Stratum, 0, 1);
+    const wider = Math.max(shrunk(ofEndpoint, route, BORROWED), shrunk(ofCaller, 0, 1));
+    const isKnown = Math.min(ofEndpoint.requests, ofCaller.requests) + presumedGood(signal) >= MIN_PAST;
+    const now = isKnown ? sampleOf(counts.now, i) : NOTHING;
     return {
-      cell,
+      cell: cells[i] as Cell,
       counts,
       requests: now.requests,
       affected: now.affected,
       past: pasts[i] as Sample,
-      usual: Math.min(most, Math.max(RAREST, shrunk(ofBoth(i), wider, BORROWED))),
-      stratum: strata.endpoint[i] as number,
-      basis: basis + BORROWED,
+      usual: Math.min(most, Math.max(RAREST, shrunk(pairs[i] as Stratum, wider, BORROWED))),
+      ofEndpoint,
+      ofCaller,
       slowFrom: slowFromOf(i),
+      medianBucket: paces[strata.endpoint[i] as number]?.medianBucket ?? 0,
     };
   });
 }
 
-function firstSlowBucket(past: Counts, timing: Timing): number {
-  if (judged(past, timing) < MIN_PAST) return Infinity;
-  const medianMs = msOf(quantile(past, timing, 0.5));
-  const limit = bucketOf(Math.max(medianMs * SLOW.factor, medianMs + SLOW.extraMs));
-  return 1 + Math.max(limit, quantile(past, timing, SLOW.quantile));
+/** How many requests a past is worth. */
+export function weightOf(past: Sample, signal: Signal): number {
+  return past.requests + BORROWED + presumedGood(signal);
 }
 
-/** Gives, for each cell, the total of its stratum. */
-function pooledBy(strata: readonly number[], samples: readonly Sample[]): (cell: number) => Sample {
-  const totals = new Map<number, { requests: number; affected: number }>();
-  samples.forEach(({ requests, affected }, i) => {
-    const total = totals.get(strata[i] as number);
-    if (total === undefined) totals.set(strata[i] as number, { requests, affected });
-    else {
-      total.requests += requests;
-      total.affected += affected;
-    }
+function presumedGood(signal: Signal): number {
+  return isFailure(signal) || signal === "refused" ? PRESUMED_GOOD : 0;
+}
+
+function paceOf(past: Counts, timing: Timing): Pick<Row, "slowFrom" | "medianBucket"> {
+  if (judged(past, timing) < MIN_PAST) return { slowFrom: Infinity, medianBucket: 0 };
+  const medianBucket = quantile(past, timing, 0.5);
+  const medianMs = msOf(medianBucket);
+  const limit = bucketOf(Math.max(medianMs * SLOW.factor, medianMs + SLOW.extraMs));
+  return { slowFrom: 1 + Math.max(limit, quantile(past, timing, SLOW.quantile)), medianBucket };
+}
+
+/** For each cell, the total of its stratum. */
+function pooledBy(strata: readonly number[], samples: readonly Sample[]): Stratum[] {
+  const totals: Stratum[] = [];
+  return samples.map(({ requests, affected }, i) => {
+    const stratum = strata[i] as number;
+    totals[stratum] ??= { requests: 0, affected: 0 };
+    const total = totals[stratum];
+    total.requests += requests;
+    total.affected += affected;
+    return total;
   });
-  return (cell) => totals.get(strata[cell] as number) ?? NOTHING;
 }

@@ -8,8 +8,8 @@ import { timeOfDay } from "../words.ts";
 type Reload = Extract<GatewayEvent, { type: "config_reloaded" }>;
 
 const RELOADS_KEPT = 20;
-/** How long after a reload its trouble may first show. It may also seem to come a little before. */
-const LAG_MS = { most: 20_000, least: -2 * SLICE_MS };
+/** How long after a reload its trouble may first show. Timeouts take their time, and an onset may be placed early. */
+const LAG_MS = { most: 35_000, atOnce: 2 * SLICE_MS, least: -2 * SLICE_MS };
 const MAX_QUOTED = 60;
 
 /** `yes`: the key explains just this symptom. `maybe`: it could break anything, so only its timing speaks. */
@@ -45,11 +45,12 @@ export class Changes {
       this.#reloads = [event, ...this.#reloads].slice(0, RELOADS_KEPT);
   }
 
-  blame(suspicion: Suspicion): Suspicion {
+  blame(suspicion: Suspicion): Suspicion | undefined {
     for (const wanted of ["yes", "maybe"]) {
       for (const { time, changes } of this.#reloads) {
         const lag = suspicion.since - time;
-        if (lag > LAG_MS.most || lag < LAG_MS.least) continue;
+        const most = wanted === "yes" || isTimeout(suspicion) ? LAG_MS.most : LAG_MS.atOnce;
+        if (lag > most || lag < LAG_MS.least) continue;
         const [change, ...more] = changes.filter(
           (it) => reaches(it, suspicion) && fitOf(it, suspicion) === wanted,
         );
@@ -67,7 +68,7 @@ export class Changes {
         };
       }
     }
-    return suspicion;
+    return undefined;
   }
 }
 

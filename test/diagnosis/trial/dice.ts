@@ -17,7 +17,11 @@ export class Dice {
   /** A factor whose logarithm is normal. */
   spread = (sigma: number) =>
     Math.exp(sigma * Math.sqrt(-2 * Math.log(1 - this.next())) * Math.cos(2 * Math.PI * this.next()));
-  text = (letters: string, length: number) => Array.from({ length }, () => this.pick([...letters])).join("");
+  text = (letters: string, length: number) => {
+    let text = "";
+    while (text.length < length) text += letters[this.whole(0, letters.length - 1)];
+    return text;
+  };
 
   pick<Item>(items: readonly Item[]): Item {
     return items[this.whole(0, items.length - 1)];

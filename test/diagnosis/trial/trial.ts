@@ -6,7 +6,7 @@ import { simulate } from "./simulate.ts";
 import { drawWorld } from "./world.ts";
 
 const PAIRS = 0.15;
-const CALM_RUN_MS = 120_000;
+const CALM_RUN_MS = 90_000;
 
 const nameOf = ({ kind, suspect }: Finding) => `${kind} ${suspect}`;
 

@@ -73,7 +73,7 @@ function drawEndpoints<Owner extends { name: string }>(dice: Dice, route: Owner)
       route,
       method: dice.pick(["GET", "GET", "GET", "POST", "PUT"]),
       template,
-      path: (by: Dice) => template.replace("{id}", value(by)) + (by.chance(0.2) ? `?page=${by.whole(1, 9)}` : ""),
+      path: (by: Dice) => (template.includes("{id}") ? template.replace("{id}", value(by)) : template) + (by.chance(0.2) ? `?page=${by.whole(1, 9)}` : ""),
       weight: (e + 1) ** -skew,
       medianMs: dice.chance(0.1) ? dice.between(800, 2500) : dice.scale(3, 300),
       sigma: dice.between(0.2, 0.9),
