@@ -21,7 +21,16 @@ export const SLOT = {
 } as const;
 export const SLOTS = SLOT.slow_body + BUCKETS;
 
-export const SIGNALS = ["failed", "dropped", "refused", "denied", "not_found", "invalid", "slow_head", "slow_body"] as const;
+export const SIGNALS = [
+  "failed",
+  "dropped",
+  "refused",
+  "denied",
+  "not_found",
+  "invalid",
+  "slow_head",
+  "slow_body",
+] as const;
 /** A symptom that is counted. */
 export type Signal = (typeof SIGNALS)[number];
 export type Timing = "slow_head" | "slow_body";

@@ -10,11 +10,15 @@ const BLIP_SLICES = 2;
 const MIN_EVIDENCE_WITHOUT_BLIP = 4;
 /** It is over once the latest requests would have had this many affected, and had under a quarter of that. */
 const MISSED = 8;
+/** An onset that fits within this of the best cannot be ruled out. */
+const AS_LIKELY = 1.5;
 
 export interface Course {
   /** The slice in which it began. */
   readonly onset: number;
-  /** The requests since then. */
+  /** How many slices earlier it may have begun. With few requests, that cannot be told. */
+  readonly doubt: number;
+  /** The requests since the onset. */
   readonly sample: Sample;
 }
 
@@ -39,9 +43,11 @@ export function courseOf(
     return shareOf(tail) > usual ? logLikelihood(tail, shareOf(tail)) - logLikelihood(tail, usual) : 0;
   });
   const start = fits.lastIndexOf(Math.max(...fits));
+  const doubt = start - fits.findIndex((fit) => fit >= (fits[start] as number) - AS_LIKELY);
   const sample = pool(recent.slice(start));
-  if (isOver(isTiming(signal) ? recent.slice(0, -unsettled(candidate)) : recent, shareOf(sample), usual)) return undefined;
-  return { onset: last - recent.length + 1 + start, sample };
+  if (isOver(isTiming(signal) ? recent.slice(0, -unsettled(candidate)) : recent, shareOf(sample), usual))
+    return undefined;
+  return { onset: last - recent.length + 1 + start, doubt, sample };
 }
 
 /** The latest slices, whose slow requests have not yet run for long enough to be known as slow. */

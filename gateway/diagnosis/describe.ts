@@ -3,7 +3,18 @@ import { NO_ROUTE } from "../config/schema/index.ts";
 import type { Exchange } from "../core/exchange.ts";
 import { formatDuration } from "../core/text.ts";
 import { type Place, SLICE_MS } from "./cell.ts";
-import { add, addAll, isTiming, msOf, noCounts, quantile, type Signal, SLOT, symptomOf, type Timing } from "./counts.ts";
+import {
+  add,
+  addAll,
+  isTiming,
+  msOf,
+  noCounts,
+  quantile,
+  type Signal,
+  SLOT,
+  symptomOf,
+  type Timing,
+} from "./counts.ts";
 import { leader, pool, shareOf, sum } from "./statistics.ts";
 import type { Suspicion } from "./suspicion.ts";
 import type { Trouble } from "./troubles.ts";
@@ -31,6 +42,7 @@ export interface Context {
   readonly last: number;
   readonly examples: readonly Exchange[];
   hostsOf(upstream: string): readonly string[];
+  isOut(upstream: string, host: string): boolean;
 }
 
 export function describe(trouble: Trouble, context: Context): Suspicion {
@@ -69,12 +81,15 @@ export function describe(trouble: Trouble, context: Context): Suspicion {
 function suspectOf(
   { group: { scope, name }, rows, reason }: Trouble,
   route: string | null,
-  { hostsOf }: Context,
+  { hostsOf, isOut }: Context,
 ): Pick<Suspicion, "kind" | "suspect"> & { subject: string } {
   const upstream = mostAffected(rows, "upstream").key ?? "";
   if (scope === "endpoint") return { kind: scope, suspect: name, subject: name };
   if (scope === "caller") return { kind: scope, suspect: name, subject: `requests from ${name}` };
-  if (scope === "host") return { kind: scope, suspect: name, subject: `requests to ${name} of ${upstream}` };
+  // The last host that is still in has no peers to be worse than.
+  const hasPeers = hostsOf(upstream).some((host) => host !== name && !isOut(upstream, host));
+  if (scope === "host" && (hasPeers || hostsOf(upstream).length < 2))
+    return { kind: scope, suspect: name, subject: `requests to ${name} of ${upstream}` };
   if (scope === "gateway" || upstream === "") {
     const subject = scope === "route" && route !== null ? `requests on route ${route}` : "all requests";
     return { kind: "gateway", suspect: String(reason), subject };

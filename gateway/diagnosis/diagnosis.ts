@@ -53,7 +53,10 @@ export class Diagnosis implements Findings {
   readonly #notices: Notices;
   readonly #timer: Timer;
   /** When each trouble began, and the slice in which it was last seen. */
-  readonly #known = new Map<string, { readonly since: number; seen: number }>();
+  readonly #known = new Map<
+    string,
+    { readonly since: number; readonly doubtMs: number; readonly seen: number }
+  >();
   /** When the recent slices began, and last the open one, in monotonic time. */
   #starts: number[];
   #slice = 0;
@@ -129,12 +132,16 @@ export class Diagnosis implements Findings {
     const { clock, hostsOf } = this.#options;
     const key = keyOf(trouble.signal, trouble.group);
     const began = this.#starts.at(Math.max(trouble.onset - last - 2, -this.#starts.length)) ?? 0;
-    const since = this.#known.get(key)?.since ?? Math.round(clock.wall() - (clock.now() - began));
-    this.#known.set(key, { since, seen: last });
+    const { since, doubtMs } = this.#known.get(key) ?? {
+      since: Math.round(clock.wall() - (clock.now() - began)),
+      doubtMs: trouble.doubt * SLICE_MS,
+    };
+    this.#known.set(key, { since, doubtMs, seen: last });
     const cells = new Set(trouble.rows.map(({ cell }) => cell));
     if (clock.wall() - since < MAX_FROZEN_MS) for (const cell of cells) cell.freeze(trouble.onset, last);
     const examples = this.#recorder.examples.of(trouble.signal, cells, began);
-    return describe(trouble, { since, last, examples, hostsOf });
+    const isOut = (upstream: string, host: string): boolean => this.#hostsOut.has(upstream, host);
+    return { ...describe(trouble, { since, last, examples, hostsOf, isOut }), doubtMs };
   }
 
   #trace(suspicion: Suspicion): Suspicion {

@@ -1,5 +1,5 @@
 /** Whether a set of cells has more of a symptom than usual, by enough to matter and to rule out chance. */
-import type { Signal } from "./counts.ts";
+import { isTiming, type Signal, type Timing, timedFrom } from "./counts.ts";
 import type { Scope } from "./groups.ts";
 import { evidenceOfRise, logLikelihood, pool, type Sample, shareOf, shrunk, sum } from "./statistics.ts";
 import { isFailure, MAX_USUAL_FAILURE, type Row, type Stratum, weightOf } from "./usual.ts";
@@ -18,8 +18,11 @@ const MIN_EXCESS: Readonly<Record<Signal, number>> = {
 /** And multiply the odds of the symptom by this. */
 const MIN_ODDS_RATIO = 4;
 export const MIN_AFFECTED = 5;
-/** Endpoints are much alike in how seldom they have a symptom, which is worth this many requests of their past. */
-const ALIKE = 10;
+/** But for 404s, endpoints are alike in how seldom they have a symptom. That is worth this many past requests. */
+const ALIKE = 15;
+
+/** Slowness may be a tail if it is under this `share`, or if too little of it is `far`: a bucket past the limit. */
+const TAIL = { share: 0.45, far: 0.6, trust: 0.6 };
 
 export interface Excess extends Sample {
   readonly usual: number;
@@ -39,23 +42,40 @@ export function excessOf(rows: readonly Row[], signal: Signal, scope: Scope): Ex
   if (now.affected < MIN_AFFECTED) return undefined;
   // A host that was always the slowest is measured by its own past, not by that of its endpoints.
   const past = pool(rows.map((row) => row.past));
-  const own = shrunk(past, 0, 1);
+  const own = shrunk(past, 0, 0.1);
   const usual = Math.max(
     expected(rows) / now.requests,
     Math.min(own, isFailure(signal) ? MAX_USUAL_FAILURE : 1),
   );
   if (!matters(now, usual, signal)) return undefined;
+  // A burst at a rare endpoint would soon outweigh whatever was assumed of it, so it gets no such credit.
+  const credit = signal === "not_found" ? 0 : ALIKE * Math.min(1, past.requests / now.requests) ** 2;
   const basis = Math.min(
-    basisOf(rows, "ofEndpoint", signal) + ALIKE,
-    basisOf(rows, "ofCaller", signal),
-    scope === "host" || scope === "caller" ? weightOf(past, signal) : Infinity,
+    basisOf(rows, "ofEndpoint", signal) + credit,
+    basisOf(rows, "ofCaller", signal) + credit,
+    (scope === "host" || scope === "caller") && !isFailure(signal)
+      ? weightOf(past, signal) + (isTiming(signal) ? 0 : credit)
+      : Infinity,
   );
+  const evidence = evidenceOfRise({ requests: basis, affected: basis * usual }, now);
   return {
     ...now,
     usual,
     basis,
-    evidence: evidenceOfRise({ requests: basis, affected: basis * usual }, now),
+    evidence: evidence * (isTiming(signal) ? trustInSlowness(rows, signal) : 1),
   };
+}
+
+/**
+ * The limit of slowness is drawn from the same past that it is tested against, so a past that was quick
+ * by luck makes an ordinary tail look new. A tail is a minority, or lies just beyond the limit.
+ */
+function trustInSlowness(rows: readonly Row[], timing: Timing): number {
+  const now = pool(rows);
+  const far = sum(rows, (row) =>
+    row.affected > 0 ? timedFrom(row.counts.now, timing, row.slowFrom + 1) : 0,
+  );
+  return (shareOf(now) < TAIL.share ? TAIL.trust : 1) * (far < now.affected * TAIL.far ? TAIL.trust : 1);
 }
 
 /**

@@ -5,7 +5,7 @@ import type { Group, Scope } from "./groups.ts";
 import type { Row } from "./usual.ts";
 
 /** The evidence that a lone group would need. Each further group is another chance of a fluke, and raises it. */
-const MIN_EVIDENCE = 6.5;
+const MIN_EVIDENCE = 5.5;
 /** A group that is under suspicion already needs only this part of it, so findings do not flicker. */
 const TO_STAY = 0.5;
 /** A further suspect must improve the fit by this much, and by this share of the best single fit. */

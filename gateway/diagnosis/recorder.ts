@@ -6,7 +6,7 @@ import { effectiveStatus } from "../core/grpc.ts";
 import { getHeader } from "../core/headers.ts";
 import { type Cell, type Reason, SLICE_MS } from "./cell.ts";
 import { Cells } from "./cells.ts";
-import { add, bucketOf, type Signal, signalOf4xx, SLOT, type Timing } from "./counts.ts";
+import { add, bucketOf, type Signal, SLOT, signalOf4xx, type Timing } from "./counts.ts";
 import { Examples } from "./examples.ts";
 
 const METHODS = new Set(["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"]);

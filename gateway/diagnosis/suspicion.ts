@@ -14,6 +14,8 @@ export interface Suspicion extends Omit<OpenFinding, "text"> {
   readonly trustedRemarks?: string;
   /** Roughly, the requests a second that it lets down. */
   readonly harm: number;
+  /** How much earlier than `since` it may have begun. */
+  readonly doubtMs?: number;
   readonly reason?: Reason | undefined;
   readonly trouble?: Trouble;
   readonly examples: readonly (Exchange | ExampleRequest)[];

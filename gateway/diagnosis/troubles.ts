@@ -1,16 +1,18 @@
 /** Finds the groups of requests that are doing worse than they used to. */
 import { type Cell, RECENT_SLICES, type Reason } from "./cell.ts";
-import { SLOT, isTiming, noCounts, SIGNALS, type Signal } from "./counts.ts";
+import { isTiming, noCounts, SIGNALS, type Signal, SLOT } from "./counts.ts";
 import { type Course, courseOf } from "./course.ts";
 import { type Candidate, explain } from "./explain.ts";
 import { type Group, Grouping } from "./groups.ts";
 import { leader, sum } from "./statistics.ts";
-import { endpointPasts, type Row, rowsOf, type Split } from "./usual.ts";
+import { endpointPasts, isFailure, type Row, rowsOf, type Split } from "./usual.ts";
 
 /** In slices. A short window sees a sharp fault soon, and a long one sees a faint fault at all. */
 const WINDOWS = { main: 8, longest: RECENT_SLICES, others: [15, 4] };
 /** While the main window shows nothing, the longest is looked at once in this many analyses, and no other. */
 const LONGEST_EVERY = 5;
+/** A shorter past than this many slices says little of what is usual, and lacks the slowest requests. */
+const WARM_UP = 5;
 
 export interface Trouble extends Candidate, Course {
   readonly signal: Signal;
@@ -45,8 +47,13 @@ export class Troubles {
       this.#look(last - window + 1, last, signals, suspected, best);
     yield* look(WINDOWS.main, SIGNALS);
     const isDue = this.#analyses++ % LONGEST_EVERY === 0;
-    yield* look(WINDOWS.longest, SIGNALS.filter((signal) => isDue || best.has(signal) || this.#stirred.has(signal)));
+    yield* look(
+      WINDOWS.longest,
+      SIGNALS.filter((signal) => isDue || best.has(signal) || this.#stirred.has(signal)),
+    );
     for (const window of WINDOWS.others) yield* look(window, [...best.keys()]);
+    // Calm at the start of a window speaks for a host that was ejected early. From the onset on, none does.
+    for (const [signal, [worst]] of [...best]) if (worst) yield* look(last - worst.onset + 1, [signal]);
     this.#stirred = new Set(best.keys());
     return [...best.values()].flat();
   }
@@ -69,6 +76,7 @@ export class Troubles {
     }
     const endpoints = endpointPasts(grouping, splits);
     for (const signal of signals) {
+      if (first < WARM_UP && !isFailure(signal) && signal !== "refused") continue;
       const slot = SLOT[signal];
       if (!isTiming(signal) && splits.every(({ now }) => now[slot] === 0)) continue;
       yield;

@@ -46,10 +46,10 @@ export interface Row extends Sample {
   readonly medianBucket: number;
 }
 
-/** Slow is this many times the median, this much more than it, and above nine in ten. */
-const SLOW = { factor: 2, extraMs: 25, quantile: 0.9 };
+/** Slow is this many times the median, this much more than it, and above nine in ten, in a past of five or more. */
+const SLOW = { factor: 2, extraMs: 25, quantile: 0.9, past: 5 };
 /** With a shorter past, nobody knows whether an endpoint's or a caller's slowness or 4xx is new. */
-const MIN_PAST = 5;
+const MIN_PAST = 3;
 /** Failures need no past: it is as if this many requests had been seen to succeed. */
 const PRESUMED_GOOD = 40;
 /** However long it has gone on, more failure than this is not usual. */
@@ -118,7 +118,7 @@ export function rowsOf(
 
 /** How many requests a past is worth. */
 export function weightOf(past: Sample, signal: Signal): number {
-  return past.requests + BORROWED + presumedGood(signal);
+  return past.requests + 1 + presumedGood(signal);
 }
 
 function presumedGood(signal: Signal): number {
@@ -126,7 +126,7 @@ function presumedGood(signal: Signal): number {
 }
 
 function paceOf(past: Counts, timing: Timing): Pick<Row, "slowFrom" | "medianBucket"> {
-  if (judged(past, timing) < MIN_PAST) return { slowFrom: Infinity, medianBucket: 0 };
+  if (judged(past, timing) < SLOW.past) return { slowFrom: Infinity, medianBucket: 0 };
   const medianBucket = quantile(past, timing, 0.5);
   const medianMs = msOf(medianBucket);
   const limit = bucketOf(Math.max(medianMs * SLOW.factor, medianMs + SLOW.extraMs));

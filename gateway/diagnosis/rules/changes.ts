@@ -16,8 +16,8 @@ const MAX_QUOTED = 60;
 type Fit = "yes" | "maybe" | "no";
 
 const isTimeout = ({ reason }: Suspicion): boolean => /timeout/.test(String(reason));
-const isWide = ({ trouble }: Suspicion): boolean =>
-  trouble !== undefined && ["gateway", "upstream", "route"].includes(trouble.group.scope);
+const isWide = ({ kind, trouble }: Suspicion): boolean =>
+  kind === "upstream" || kind === "gateway" || trouble?.group.scope === "upstream";
 const only = (fits: boolean): Fit => (fits ? "yes" : "no");
 
 /** By a word of the key, after the name of its route or upstream. The first that matches decides. */
@@ -50,7 +50,7 @@ export class Changes {
       for (const { time, changes } of this.#reloads) {
         const lag = suspicion.since - time;
         const most = wanted === "yes" || isTimeout(suspicion) ? LAG_MS.most : LAG_MS.atOnce;
-        if (lag > most || lag < LAG_MS.least) continue;
+        if (lag > most + (suspicion.doubtMs ?? 0) || lag < LAG_MS.least) continue;
         const [change, ...more] = changes.filter(
           (it) => reaches(it, suspicion) && fitOf(it, suspicion) === wanted,
         );

@@ -57,7 +57,11 @@ function heaviestLoad(trouble: Trouble | undefined, cells: readonly Cell[]): Loa
       cell.split(trouble.onset, before, now);
       return { caller: cell.place.caller, before: before[SLOT.requests] ?? 0, now: now[SLOT.requests] ?? 0 };
     });
-  const { key: caller = "" } = leader(volumes, (volume) => volume.caller, (volume) => volume.now);
+  const { key: caller = "" } = leader(
+    volumes,
+    (volume) => volume.caller,
+    (volume) => volume.now,
+  );
   const sampleOf = (when: "before" | "now"): Sample => ({
     requests: sum(volumes, (volume) => volume[when]),
     affected: sum(volumes, (volume) => (volume.caller === caller ? volume[when] : 0)),

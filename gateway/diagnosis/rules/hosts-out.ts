@@ -39,6 +39,10 @@ export class HostsOut {
     if (!absence.ejected && !absence.unhealthy) hosts.delete(event.host);
   }
 
+  has(upstream: string, host: string): boolean {
+    return this.#out.get(upstream)?.has(host) === true;
+  }
+
   /** `found` are the suspicions from the numbers, which may account for an ejection. */
   suspicions(found: readonly Suspicion[], around: Surroundings): Suspicion[] {
     const suspicions: Suspicion[] = [];
@@ -103,7 +107,7 @@ function suspectHost(
 /** An ejection is a symptom if a wider suspect fails in the same way on that host, or takes in the whole upstream. */
 function accountsFor({ kind, trouble, symptom, reason, upstream }: Suspicion, out: Suspicion): boolean {
   if (kind === "host" || symptom !== "failed" || trouble === undefined) return false;
-  if (trouble.group.scope === "upstream" && upstream === out.upstream) return true;
+  if ((kind === "upstream" || trouble.group.scope === "upstream") && upstream === out.upstream) return true;
   return (
     reason === out.reason &&
     trouble.rows.some(({ cell, affected }) => affected > 0 && cell.place.host === out.suspect)

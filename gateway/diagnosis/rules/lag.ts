@@ -5,9 +5,9 @@ import { type Suspicion, UNCOUNTED } from "../suspicion.ts";
 import { percent } from "../words.ts";
 
 /** Shares of the time lost: enough to account for slowness, and enough to be a finding by itself. */
-const LOST = { explains: 0.1, alone: 0.25 };
-/** It must be behind in all but one of this many slices. A single pause is over before anyone could act. */
-const SLICES = 5;
+const LOST = { explains: 0.1, alone: 0.2 };
+/** It must be behind in most of this many slices. A single pause is over before anyone could act. */
+const SLICES = 7;
 
 export class Lag {
   #slices: { readonly start: number; readonly lost: number }[] = [];
@@ -17,14 +17,15 @@ export class Lag {
   record(start: number, lost: number): void {
     this.#slices = [...this.#slices, { start, lost }].slice(-SLICES);
     const behind = this.#slices.filter((slice) => slice.lost >= LOST.explains);
-    this.#since = behind.length >= SLICES - 1 ? (this.#since ?? behind[0]?.start) : undefined;
+    this.#since = behind.length > SLICES / 2 ? (this.#since ?? behind[0]?.start) : undefined;
   }
 
   blame(suspicions: readonly Suspicion[]): readonly Suspicion[] {
     if (this.#since === undefined) return suspicions;
-    const lost = this.#slices.map((slice) => slice.lost).sort((a, b) => a - b)[this.#slices.length >> 1] ?? 0;
+    const butWorst = this.#slices.toSorted((a, b) => b.lost - a.lost).slice(1);
+    const lost = sum(butWorst, (slice) => slice.lost) / butWorst.length;
     const slow = suspicions.filter(({ symptom }) => isTiming(symptom));
-    if (slow.length === 0 && lost < LOST.alone) return suspicions;
+    if (lost < (slow.length === 0 ? LOST.alone : LOST.explains)) return suspicions;
     const own: Suspicion = {
       kind: "gateway",
       suspect: "event_loop",

@@ -83,7 +83,11 @@ export class Names {
     const names = this.#routes.get(exchange.route);
     if (names === undefined) return;
     if (exchange.principal !== undefined) names.callers?.name(exchange);
-    if (exchange.status === 404 || exchange.grpc?.status === UNIMPLEMENTED) return;
+    if (exchange.status === 404 || exchange.grpc?.status === UNIMPLEMENTED) {
+      // It teaches nothing, but like any request it gets a name that was earned while it ran.
+      if (exchange.endpoint === OTHER) names.endpoints?.name(exchange);
+      return;
+    }
     if (mayExist(exchange)) teachEndpoint(names, exchange, 1);
     teachCaller(names, exchange, 1);
   }

@@ -29,6 +29,10 @@ export class Dice {
 
   weighted<Item>(items: readonly Item[], weightOf: (item: Item) => number): Item {
     let left = this.next() * items.reduce((sum, item) => sum + weightOf(item), 0);
-    return items.find((item) => (left -= weightOf(item)) < 0) ?? items[0];
+    for (const item of items) {
+      left -= weightOf(item);
+      if (left < 0) return item;
+    }
+    return items[0];
   }
 }

@@ -47,7 +47,10 @@ function serverEffect(dice: Dice): [string, Effect] {
     ["500", { share, status: 500 }],
     ["503", { share, status: 503 }],
     ["reset", { share, cause: "reset" }],
-    ["slow", { share: Math.max(share, 0.5), slower: { factor: dice.scale(4, 20), ms: dice.scale(100, 1000) } }],
+    [
+      "slow",
+      { share: Math.max(share, 0.5), slower: { factor: dice.scale(4, 20), ms: dice.scale(100, 1000) } },
+    ],
     ["stall", { share: Math.max(share, 0.5), stallMs: dice.scale(1000, 20_000) }],
     ["hang", { share: Math.max(share, 0.5), hangs: true }],
   ]);
@@ -68,7 +71,9 @@ const FAULTS: Record<(typeof KINDS)[number], (dice: Dice, world: World) => Draft
     const { name, hosts } = dice.pick(world.upstreams);
     if (hosts.length < 2) return undefined;
     const { address, weight } = dice.pick(hosts);
-    const [how, effect] = dice.chance(0.2) ? ["down", { share: 1, cause: "connect_failure" } as const] : serverEffect(dice);
+    const [how, effect] = dice.chance(0.2)
+      ? ["down", { share: 1, cause: "connect_failure" } as const]
+      : serverEffect(dice);
     const { struck } = striking(world, onUpstream(name), effect);
     return {
       label: `host ${how}`,
@@ -81,7 +86,9 @@ const FAULTS: Record<(typeof KINDS)[number], (dice: Dice, world: World) => Draft
 
   upstream(dice, world) {
     const { name, hosts } = dice.pick(world.upstreams);
-    const [how, effect] = dice.chance(0.15) ? ["401", { share: dice.between(0.5, 1), status: 401 }] : serverEffect(dice);
+    const [how, effect] = dice.chance(0.15)
+      ? ["401", { share: dice.between(0.5, 1), status: 401 }]
+      : serverEffect(dice);
     const culprit = [`upstream ${name}`, ...(hosts.length === 1 ? [`host ${hosts[0].address}`] : [])];
     return { label: `upstream ${how}`, culprit, ...striking(world, onUpstream(name), effect) };
   },
@@ -89,9 +96,15 @@ const FAULTS: Record<(typeof KINDS)[number], (dice: Dice, world: World) => Draft
   endpoint(dice, world) {
     const endpoint = dice.pick(world.endpoints);
     const status = dice.pick([400, 404, 422]);
-    const [how, effect] = dice.chance(0.2) ? ["4xx", { share: dice.between(0.6, 1), status }] : serverEffect(dice);
+    const [how, effect] = dice.chance(0.2)
+      ? ["4xx", { share: dice.between(0.6, 1), status }]
+      : serverEffect(dice);
     const culprit = [`endpoint ${endpoint.method} ${endpoint.template}`];
-    return { label: `endpoint ${how}`, culprit, ...striking(world, (flow) => flow.endpoint === endpoint, effect) };
+    return {
+      label: `endpoint ${how}`,
+      culprit,
+      ...striking(world, (flow) => flow.endpoint === endpoint, effect),
+    };
   },
 
   caller(dice, world) {
@@ -112,10 +125,18 @@ const FAULTS: Record<(typeof KINDS)[number], (dice: Dice, world: World) => Draft
       const refusal = { route, share: 1 - 2 / (1 + times), cause: "rate_limited" } as const;
       return { label: "caller floods a limit", culprit, surge, refusal, struck: surge.rate * refusal.share };
     }
-    const effect = dice.pick<Effect>([{ share: 0.4, status: 503 }, { share: 1, slower: { factor: 6, ms: 200 } }]);
+    const effect = dice.pick<Effect>([
+      { share: 0.4, status: 503 },
+      { share: 1, slower: { factor: 6, ms: 200 } },
+    ]);
     // A flood that the upstream would hardly notice cannot overload it.
     if (surge.rate < 2 * rateOf(world, onUpstream(route.upstream.name))) return undefined;
-    return { label: "caller floods an upstream", culprit, surge, ...striking(world, onUpstream(route.upstream.name), effect) };
+    return {
+      label: "caller floods an upstream",
+      culprit,
+      surge,
+      ...striking(world, onUpstream(route.upstream.name), effect),
+    };
   },
 
   change(dice, world) {
@@ -138,16 +159,25 @@ const FAULTS: Record<(typeof KINDS)[number], (dice: Dice, world: World) => Draft
         return { ...changing(key("rate_limit"), 1000, 1), refusal, struck: usual * refusal.share };
       }
       case 2:
-        return { ...changing(key("rewrite"), "/", "/v3"), ...striking(world, onRoute(route), { share: 1, status: 404 }) };
+        return {
+          ...changing(key("rewrite"), "/", "/v3"),
+          ...striking(world, onRoute(route), { share: 1, status: 404 }),
+        };
       case 3: {
         const effect = { share: 1, status: dice.pick([401, 500]) };
-        return { ...changing(key("request_headers"), {}, { remove: ["x-tenant"] }), ...striking(world, onRoute(route), effect) };
+        return {
+          ...changing(key("request_headers"), {}, { remove: ["x-tenant"] }),
+          ...striking(world, onRoute(route), effect),
+        };
       }
       default: {
         const { name } = route.upstream;
         const routes = world.routes.filter(({ upstream }) => upstream.name === name).map((it) => it.name);
         const effect = { share: 1, cause: "reset" } as const;
-        return { ...changing(`upstreams.${name}.protocol`, "http1", "http2", routes), ...striking(world, onUpstream(name), effect) };
+        return {
+          ...changing(`upstreams.${name}.protocol`, "http1", "http2", routes),
+          ...striking(world, onUpstream(name), effect),
+        };
       }
     }
   },
@@ -155,7 +185,12 @@ const FAULTS: Record<(typeof KINDS)[number], (dice: Dice, world: World) => Draft
   staging(dice, world) {
     const route = dice.pick(world.routes);
     if (route.mirror === undefined) return undefined;
-    const [field, kind] = dice.pick([["$.total", "value"], ["$.items[*].sku", "missing"], ["$.id", "type"], ["status", "value"]] as const);
+    const [field, kind] = dice.pick([
+      ["$.total", "value"],
+      ["$.items[*].sku", "missing"],
+      ["$.id", "type"],
+      ["status", "value"],
+    ] as const);
     const differs = { route, field, kind, share: dice.between(0.15, 1) };
     const struck = striking(world, onRoute(route), differs).struck * route.mirror.share;
     return { label: `staging ${kind}`, culprit: [`staging ${field}`], differs, struck };
@@ -166,13 +201,26 @@ const FAULTS: Record<(typeof KINDS)[number], (dice: Dice, world: World) => Draft
       const lag = { share: dice.between(0.3, 0.8), pauseMs: dice.scale(100, 600) };
       return { label: "gateway lag", culprit: ["gateway event_loop"], lag, struck: world.rate * lag.share };
     }
-    const refusal = { share: dice.between(0.05, 0.6), cause: dice.pick(["overloaded", "internal_error"] as const) };
-    return { label: `gateway ${refusal.cause}`, culprit: [`gateway ${refusal.cause}`], refusal, struck: world.rate * refusal.share };
+    const refusal = {
+      share: dice.between(0.05, 0.6),
+      cause: dice.pick(["overloaded", "internal_error"] as const),
+    };
+    return {
+      label: `gateway ${refusal.cause}`,
+      culprit: [`gateway ${refusal.cause}`],
+      refusal,
+      struck: world.rate * refusal.share,
+    };
   },
 };
 
 /** Undefined if this world has no room for such a fault. */
-export function drawFault(dice: Dice, world: World, kind: (typeof KINDS)[number], from: number): Happening | undefined {
+export function drawFault(
+  dice: Dice,
+  world: World,
+  kind: (typeof KINDS)[number],
+  from: number,
+): Happening | undefined {
   for (let tries = 0; tries < 10; tries++) {
     const draft = FAULTS[kind](dice, world);
     if (draft && (draft.struck * TROUBLE_MS) / 1000 >= MIN_STRUCK) return { ...draft, from, to: Infinity };
@@ -198,7 +246,10 @@ export function drawNoise(dice: Dice, world: World, lengthMs: number): Happening
       label,
       from,
       to: from + dice.between(2000, 20_000),
-      surge: { flows: world.flows.filter(includes), rate: Math.min(rateOf(world, includes) * dice.scale(1, 10), 2 * world.rate) },
+      surge: {
+        flows: world.flows.filter(includes),
+        rate: Math.min(rateOf(world, includes) * dice.scale(1, 10), 2 * world.rate),
+      },
     });
     const { endpoint, caller } = dice.pick(world.flows);
     const { address } = dice.pick(endpoint.route.upstream.hosts);
@@ -206,7 +257,12 @@ export function drawNoise(dice: Dice, world: World, lengthMs: number): Happening
       burst("burst", () => true),
       burst("burst of a caller", (flow) => flow.caller === caller),
       burst("burst at an endpoint", (flow) => flow.endpoint === endpoint),
-      { ...brief, label: "host pauses", strikes: (_, host) => host === address, effect: { share: 1, slower: { factor: 1, ms: 500 } } },
+      {
+        ...brief,
+        label: "host pauses",
+        strikes: (_, host) => host === address,
+        effect: { share: 1, slower: { factor: 1, ms: 500 } },
+      },
       { ...brief, label: "weir pauses", lag: { share: 1, pauseMs: 500 } },
       { ...brief, label: "reload", reload: [harmlessChange(dice, world)] },
     ]);

@@ -49,15 +49,39 @@ export function rig(routeNames: string[], options: Partial<DiagnosisOptions> = {
     /** A request that has been routed and named. */
     open(route: string | undefined, method: string, target: string, agent: string): Exchange {
       const headers = ["User-Agent", agent];
-      const exchange = { id: `r${++ids}`, startedAt: clock.time, method, target, headers, route, attempts: [],
-        endpoint: undefined, endpointKey: undefined, caller: undefined, callerKey: undefined, upstream: undefined,
-        fallback: undefined, replyHeaders: undefined, status: 0, cause: undefined, endedAt: undefined };
+      const exchange = {
+        id: `r${++ids}`,
+        startedAt: clock.time,
+        method,
+        target,
+        headers,
+        route,
+        attempts: [],
+        endpoint: undefined,
+        endpointKey: undefined,
+        caller: undefined,
+        callerKey: undefined,
+        upstream: undefined,
+        fallback: undefined,
+        replyHeaders: undefined,
+        status: 0,
+        cause: undefined,
+        endedAt: undefined,
+      };
       names.name(exchange);
       return exchange;
     },
     attempt(exchange: Exchange, upstream: string, host: string): Attempt {
-      const attempt = { upstream, host, queuedMs: 0, startedAt: clock.time, answeredAt: undefined, endedAt: undefined,
-        status: undefined, cause: undefined };
+      const attempt = {
+        upstream,
+        host,
+        queuedMs: 0,
+        startedAt: clock.time,
+        answeredAt: undefined,
+        endedAt: undefined,
+        status: undefined,
+        cause: undefined,
+      };
       exchange.attempts.push(attempt);
       return attempt;
     },

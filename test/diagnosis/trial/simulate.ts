@@ -14,9 +14,15 @@ export function simulate(dice: Dice, world: World, happenings: Happening[]) {
   const weir = rig(
     world.routes.map(({ name }) => name),
     {
-      hostsOf: (name) => world.upstreams.find((it) => it.name === name)?.hosts.map(({ address }) => address) ?? [],
+      hostsOf: (name) =>
+        world.upstreams.find((it) => it.name === name)?.hosts.map(({ address }) => address) ?? [],
       mirrorReports: () =>
-        [...tallies].map(([{ name }, tally]) => ({ route: name, upstream: "staging", baseline: null, ...tally.report(0) })),
+        [...tallies].map(([{ name }, tally]) => ({
+          route: name,
+          upstream: "staging",
+          baseline: null,
+          ...tally.report(0),
+        })),
     },
   );
   const { clock, records } = weir;
@@ -40,7 +46,8 @@ export function simulate(dice: Dice, world: World, happenings: Happening[]) {
     for (const { refusal } of active()) {
       if (!refusal || (refusal.route ?? route) !== route || !dice.chance(refusal.share)) continue;
       // Shedding comes before routing.
-      if (refusal.cause === "overloaded") Object.assign(exchange, { route: undefined, endpoint: undefined, caller: undefined });
+      if (refusal.cause === "overloaded")
+        Object.assign(exchange, { route: undefined, endpoint: undefined, caller: undefined });
       else exchange.upstream = route.upstream.name;
       return weir.end(exchange, CAUSES[refusal.cause].status, refusal.cause);
     }
@@ -60,17 +67,21 @@ export function simulate(dice: Dice, world: World, happenings: Happening[]) {
   function attempt(flow: Flow, exchange: Exchange, done: (status: number, cause?: Cause) => void) {
     const { route } = flow.endpoint;
     const available = route.upstream.hosts.filter(({ address }) => !ejected.has(address));
-    const untried = available.filter(({ address }) => !exchange.attempts.some(({ host }) => host === address));
+    const untried = available.filter(
+      ({ address }) => !exchange.attempts.some(({ host }) => host === address),
+    );
     const host = dice.weighted(untried.length > 0 ? untried : available, ({ weight }) => weight);
     const record = weir.attempt(exchange, route.upstream.name, host.address);
     const { status, cause, headMs, bodyMs } = outcome(flow, host);
     clock.after(headMs, () => {
-      if (cause === undefined || cause === "upstream_error") Object.assign(record, { status, answeredAt: clock.time });
+      if (cause === undefined || cause === "upstream_error")
+        Object.assign(record, { status, answeredAt: clock.time });
       judge(route.upstream, host.address, cause !== undefined);
       if (cause === undefined) exchange.replyHeaders = ["content-length", "1024"];
       clock.after(cause === undefined ? bodyMs : 0, () => {
         Object.assign(record, { cause, endedAt: clock.time });
-        const retries = route.retries && cause !== undefined && cause !== "timeout" && exchange.attempts.length < 3;
+        const retries =
+          route.retries && cause !== undefined && cause !== "timeout" && exchange.attempts.length < 3;
         if (retries) attempt(flow, exchange, done);
         else done(status, cause);
       });
@@ -94,7 +105,8 @@ export function simulate(dice: Dice, world: World, happenings: Happening[]) {
       if (!effect || !strikes?.(flow, host.address) || !dice.chance(effect.share)) continue;
       status = effect.status ?? status;
       cause ??= effect.cause;
-      if (effect.slower) headMs = Math.max(headMs * effect.slower.factor, headMs + effect.slower.ms * dice.spread(0.3));
+      if (effect.slower)
+        headMs = Math.max(headMs * effect.slower.factor, headMs + effect.slower.ms * dice.spread(0.3));
       if (effect.hangs) headMs = Infinity;
       if (effect.stallMs) bodyMs += effect.stallMs * dice.spread(0.3);
     }
@@ -113,7 +125,15 @@ export function simulate(dice: Dice, world: World, happenings: Happening[]) {
     if (!ejects || run < EJECT.after || ejected.has(host) || out + 1 > hosts.length / 2) return;
     ejected.add(host);
     const evidence = { observed: run, threshold: EJECT.after, failures: [] };
-    records.events.emit({ type: "host_ejected", upstream, host, reason: "consecutive_5xx", evidence, duration_ms: EJECT.forMs, count: 1 });
+    records.events.emit({
+      type: "host_ejected",
+      upstream,
+      host,
+      reason: "consecutive_5xx",
+      evidence,
+      duration_ms: EJECT.forMs,
+      count: 1,
+    });
     clock.after(EJECT.forMs, () => {
       ejected.delete(host);
       records.events.emit({ type: "host_restored", upstream, host, by: "probe" });
@@ -133,7 +153,12 @@ export function simulate(dice: Dice, world: World, happenings: Happening[]) {
 
   function scan() {
     const route = dice.chance(0.5) ? undefined : dice.pick(world.routes);
-    const exchange = weir.open(route?.name, "GET", `/${dice.text("ghijklmnop", 7)}.php`, dice.text("qrstuvwxyz", 6));
+    const exchange = weir.open(
+      route?.name,
+      "GET",
+      `/${dice.text("ghijklmnop", 7)}.php`,
+      dice.text("qrstuvwxyz", 6),
+    );
     if (route === undefined) return weir.end(exchange, 404, "no_route");
     const record = weir.attempt(exchange, route.upstream.name, dice.pick(route.upstream.hosts).address);
     Object.assign(record, { status: 404, answeredAt: clock.time, endedAt: clock.time });

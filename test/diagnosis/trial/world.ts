@@ -41,7 +41,9 @@ export function drawWorld(dice: Dice) {
     fallback: dice.chance(0.1),
     timeoutMs: dice.pick([15_000, 15_000, 30_000]),
     /** The share that is mirrored, and how often a counter in the reply differs by nature. */
-    mirror: dice.chance(0.3) ? { share: dice.between(0.3, 1), noise: dice.pick([0, 0.02, 0.3, 1]) } : undefined,
+    mirror: dice.chance(0.3)
+      ? { share: dice.between(0.3, 1), noise: dice.pick([0, 0.02, 0.3, 1]) }
+      : undefined,
   }));
   const callers = many(dice.whole(2, 8), (c) => ({
     name: PRODUCTS[c],
@@ -52,7 +54,10 @@ export function drawWorld(dice: Dice) {
   }));
   const endpoints = routes.flatMap((route) => drawEndpoints(dice, route));
   const flows = callers.flatMap((caller, c) => {
-    const used = c > 0 && dice.chance(0.25) ? [dice.pick(endpoints)] : endpoints.filter(() => c === 0 || dice.chance(0.8));
+    const used =
+      c > 0 && dice.chance(0.25)
+        ? [dice.pick(endpoints)]
+        : endpoints.filter(() => c === 0 || dice.chance(0.8));
     const tastes = used.map((endpoint) => endpoint.weight * endpoint.route.weight * dice.spread(0.6));
     const total = tastes.reduce((sum, taste) => sum + taste, 0);
     return used.map((endpoint, i) => ({ caller, endpoint, rate: (caller.weight * tastes[i]) / total }));
@@ -73,7 +78,9 @@ function drawEndpoints<Owner extends { name: string }>(dice: Dice, route: Owner)
       route,
       method: dice.pick(["GET", "GET", "GET", "POST", "PUT"]),
       template,
-      path: (by: Dice) => (template.includes("{id}") ? template.replace("{id}", value(by)) : template) + (by.chance(0.2) ? `?page=${by.whole(1, 9)}` : ""),
+      path: (by: Dice) =>
+        (template.includes("{id}") ? template.replace("{id}", value(by)) : template) +
+        (by.chance(0.2) ? `?page=${by.whole(1, 9)}` : ""),
       weight: (e + 1) ** -skew,
       medianMs: dice.chance(0.1) ? dice.between(800, 2500) : dice.scale(3, 300),
       sigma: dice.between(0.2, 0.9),
