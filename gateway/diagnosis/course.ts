@@ -45,8 +45,8 @@ export function courseOf(
   const start = fits.lastIndexOf(Math.max(...fits));
   const doubt = start - fits.findIndex((fit) => fit >= (fits[start] as number) - AS_LIKELY);
   const sample = pool(recent.slice(start));
-  if (isOver(isTiming(signal) ? recent.slice(0, -unsettled(candidate)) : recent, shareOf(sample), usual))
-    return undefined;
+  const settled = recent.slice(start, isTiming(signal) ? -unsettled(candidate) : undefined);
+  if (isOver(settled, shareOf(sample), usual)) return undefined;
   return { onset: last - recent.length + 1 + start, doubt, sample };
 }
 

@@ -22,7 +22,7 @@ export const MIN_AFFECTED = 5;
 const ALIKE = 15;
 
 /** Slowness may be a tail if it is under this `share`, or if too little of it is `far`: a bucket past the limit. */
-const TAIL = { share: 0.45, far: 0.6, trust: 0.6 };
+const TAIL = { share: 0.35, far: 0.6, trust: 0.6 };
 
 export interface Excess extends Sample {
   readonly usual: number;

@@ -2,10 +2,11 @@
 import type { Signal } from "./counts.ts";
 import { type Excess, excessOf, fitOf, MIN_AFFECTED, matters } from "./excess.ts";
 import type { Group, Scope } from "./groups.ts";
+import { sum } from "./statistics.ts";
 import type { Row } from "./usual.ts";
 
 /** The evidence that a lone group would need. Each further group is another chance of a fluke, and raises it. */
-const MIN_EVIDENCE = 5.5;
+const MIN_EVIDENCE = 6.5;
 /** A group that is under suspicion already needs only this part of it, so findings do not flicker. */
 const TO_STAY = 0.5;
 /** A further suspect must improve the fit by this much, and by this share of the best single fit. */
@@ -49,7 +50,10 @@ export interface Question {
 /** Undefined if no group comes near to suspicion. It yields wherever it may be paused. */
 export function* explain(question: Question): Generator<void, Candidate[] | undefined> {
   const { signal, rows, groups } = question;
-  const needed = MIN_EVIDENCE + Math.log(groups.length);
+  // A group with too few requests to pass is no chance of a fluke.
+  const isTestable = ({ members }: Group): boolean =>
+    sum(members, (i) => (rows[i] as Row).requests) >= 2 * MIN_AFFECTED;
+  const needed = MIN_EVIDENCE + Math.log(1 + groups.filter(isTestable).length);
   const weigh = (group: Group, own: readonly Row[]): Candidate[] => {
     const excess = excessOf(own, signal, group.scope);
     if (excess === undefined || excess.evidence < needed * TO_STAY) return [];

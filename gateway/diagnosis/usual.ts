@@ -2,6 +2,7 @@
  * What each cell would show if nothing had happened. It is taken from the past of the same endpoint
  * and caller, so a shift of traffic toward an endpoint that was always slow is no incident.
  */
+import { OTHER } from "../core/exchange.ts";
 import type { Cell } from "./cell.ts";
 import {
   addAll,
@@ -98,9 +99,13 @@ export function rowsOf(
   return splits.map((counts, i) => {
     const [ofEndpoint, ofCaller] = [byEndpoint[i] as Stratum, callers[i] as Stratum];
     const route = shrunk(routes[i] as Stratum, 0, 1);
-    const wider = Math.max(shrunk(ofEndpoint, route, BORROWED), shrunk(ofCaller, 0, 1));
+    // The 401s of an endpoint's other callers say nothing of one whose key has always worked.
+    const isCleared = signal === "denied" && ofCaller.affected === 0 && ofCaller.requests >= 2 * BORROWED;
+    const wider = isCleared ? 0 : Math.max(shrunk(ofEndpoint, route, BORROWED), shrunk(ofCaller, 0, 1));
     const isKnown = Math.min(ofEndpoint.requests, ofCaller.requests) + presumedGood(signal) >= MIN_PAST;
-    const now = isKnown ? sampleOf(counts.now, i) : NOTHING;
+    // What has no name yet is a shifting mix of endpoints, with no usual speed.
+    const isMix = isTiming(signal) && cells[i]?.place.endpoint === OTHER;
+    const now = isKnown && !isMix ? sampleOf(counts.now, i) : NOTHING;
     return {
       cell: cells[i] as Cell,
       counts,
