@@ -127,7 +127,7 @@ export class Diagnosis implements Findings {
     this.#publish([...this.#lag.blame(found).filter(isWorthSaying), ...out, ...staging]);
   }
 
-  /** Holds the baseline of a trouble's cells, so that a long incident does not become their normal. */
+  /** Holds the baseline of a trouble's cells, so that a long incident does not become their normal. An onset may be placed a slice late. */
   #open(trouble: Trouble, last: number): Suspicion {
     const { clock, hostsOf } = this.#options;
     const key = keyOf(trouble.signal, trouble.group);
@@ -138,7 +138,7 @@ export class Diagnosis implements Findings {
     };
     this.#known.set(key, { since, doubtMs, seen: last });
     const cells = new Set(trouble.rows.map(({ cell }) => cell));
-    if (clock.wall() - since < MAX_FROZEN_MS) for (const cell of cells) cell.freeze(trouble.onset, last);
+    if (clock.wall() - since < MAX_FROZEN_MS) for (const cell of cells) cell.freeze(trouble.onset - 1, last);
     const examples = this.#recorder.examples.of(trouble.signal, cells, began);
     const isOut = (upstream: string, host: string): boolean => this.#hostsOut.has(upstream, host);
     return { ...describe(trouble, { since, last, examples, hostsOf, isOut }), doubtMs };

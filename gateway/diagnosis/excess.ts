@@ -18,7 +18,7 @@ const MIN_EXCESS: Readonly<Record<Signal, number>> = {
 /** And multiply the odds of the symptom by this. */
 const MIN_ODDS_RATIO = 4;
 export const MIN_AFFECTED = 5;
-/** But for 404s, endpoints are alike in how seldom they have a symptom. That is worth this many past requests. */
+/** But for 404s, endpoints are alike in how seldom they have a symptom. That doubles a past, up to this many. */
 const ALIKE = 15;
 
 /** Slowness may be a tail if it is under this `share`, or if too little of it is `far`: a bucket past the limit. */
@@ -49,7 +49,10 @@ export function excessOf(rows: readonly Row[], signal: Signal, scope: Scope): Ex
   );
   if (!matters(now, usual, signal)) return undefined;
   // A burst at a rare endpoint would soon outweigh whatever was assumed of it, so it gets no such credit.
-  const credit = signal === "not_found" ? 0 : ALIKE * Math.min(1, past.requests / now.requests) ** 2;
+  const credit =
+    signal === "not_found"
+      ? 0
+      : Math.min(ALIKE, past.requests) * Math.min(1, past.requests / now.requests) ** 2;
   const basis = Math.min(
     basisOf(rows, "ofEndpoint", signal) + credit,
     basisOf(rows, "ofCaller", signal) + credit,

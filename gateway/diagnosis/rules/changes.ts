@@ -22,7 +22,10 @@ const only = (fits: boolean): Fit => (fits ? "yes" : "no");
 
 /** By a word of the key, after the name of its route or upstream. The first that matches decides. */
 const EFFECTS: readonly (readonly [RegExp, (it: Suspicion, change: KeyChange) => Fit])[] = [
-  [/^(access_log|log_level|tracing|notify|drain|objective|mirror|endpoints|caller)\b/, () => "no"],
+  [
+    /^(access_log|log_level|tracing|notify|drain|objective|mirror|endpoints|caller|response_headers|cors)\b/,
+    () => "no",
+  ],
   [/^(rate_limit|limit_store)/, (it) => only(it.symptom === "refused")],
   [/timeout/, (it) => only(isTimeout(it))],
   [/^(auth|max_request_body)\b/, (it) => only(it.symptom === "client_error")],
