@@ -170,3 +170,22 @@ it("names weir itself when its event loop is behind, under no route", async () =
   expect(await why(weir)).toMatchObject([{ kind: "gateway", suspect: "event_loop", route: null }]);
   expect(await weir.metric("weir_finding", { route: "", kind: "gateway" })).toBe(1);
 });
+
+it("quotes the suspect in the notice of an ejection that it may have caused", async () => {
+  const [{ state, all }, hook] = [await hosts(), await backend()];
+  const weir = await proxyTo(all, { upstream: { balance: "round_robin" }, notify: `http://${hook.address}` });
+  await traffic(weir, 20);
+  let answered = 0;
+  state.statusOf = () => (answered++ % 2 === 0 ? 500 : 200);
+  await traffic(weir, 15);
+  state.statusOf = () => 500;
+  await traffic(weir, 2);
+
+  const notices = () => hook.seen.map(({ body }) => JSON.parse(String(body)));
+  await expect
+    .poll(() => notices().findLast(({ type }) => type === "host_ejected"))
+    .toMatchObject({
+      finding: { kind: "upstream", suspect: "app" },
+      text: expect.stringMatching(/is ejected .*; the suspect is upstream app\. Since /),
+    });
+});

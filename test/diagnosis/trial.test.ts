@@ -7,7 +7,9 @@ it("names the culprit first in generated incidents of every kind", async () => {
   const runs = [];
   for (let n = 0; n < 4 * KINDS.length; n++) runs.push(await incident("sample", n));
   const missed = runs.filter(({ verdict }) => verdict !== "right");
-  expect(missed.length, missed.map(({ n }) => n).join()).toBeLessThanOrEqual(1);
+  // At 95%, 19 samples in 20 miss no more than three. A broken rule misses a whole kind.
+  expect(missed.length, missed.map(({ n }) => n).join()).toBeLessThanOrEqual(3);
+  expect(missed.filter(({ verdict }) => verdict === "wrong").length).toBeLessThanOrEqual(1);
 });
 
 it("says nothing through generated bursts, blips and harmless reloads", async () => {

@@ -42,14 +42,24 @@ for (const routes of [5, 3000]) {
   const { weir, request } = traffic(routes);
   for (const failing of [0.001, 0.3]) {
     let spent = 0;
+    let longest = 0;
     for (let second = 0; second < 60; second++) {
       for (let n = 0; n < 2000; n++) request(dice.chance(failing) ? 500 : 200);
       const start = cpuMs();
+      let turnedAt = performance.now();
+      const turn = () => {
+        longest = Math.max(longest, performance.now() - turnedAt);
+        turnedAt = performance.now();
+        next = setImmediate(turn);
+      };
+      let next = setImmediate(turn);
       await weir.runTo(weir.clock.time + 1000);
+      clearImmediate(next);
+      longest = Math.max(longest, performance.now() - turnedAt);
       spent += cpuMs() - start;
     }
     console.log(
-      `analysis, ${routes} routes, ${failing * 100}% failing: ${(spent / 600).toFixed(2)}% of a core`,
+      `analysis, ${routes} routes, ${failing * 100}% failing: ${(spent / 600).toFixed(2)}% of a core, longest turn ${longest.toFixed(0)} ms`,
     );
   }
 }
