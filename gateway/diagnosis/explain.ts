@@ -63,7 +63,8 @@ export function* explain(question: Question): Generator<void, Candidate[] | unde
     excess.evidence >= needed || question.isSuspected(group);
 
   const all: Candidate[] = [];
-  for (const group of groups) {
+  for (const [i, group] of groups.entries()) {
+    if (i % 256 === 0) yield;
     if (HEAD_START[signal][group.scope] === undefined) continue;
     if (!isAboveUsual(group, rows, signal)) continue;
     all.push(

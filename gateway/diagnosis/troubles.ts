@@ -74,18 +74,19 @@ export class Troubles {
       grouping.cells[i]?.split(first, before, now);
       if (i % 256 === 255) yield;
     }
-    const endpoints = endpointPasts(grouping, splits);
+    const endpoints = yield* endpointPasts(grouping, splits);
     for (const signal of signals) {
       if (first < WARM_UP && !isFailure(signal) && signal !== "refused") continue;
       const slot = SLOT[signal];
       if (!isTiming(signal) && splits.every(({ now }) => now[slot] === 0)) continue;
       yield;
-      const rows = rowsOf(grouping, splits, endpoints, signal);
+      const rows = yield* rowsOf(grouping, splits, endpoints, signal);
       if (isTiming(signal) && last - first + 1 === WINDOWS.main)
         for (const { cell, slowFrom } of rows) cell.slowFrom[signal] = slowFrom;
       const isSuspected = (group: Group): boolean => suspected(keyOf(signal, group));
       const chosen = yield* explain({ signal, rows, groups: grouping.groups, isSuspected });
       if (chosen === undefined) continue;
+      yield;
       const troubles = lasting(chosen, rows, signal, first, last);
       if (evidenceFor(troubles) >= evidenceFor(best.get(signal) ?? [])) best.set(signal, troubles);
     }

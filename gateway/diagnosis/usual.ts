@@ -67,9 +67,9 @@ export function isFailure(signal: Signal): boolean {
 }
 
 /** The past of each endpoint, by stratum. */
-export function endpointPasts({ strata }: Grouping, splits: readonly Split[]): Counts[] {
+export function* endpointPasts({ strata }: Grouping, splits: readonly Split[]): Generator<void, Counts[]> {
   const pasts: Counts[] = [];
-  splits.forEach(({ before }, i) => {
+  yield* mapInSteps(splits, ({ before }, i) => {
     const stratum = strata.endpoint[i] as number;
     pasts[stratum] ??= noCounts();
     addAll(pasts[stratum], before);
@@ -77,26 +77,26 @@ export function endpointPasts({ strata }: Grouping, splits: readonly Split[]): C
   return pasts;
 }
 
-export function rowsOf(
+export function* rowsOf(
   { cells, strata }: Grouping,
   splits: readonly Split[],
   endpoints: readonly Counts[],
   signal: Signal,
-): Row[] {
-  const paces = isTiming(signal) ? endpoints.map((past) => paceOf(past, signal)) : [];
+): Generator<void, Row[]> {
+  const paces = isTiming(signal) ? yield* mapInSteps(endpoints, (past) => paceOf(past, signal)) : [];
   const slowFromOf = (i: number): number => paces[strata.endpoint[i] as number]?.slowFrom ?? 0;
   const sampleOf = (counts: Counts, i: number): Sample => ({
     requests: judged(counts, signal),
     affected: affected(counts, signal, slowFromOf(i)),
   });
-  const pasts = splits.map(({ before }, i) => sampleOf(before, i));
+  const pasts = yield* mapInSteps(splits, ({ before }, i) => sampleOf(before, i));
   const routes = pooledBy(strata.route, pasts);
   const byEndpoint = pooledBy(strata.endpoint, pasts);
   const callers = pooledBy(strata.caller, pasts);
   const pairs = pooledBy(strata.endpointAndCaller, pasts);
   const most = isFailure(signal) ? MAX_USUAL_FAILURE : 1 - RAREST;
 
-  return splits.map((counts, i) => {
+  return yield* mapInSteps(splits, (counts, i) => {
     const [ofEndpoint, ofCaller] = [byEndpoint[i] as Stratum, callers[i] as Stratum];
     const route = shrunk(routes[i] as Stratum, 0, 1);
     // The 401s of an endpoint's other callers say nothing of one whose key has always worked.
@@ -149,4 +149,17 @@ function pooledBy(strata: readonly number[], samples: readonly Sample[]): Stratu
     total.affected += affected;
     return total;
   });
+}
+
+/** As `map`, with a chance to pause after every few hundred items. */
+function* mapInSteps<In, Out>(
+  items: readonly In[],
+  convert: (item: In, i: number) => Out,
+): Generator<void, Out[]> {
+  const results: Out[] = [];
+  for (let i = 0; i < items.length; i++) {
+    results.push(convert(items[i] as In, i));
+    if (i % 256 === 255) yield;
+  }
+  return results;
 }
