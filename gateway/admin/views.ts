@@ -35,7 +35,11 @@ export interface StatusView {
   in_flight: number;
   listeners: { name: string; url: string; connections: number }[];
   last_reload: { time: number; applied: boolean; error: string | undefined } | undefined;
+  /** The policies that any route has. */
+  policies: string[];
   route_count: number;
+  /** How many routes match `text`, before `routes` limits them. */
+  matching_routes: number;
   routes: RouteView[];
 }
 
@@ -44,6 +48,8 @@ export interface RouteView {
   upstreams: string[];
   policies: string[];
   last_minute: RouteTally;
+  /** At least this many of its latest requests have failed, however long ago. */
+  failed_in_a_row: number;
 }
 
 export interface UpstreamView {
@@ -78,7 +84,7 @@ export type HostState = "healthy" | "probing" | "ejected" | "unhealthy" | "unche
 
 export interface HostView {
   host: string;
-  /** The DNS name that gave this address. */
+  /** Its `hostname`, or the DNS name that gave this address. */
   name: string | undefined;
   state: HostState;
   weight: number;
@@ -99,12 +105,17 @@ export type EventView = Pick<GatewayEvent, "type" | "time" | "seq"> & {
   upstream?: string;
   host?: string;
   reason?: string;
+  /** What a reload changed. The values are for the trusted. */
+  changes?: readonly { key: string; before?: unknown; after?: unknown }[];
   /** The requests that led to an ejection, the latest first. */
   request_ids?: string[];
 };
 
 export interface RequestView extends Summary {
   time: number;
+  /** Both are absent where naming is off. */
+  endpoint: string | undefined;
+  caller: string | undefined;
   /** Absent while it is in flight. */
   outcome: Outcome | undefined;
   /** Only while it is in flight. */

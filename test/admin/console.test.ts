@@ -1,12 +1,14 @@
 import { once } from "node:events";
 import { writeFile } from "node:fs/promises";
 import { createServer, request } from "node:http";
+import { setImmediate } from "node:timers/promises";
 import { type Browser, type BrowserContextOptions, chromium, type Locator } from "playwright-core";
 import { afterAll, beforeAll, expect, it, onTestFinished } from "vitest";
+import { parseConfig } from "../../gateway/config/parse.ts";
 import { weir as run } from "../cli/program.ts";
 import { saveConfig } from "../config/files.ts";
 import { backend, serve } from "../support/backend.ts";
-import { proxyTo } from "../support/gateway.ts";
+import { gateway as launch, proxyTo } from "../support/gateway.ts";
 import { describeWith } from "../support/needs.ts";
 import { endpointIncident, incident, STRANGER, TOKEN, useToken } from "./support.ts";
 
@@ -132,6 +134,98 @@ describeWith(["chromium"], "the console", (paths) => {
     await page.locator("#tap tbody tr").click();
     await text(drawer.locator("h3")).toContain(MARKUP);
     expect(await page.locator("main img, dialog img").count()).toBe(0);
+  });
+
+  it("puts trouble first among 200 routes and 60 upstreams, and sorts and filters them", async () => {
+    const [good, bad] = [await backend(), await backend(503)];
+    const numbers = (length: number) => Array.from({ length }, (_, index) => index + 1);
+    const weir = await launch({
+      upstreams: {
+        ...Object.fromEntries(numbers(59).map((n) => [`u${n}`, { hosts: [good.address] }])),
+        u60: {
+          hosts: [good.address, { address: bad.address, hostname: "birch" }],
+          outlier: { consecutive_5xx: 3 },
+        },
+      },
+      routes: numbers(200).map((n) => ({
+        name: `r${n}`,
+        match: { path: `/${n}` },
+        ...(n === 200 ? { respond: { status: 500 } } : { upstream: `u${Math.min(n, 60)}` }),
+      })),
+    });
+    for (const n of [...numbers(59), ...numbers(59), 200]) await weir.send(`/${n}`);
+    while (bad.seen.length < 3) await weir.send("/60");
+    const { page } = await visit(weir.adminUrl);
+    const [host, route] = [page.locator("#hosts .linked"), page.locator("#routes tbody th")];
+    await text(host.first()).toMatch(/birch[\s\S]*ejected/);
+    await text(route.first()).toBe("r200 100% fail");
+    await text(page.locator("#events")).toContain(`birch (${bad.address}) of u60 is ejected`);
+    await text(page.locator("#routes thead")).not.toMatch(/Hedges|cache|Limited/);
+
+    await page.getByLabel("Order of routes").selectOption("config");
+    await text(route.first()).toBe("r1");
+    await page.getByLabel("Filter routes").fill("r199");
+    await text(route).toBe("r199");
+    await page.getByLabel("Filter hosts").fill("u59");
+    await text(page.locator("#hosts .group")).toMatch(/^u59[^\n]*$/);
+  });
+
+  it.each([401, 429])("does not call a wave of %i a success", async (status) => {
+    const weir = await proxyTo(
+      await backend((reply, { url }) => reply.writeHead(url === "/" ? 200 : status).end()),
+    );
+    for (const path of ["/", "/a", "/a", "/a"]) await weir.send(path);
+    await weir.ended(4);
+    await weir.clock.advance(1000);
+    const { page } = await visit(weir.adminUrl);
+    await text(page.locator("#tiles .value.warn")).toBe("25%");
+    await text(page.locator("#verdict")).toBe("75% get a 4xx");
+  });
+
+  it("opens with a calm line, then with the finding, which leads to a request", async () => {
+    let broken = false;
+    const weir = await proxyTo(
+      await backend((reply, { url }) => reply.writeHead(broken && url.endsWith("invoice") ? 500 : 200).end()),
+    );
+    const play = async (seconds: number) => {
+      const headers = { "user-agent": "billing/2.1" };
+      for (let second = 0; second < seconds; second++) {
+        const total = weir.exchanges.length + 10;
+        for (let id = 0; id < 10; id++)
+          await weir.send(`/orders/${id}${id % 2 ? "" : "/invoice"}`, { headers });
+        while (weir.exchanges.length < total) await setImmediate();
+        await weir.clock.advance(1000);
+        await weir.running.services.diagnosis.working;
+      }
+    };
+    await play(20);
+    const { page, drawer } = await visit(weir.adminUrl);
+    const findings = page.getByRole("region", { name: "Findings" });
+    await text(findings).toBe("Nothing stands out.");
+
+    broken = true;
+    await play(16);
+    await text(findings).toMatch(/^endpoint[\s\S]*of GET \/orders\/\{id\}\/invoice fail with 500/);
+    await findings
+      .getByRole("link", { name: /^request/ })
+      .first()
+      .click();
+    await text(drawer).toMatch(/Endpoint\s+GET \/orders\/\{id\}\/invoice\s+Caller\s+billing/);
+  });
+
+  it("lists what a reload changed, and keeps the values from a stranger", async () => {
+    const config = (body: string) => ({
+      listen: "127.0.0.1:0",
+      admin: "127.0.0.1:0",
+      routes: [{ name: "hello", respond: { body } }],
+    });
+    const weir = await launch(config("before"));
+    await weir.running.apply(parseConfig(config(MARKUP)));
+    const { page } = await visit(weir.adminUrl);
+    await text(page.locator("#events .change")).toBe(`routes.hello.respond.body: before → ${MARKUP}`);
+    expect(await page.locator("#hosts-card").isVisible()).toBe(false);
+    const stranger = await visit(weir.adminUrl, { extraHTTPHeaders: STRANGER });
+    await text(stranger.page.locator("#events .change")).toBe("routes.hello.respond.body");
   });
 
   it("lists a request in flight, and cancels it", async () => {

@@ -116,6 +116,56 @@ describe("what the admin API remembers", () => {
     });
   });
 
+  it("lists a route that always fails first, however quiet and however long ago", async () => {
+    const respond = (name: string, status: number) => ({
+      name,
+      match: { prefix: `/${name}` },
+      respond: { status },
+    });
+    const weir = await gateway({
+      routes: [respond("busy", 200), respond("denied", 401), respond("rare", 500)],
+    });
+    const names = async (query: string) =>
+      (await api(weir, `/api/status?${query}`)).json.routes.map(({ name }) => name);
+    for (const path of ["/busy", "/busy", "/busy", "/denied", "/denied", "/rare"]) await weir.send(path);
+    await weir.ended(6);
+    expect(await names("routes=2")).toEqual(["rare", "denied"]);
+    expect(await names("routes=2&sort=requests")).toEqual(["busy", "denied"]);
+    expect(await names("routes=1&text=BUS")).toEqual(["busy"]);
+    expect(await names("")).toEqual(["busy", "denied", "rare"]);
+    expect((await api(weir, "/api/status?sort=constructor")).status).toBe(400);
+
+    await weir.clock.advance(600_000);
+    await weir.send("/busy");
+    await weir.ended(7);
+    expect((await api(weir, "/api/status?routes=1")).json.routes).toMatchObject([
+      { name: "rare", failed_in_a_row: 1, last_minute: { requests: 0 } },
+    ]);
+  });
+
+  it("ends a route's run of failures at its first success", async () => {
+    const weir = await proxyTo(
+      await backend((reply, { url }) => reply.writeHead(Number(url.slice(1))).end()),
+    );
+    const streaks = [];
+    for (const [nth, status] of [500, 500, 200, 500].entries()) {
+      await weir.send(`/${status}`);
+      await weir.ended(nth + 1);
+      await weir.clock.advance(90_000);
+      streaks.push((await api(weir, "/api/status")).json.routes[0].failed_in_a_row);
+    }
+    expect(streaks).toEqual([1, 2, 0, 1]);
+  });
+
+  it("counts a host's 4xx apart, and keeps them out of the latency", async () => {
+    const weir = await proxyTo(await backend(401));
+    await weir.send();
+    await weir.ended();
+    await weir.clock.advance(1000);
+    const { seconds, last_minute } = (await api(weir, "/api/traffic")).json;
+    expect([seconds.at(-1).client_errors, last_minute]).toEqual([1, {}]);
+  });
+
   it("filters by any fact, but not by a secret in the path", async () => {
     const { weir, bad, sent } = await incident();
     const total = async (query: string) => (await api(weir, `/api/recent?${query}`)).json.total;

@@ -21,7 +21,8 @@ function eventView({ event, causes }: EventEntry, trusted: boolean): EventView {
     return { ...event, severity, message: narrate(event), request_ids };
   }
   const { type, time, seq, upstream, host }: Omit<EventView, "severity" | "message"> = event;
-  return { type, time, seq, upstream, host, severity, message: openMessage(event) };
+  const changes = event.type === "config_reloaded" ? event.changes.map(({ key }) => ({ key })) : undefined;
+  return { type, time, seq, upstream, host, changes, severity, message: openMessage(event) };
 }
 
 export function eventsApi(history: History): AdminApp {

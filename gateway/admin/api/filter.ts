@@ -25,6 +25,8 @@ const FILTERS: Readonly<Record<string, (value: string) => Filter>> = {
   upstream: (name) => (exchange) =>
     exchange.upstream === name || exchange.attempts.some(({ upstream }) => upstream === name),
   host: (label) => (exchange) => exchange.attempts.some(({ host }) => host === label),
+  endpoint: (name) => (exchange) => exchange.endpoint === name,
+  caller: (name) => (exchange) => exchange.caller === name,
   method: (method) => (exchange) => exchange.method === method.toUpperCase(),
   status(pattern) {
     if (!/^[1-5](\d\d|xx)$/i.test(pattern))
@@ -50,9 +52,11 @@ const FILTERS: Readonly<Record<string, (value: string) => Filter>> = {
   },
   text(phrase) {
     const words = phrase.toLowerCase().split(/\s+/);
-    return ({ id, trace, method, target, status, cause, route, attempts }) => {
+    return ({ id, trace, method, target, status, cause, route, endpoint, caller, attempts }) => {
       const hops = attempts.map((attempt) => `${attempt.host} ${attempt.cause ?? ""}`);
-      const facts = [method, redactTarget(target), status, cause, route, ...hops].join(" ").toLowerCase();
+      const facts = [method, redactTarget(target), status, cause, route, endpoint, caller, ...hops]
+        .join(" ")
+        .toLowerCase();
       // Whole ids only, or "503" would match every id that happens to hold those digits.
       return words.every(
         (word) => facts.includes(word) || word === id.toLowerCase() || word === trace?.traceId,

@@ -19,6 +19,8 @@ export function requestView(exchange: Exchange, clock: Clock): RequestView {
   const ended = exchange.endedAt !== undefined;
   return {
     time: exchange.time,
+    endpoint: exchange.endpoint,
+    caller: exchange.caller,
     outcome: ended ? outcomeOf(exchange) : undefined,
     age_ms: ended ? undefined : Math.round(clock.now() - exchange.startedAt),
     ...summarize(exchange),

@@ -64,8 +64,9 @@ function keyOf(node: Node): string | undefined {
 }
 
 function update(old: Node, fresh: Node): Node {
-  // What someone has opened to read or copy holds still.
-  if (old instanceof HTMLElement && old.matches("details[open] > [data-still]")) return old;
+  // What someone has opened, or is about to click, holds still.
+  if (old instanceof HTMLElement && old.matches("[data-still]:is(details[open] > *, :hover, :focus-within)"))
+    return old;
   if (!(old instanceof HTMLElement && fresh instanceof HTMLElement)) {
     if (old.nodeValue !== fresh.nodeValue) old.nodeValue = fresh.nodeValue;
     return old;

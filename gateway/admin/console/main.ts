@@ -2,9 +2,12 @@
 import { offerToken, Refusal, send, token } from "./client.ts";
 import { byId } from "./dom.ts";
 import { Drawer } from "./drawer/drawer.ts";
+import { listingOf } from "./listing.ts";
 import { takeToken } from "./location.ts";
+import { learnNames } from "./names.ts";
 import { Charts } from "./panels/charts.ts";
 import { showEvents } from "./panels/events.ts";
+import { showFindings } from "./panels/findings.ts";
 import { showHosts } from "./panels/hosts.ts";
 import { showInFlight } from "./panels/in-flight.ts";
 import { showMasthead, showUnreachable } from "./panels/masthead.ts";
@@ -20,6 +23,7 @@ import { act } from "./widgets.ts";
 const POLL_MS = 1000;
 const PANELS = [
   showMasthead,
+  showFindings,
   showTiles,
   showHosts,
   showEvents,
@@ -41,7 +45,9 @@ async function poll(): Promise<void> {
   clearTimeout(timer);
   // A browser has six connections for all its tabs on one origin, so a hidden tab gives up its own.
   if (document.hidden) return tap.follow(false);
-  const result = await takeSnapshot(Number(range.value)).catch((error: Error) => error);
+  const result = await takeSnapshot(Number(range.value), listingOf(byId("routes-listing"))).catch(
+    (error: Error) => error,
+  );
   if (mine !== round) return;
   timer = window.setTimeout(poll, POLL_MS);
   byId("forget").hidden = token.get() === undefined;
@@ -53,6 +59,7 @@ function show(snapshot: Snapshot): void {
   const { trusted } = snapshot.status;
   document.body.dataset.access = trusted ? "trusted" : "open";
   document.body.classList.remove("stale");
+  learnNames(snapshot.upstreams);
   for (const panel of PANELS) panel(snapshot);
   charts.show(snapshot);
   tap.follow(trusted);
@@ -83,6 +90,10 @@ byId("forget").onclick = () => {
   refresh();
 };
 range.onchange = refresh;
+for (const form of [byId("hosts-listing"), byId("routes-listing")]) {
+  form.onsubmit = (event) => event.preventDefault();
+  form.oninput = refresh;
+}
 startTheme();
 startTry();
 addEventListener("refresh", poll);

@@ -2,13 +2,16 @@
 import type { MirrorReport, MirrorsReply } from "../../policies/mirror/report/types.ts";
 import type {
   EventView,
+  FindingView,
   RequestList,
   StatusView,
   TrafficPoint,
   TrafficView,
   UpstreamView,
+  WhyView,
 } from "../views.ts";
 import { get } from "./client.ts";
+import type { Listing } from "./listing.ts";
 
 const SHORTEST_WINDOW_MS = 30_000;
 
@@ -16,6 +19,8 @@ type CacheSize = Record<"entries" | "bytes" | "max_bytes", number>;
 
 export interface Snapshot {
   status: StatusView;
+  /** Worst first. */
+  findings: readonly FindingView[];
   upstreams: UpstreamView[];
   /** Newest first. */
   events: EventView[];
@@ -29,9 +34,10 @@ export interface Snapshot {
   mirrors: readonly MirrorReport[];
 }
 
-export async function takeSnapshot(windowSeconds: number): Promise<Snapshot> {
-  const status = await get<StatusView>("api/status?routes=50");
-  const [{ upstreams }, { events }, traffic, cache, inFlight, report] = await Promise.all([
+export async function takeSnapshot(windowSeconds: number, routes: Listing): Promise<Snapshot> {
+  const status = await get<StatusView>(`api/status?${new URLSearchParams({ routes: "50", ...routes })}`);
+  const [{ findings }, { upstreams }, { events }, traffic, cache, inFlight, report] = await Promise.all([
+    get<WhyView>("api/why"),
     get<{ upstreams: UpstreamView[] }>("api/upstreams"),
     get<{ events: EventView[] }>("api/events"),
     get<TrafficView>("api/traffic"),
@@ -43,6 +49,7 @@ export async function takeSnapshot(windowSeconds: number): Promise<Snapshot> {
   const since = Math.min(seconds[0]?.time ?? Infinity, status.time - SHORTEST_WINDOW_MS);
   return {
     status,
+    findings,
     upstreams,
     events,
     seconds,

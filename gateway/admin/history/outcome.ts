@@ -16,3 +16,8 @@ export function outcomeOf(exchange: Exchange): Outcome {
   if (exchange.cause !== undefined) return "refused";
   return exchange.fallback !== undefined || exchange.attempts.some(failedUpstream) ? "saved" : "served";
 }
+
+/** A 4xx from a host, or a refusal of weir's in any protocol. A client that leaves mid-reply has had its answer. */
+export function isClientError({ status, cause }: Exchange, outcome: Outcome): boolean {
+  return outcome !== "failed" && (status >= 400 || (outcome === "refused" && cause !== "client_closed"));
+}

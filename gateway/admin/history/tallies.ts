@@ -3,15 +3,18 @@
 import { NO_ROUTE } from "../../config/schema/index.ts";
 import type { Clock } from "../../core/clock.ts";
 import type { Attempt, Exchange } from "../../core/exchange.ts";
-import { failedUpstream, type Outcome } from "./outcome.ts";
+import { failedUpstream, isClientError, type Outcome } from "./outcome.ts";
 
 const SLICE_MS = 5000;
 const SLICES = 12;
+const MAX_FAILING_ROUTES = 1000;
 
 export class RouteTally {
   requests = 0;
   saved = 0;
   failed = 0;
+  /** Every 4xx, the `limited` among them. */
+  client_errors = 0;
   limited = 0;
   retries = 0;
   hedges = 0;
@@ -48,6 +51,9 @@ function add<Key extends string>(total: Record<Key, number>, part: Record<Key, n
 export class Tallies {
   readonly #clock: Clock;
   readonly #slices = new Array<Slice | undefined>(SLICES);
+  /** Failures in a row by route, up to the open slice. They outlast the minute, since a route may be rarely used. */
+  readonly #streaks = new Map<string, number>();
+  #open: Slice | undefined;
 
   constructor(clock: Clock) {
     this.#clock = clock;
@@ -58,6 +64,7 @@ export class Tallies {
     const route = entry(this.#sliceAt(endedAt).routes, exchange.route ?? NO_ROUTE, RouteTally);
     route.requests++;
     if (outcome === "saved" || outcome === "failed") route[outcome]++;
+    if (isClientError(exchange, outcome)) route.client_errors++;
     if (exchange.cause === "rate_limited") route.limited++;
     if (cache !== undefined && cache !== "miss" && cache !== "bypass") route.cached++;
     if (fallback !== undefined) route.fallbacks++;
@@ -78,24 +85,25 @@ export class Tallies {
     }
   }
 
-  ofRoute(route: string): RouteTally {
-    const total = new RouteTally();
-    for (const { routes } of this.#current()) add(total, routes.get(route));
-    return total;
+  /** Only the routes that had requests. */
+  byRoute(): Map<string, RouteTally> {
+    const totals = new Map<string, RouteTally>();
+    for (const { routes } of this.#current()) {
+      for (const [name, tally] of routes) add(entry(totals, name, RouteTally), tally);
+    }
+    return totals;
+  }
+
+  /** At least this many of its latest requests have failed, however long ago. */
+  failedInARow(route: string): number {
+    const { requests = 0, failed = 0 } = this.#open?.routes.get(route) ?? {};
+    return failed < requests ? 0 : failed + (this.#streaks.get(route) ?? 0);
   }
 
   ofHost(upstream: string, host: string): HostTally {
     const total = new HostTally();
     for (const { hosts } of this.#current()) add(total, hosts.get(upstream)?.get(host));
     return total;
-  }
-
-  requestsByRoute(): Map<string, number> {
-    const totals = new Map<string, number>();
-    for (const { routes } of this.#current()) {
-      for (const [name, { requests }] of routes) totals.set(name, (totals.get(name) ?? 0) + requests);
-    }
-    return totals;
   }
 
   #current(): Slice[] {
@@ -109,7 +117,21 @@ export class Tallies {
     if (slice?.number !== number) {
       slice = { number, routes: new Map(), hosts: new Map() };
       this.#slices[number % SLICES] = slice;
+      this.#carryStreaks();
+      this.#open = slice;
     }
     return slice;
+  }
+
+  #carryStreaks(): void {
+    for (const route of this.#open?.routes.keys() ?? []) {
+      const streak = this.failedInARow(route);
+      this.#streaks.delete(route);
+      if (streak > 0) this.#streaks.set(route, streak);
+    }
+    for (const oldest of this.#streaks.keys()) {
+      if (this.#streaks.size <= MAX_FAILING_ROUTES) break;
+      this.#streaks.delete(oldest);
+    }
   }
 }

@@ -1,7 +1,7 @@
 /** Requests and their latency, second by second, so that the console's charts open with a past. */
 import type { Clock } from "../../core/clock.ts";
 import type { Exchange } from "../../core/exchange.ts";
-import type { Outcome } from "./outcome.ts";
+import { isClientError, type Outcome } from "./outcome.ts";
 
 const KEPT_SECONDS = 300;
 /** Buckets from 0.1 ms to two minutes, each 10% wider than the last. */
@@ -9,17 +9,24 @@ const FASTEST_MS = 0.1;
 const LOG_GROWTH = Math.log(1.1);
 const BUCKETS = 148;
 
-/** To the response headers; absent where there were no requests. */
+/** To the response headers; absent where there were no requests. A 4xx is left out: a wave of them looks fast. */
 export interface Latency {
   p50_ms?: number;
   p99_ms?: number;
 }
 
-export interface TrafficPoint extends Record<Outcome, number>, Latency {
+interface Counts extends Record<Outcome, number> {
+  /** Every 4xx, whether it was `served`, `saved` or `refused`. */
+  client_errors: number;
+}
+
+const NONE: Readonly<Counts> = { served: 0, saved: 0, refused: 0, failed: 0, client_errors: 0 };
+
+export interface TrafficPoint extends Counts, Latency {
   time: number;
 }
 
-interface Second extends Record<Outcome, number> {
+interface Second extends Counts {
   readonly second: number;
   readonly latencies: Uint32Array;
 }
@@ -32,15 +39,21 @@ export class TrafficSeries {
     this.#clock = clock;
   }
 
-  count({ startedAt, endedAt = startedAt, answeredAt = endedAt }: Exchange, outcome: Outcome): void {
+  count(exchange: Exchange, outcome: Outcome): void {
+    const { startedAt, endedAt = startedAt, answeredAt = endedAt } = exchange;
     const second = Math.floor(endedAt / 1000);
     const index = second % this.#seconds.length;
     let slot = this.#seconds[index];
     if (slot?.second !== second) {
-      slot = { second, served: 0, saved: 0, refused: 0, failed: 0, latencies: new Uint32Array(BUCKETS) };
+      slot = { second, ...NONE, latencies: new Uint32Array(BUCKETS) };
       this.#seconds[index] = slot;
     }
     slot[outcome]++;
+    if (isClientError(exchange, outcome)) {
+      slot.client_errors++;
+      // How long a client waited before it gave up does count.
+      if (exchange.cause !== "client_closed") return;
+    }
     const bucket = Math.round(Math.log(Math.max(1, (answeredAt - startedAt) / FASTEST_MS)) / LOG_GROWTH);
     (slot.latencies[Math.min(bucket, BUCKETS - 1)] as number)++;
   }
@@ -54,9 +67,9 @@ export class TrafficSeries {
       const second = first + offset;
       const time = Math.round((second + 1) * 1000 + toWall);
       const slot = this.#seconds[second % this.#seconds.length];
-      if (slot?.second !== second) return { time, served: 0, saved: 0, refused: 0, failed: 0 };
-      const { served, saved, refused, failed, latencies } = slot;
-      return { time, served, saved, refused, failed, ...latencyOf(latencies) };
+      if (slot?.second !== second) return { time, ...NONE };
+      const { served, saved, refused, failed, client_errors, latencies } = slot;
+      return { time, served, saved, refused, failed, client_errors, ...latencyOf(latencies) };
     });
   }
 

@@ -8,6 +8,7 @@ import type { HeaderPairs, RequestDetail, RequestView } from "../../views.ts";
 import { type Child, h } from "../dom.ts";
 import { bytes, duration, words } from "../format.ts";
 import { hostLink } from "../location.ts";
+import { withNames } from "../names.ts";
 import { keyOf, summaryOf, toneOf } from "../panels/request-rows.ts";
 import { copyable, facts, type Tone, tag } from "../widgets.ts";
 
@@ -42,7 +43,7 @@ function attemptItem(attempt: AttemptSummary, totalMs: number): HTMLElement {
     h(
       "p",
       tag(tone, status ?? (cause ? words(cause) : "…")),
-      h("a.mono", { href: hostLink(upstream, host) }, host),
+      h("a.mono", { href: hostLink(upstream, host) }, withNames(host)),
       h("span.dim", `${upstream}, ${kind === "first" ? "first attempt" : kind}`),
       h("b", duration(duration_ms)),
     ),
@@ -89,6 +90,8 @@ export function requestDetails(request: RequestView & Partial<RequestDetail>): H
       ],
       ["Began", new Date(request.time).toISOString()],
       ["Route", request.route],
+      ["Endpoint", request.endpoint && h("span.mono", `${method} ${request.endpoint}`)],
+      ["Caller", request.caller],
       ["Client", `${request.client}, asking for ${request.authority || "no host"}`],
       ["Bodies", `${bytes(request.bytes_in)} in, ${bytes(request.bytes_out)} out`],
       ["Cache", request.cache],

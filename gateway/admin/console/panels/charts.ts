@@ -1,8 +1,9 @@
-/** Rate and latency, shaded wherever a host was out. */
+/** Rate and latency, shaded wherever a host was out, and marked where something changed. */
 import type Plot from "uplot";
 import type { TrafficPoint } from "../../views.ts";
 import { byId, h, render } from "../dom.ts";
 import { count, duration, timeOfDay } from "../format.ts";
+import { marksOf } from "../marks.ts";
 import { type Outage, outagesOf } from "../outages.ts";
 import type { Snapshot } from "../snapshot.ts";
 
@@ -22,7 +23,7 @@ function powersOfTen(_: Plot, __: number, least: number, most: number): number[]
 }
 
 interface Line {
-  key: Exclude<keyof TrafficPoint, "time">;
+  of(point: TrafficPoint): number | undefined;
   label: string;
   /** A custom property of the theme, and the class that paints the legend with it. */
   colour: string;
@@ -58,11 +59,11 @@ class Chart {
     this.#snapshot = snapshot;
     this.#outages = outages;
     const { seconds } = snapshot;
-    const columns = this.#lines.map(({ key }, index) =>
+    const columns = this.#lines.map(({ of }, index) =>
       seconds.map((point) =>
         this.#stacked
-          ? this.#lines.slice(index).reduce((sum, line) => sum + (point[line.key] ?? 0), 0)
-          : (point[key] ?? null),
+          ? this.#lines.slice(index).reduce((sum, line) => sum + (line.of(point) ?? 0), 0)
+          : (of(point) ?? null),
       ),
     );
     this.#plot.setData([seconds.map(({ time }) => time / 1000), ...columns]);
@@ -78,7 +79,7 @@ class Chart {
     return {
       width: 600,
       height: HEIGHT,
-      padding: [8, 6, 0, 0],
+      padding: [16, 6, 0, 0],
       legend: { show: false },
       cursor: { y: false, points: { show: false }, drag: { x: false, y: false } },
       scales: { x: { range }, y: this.#stacked ? LINEAR : LOGARITHMIC },
@@ -100,7 +101,11 @@ class Chart {
         },
       ],
       series: [{}, ...this.#lines.map((line) => this.#series(line))],
-      hooks: { drawAxes: [(plot) => this.#shade(plot)], setCursor: [() => this.#showLegend()] },
+      hooks: {
+        drawAxes: [(plot) => this.#shade(plot)],
+        draw: [(plot) => this.#mark(plot)],
+        setCursor: [() => this.#showLegend()],
+      },
     };
   }
 
@@ -122,13 +127,37 @@ class Chart {
 
   #shade(plot: Plot): void {
     const { ctx, bbox } = plot;
-    const x = (time: number): number =>
-      Math.min(plot.valToPos(time / 1000, "x", true), bbox.left + bbox.width);
+    const x = (time: number): number => positionOf(plot, time);
     ctx.save();
     ctx.beginPath();
     for (const { from, to } of this.#outages) ctx.rect(x(from), bbox.top, x(to) - x(from), bbox.height);
     ctx.fillStyle = `${themed("bad")}1a`;
     ctx.fill();
+    ctx.restore();
+  }
+
+  #mark(plot: Plot): void {
+    const { ctx, bbox } = plot;
+    const pixel = uPlot.pxRatio;
+    ctx.save();
+    ctx.strokeStyle = ctx.fillStyle = themed("text");
+    ctx.lineWidth = pixel;
+    ctx.setLineDash([3 * pixel, 3 * pixel]);
+    ctx.font = `${11 * pixel}px ${themed("sans")}`;
+    ctx.textAlign = "right";
+    ctx.textBaseline = "bottom";
+    let labelledFrom = Infinity;
+    for (const { time, label } of this.#snapshot ? marksOf(this.#snapshot) : []) {
+      const x = positionOf(plot, time);
+      ctx.beginPath();
+      ctx.moveTo(x, bbox.top);
+      ctx.lineTo(x, bbox.top + bbox.height);
+      ctx.stroke();
+      // Where labels would overlap, the newest stays.
+      if (x > labelledFrom) continue;
+      ctx.fillText(label, x + 2 * pixel, bbox.top - 2 * pixel);
+      labelledFrom = x - ctx.measureText(`${label} `).width;
+    }
     ctx.restore();
   }
 
@@ -138,8 +167,9 @@ class Chart {
     const { seconds } = this.#snapshot;
     const pointed = seconds[this.#plot.cursor.idx ?? -1];
     const point = pointed ?? seconds.at(-1);
-    const entries = this.#lines.toReversed().map(({ key, label, colour }) => {
-      const value = point?.[key];
+    const drawn = this.#lines.filter(({ of }) => seconds.some(of));
+    const entries = drawn.toReversed().map(({ of, label, colour }) => {
+      const value = point && of(point);
       return h(
         "span",
         h("i", { style: `background: var(--${colour})` }),
@@ -152,6 +182,11 @@ class Chart {
   }
 }
 
+/** In the canvas's pixels. The chart ends at the last whole second, and what came since stands at its edge. */
+function positionOf(plot: Plot, time: number): number {
+  return Math.min(plot.valToPos(time / 1000, "x", true), plot.bbox.left + plot.bbox.width);
+}
+
 /** A second with quiet on both sides has no line to show it. */
 function lonePoints({ data }: Plot, series: number): number[] {
   const values = [...(data[series] ?? [])];
@@ -160,15 +195,19 @@ function lonePoints({ data }: Plot, series: number): number[] {
   );
 }
 
+function succeeded({ served, saved, refused, client_errors }: TrafficPoint): number {
+  return served + saved + refused - client_errors;
+}
+
 export class Charts {
   readonly #charts = [
     new Chart(
       "traffic",
       [
-        { key: "failed", label: "failed", colour: "bad-fill" },
-        { key: "refused", label: "refused", colour: "warn-fill" },
-        { key: "saved", label: "saved", colour: "saved-fill" },
-        { key: "served", label: "served", colour: "water" },
+        { of: ({ failed }) => failed, label: "failed", colour: "bad-fill" },
+        { of: ({ client_errors }) => client_errors, label: "4xx", colour: "warn-fill" },
+        { of: (point) => Math.min(point.saved, succeeded(point)), label: "saved", colour: "saved-fill" },
+        { of: (point) => Math.max(0, succeeded(point) - point.saved), label: "served", colour: "water" },
       ],
       count,
       true,
@@ -176,8 +215,8 @@ export class Charts {
     new Chart(
       "latency",
       [
-        { key: "p99_ms", label: "p99", colour: "saved-fill" },
-        { key: "p50_ms", label: "median", colour: "accent" },
+        { of: ({ p99_ms }) => p99_ms, label: "p99", colour: "saved-fill" },
+        { of: ({ p50_ms }) => p50_ms, label: "median", colour: "accent" },
       ],
       duration,
       false,

@@ -1,7 +1,8 @@
 import type { EventView } from "../../views.ts";
-import { byId, h, render } from "../dom.ts";
+import { byId, type Child, h, render } from "../dom.ts";
 import { plural, timeOfDay } from "../format.ts";
 import { hostLink } from "../location.ts";
+import { withNames } from "../names.ts";
 import type { Snapshot } from "../snapshot.ts";
 import type { Tone } from "../widgets.ts";
 
@@ -14,11 +15,32 @@ const TONES: Partial<Record<EventView["type"], Tone>> = {
   host_restored: "good",
   host_healthy: "good",
   limit_store_up: "good",
-  config_reloaded: "good",
+  finding_closed: "good",
 };
 
+const MAX_UNFOLDED = 5;
+
+function change({ key, before, after }: NonNullable<EventView["changes"]>[number]): HTMLElement {
+  const written = (value: unknown): Child =>
+    value === undefined ? "not set" : h("code", typeof value === "string" ? value : JSON.stringify(value));
+  const hasValues = before !== undefined || after !== undefined;
+  return h(
+    "div.change",
+    h("code", key),
+    hasValues && h("span.dim", ": ", written(before), " → ", written(after)),
+  );
+}
+
+function changeList(changes: NonNullable<EventView["changes"]>): Child {
+  const rest = changes.slice(MAX_UNFOLDED);
+  return [
+    changes.slice(0, MAX_UNFOLDED).map(change),
+    rest.length > 0 && h("details", h("summary", `${rest.length} more`), rest.map(change)),
+  ];
+}
+
 export function eventItem(event: EventView, linksToHost = true): HTMLElement {
-  const { seq, type, severity, time, message, upstream, host, request_ids } = event;
+  const { seq, type, severity, time, message, upstream, host, request_ids, changes } = event;
   const tone = TONES[type] ?? ({ info: "plain", warn: "warn", error: "bad" } as const)[severity];
   const link =
     upstream !== undefined &&
@@ -29,8 +51,10 @@ export function eventItem(event: EventView, linksToHost = true): HTMLElement {
     { "data-key": `${seq} ${time}` },
     h("time", { title: new Date(time).toISOString() }, timeOfDay(time)),
     h(
-      "p",
-      message,
+      "div.message",
+      changes
+        ? [`config reloaded, with ${plural(changes.length, "change")}`, changeList(changes)]
+        : withNames(message),
       link && [
         " ",
         h(

@@ -1,11 +1,14 @@
-import type { EndpointView, HostState, HostView, UpstreamView } from "../../views.ts";
+import type { EndpointView, HostState, HostView } from "../../views.ts";
 import { describeEjection, describeHost, STATE_WORDS } from "../../words.ts";
 import { byId, type Child, h, render } from "../dom.ts";
 import { count, duration, plural, timeOfDay, words } from "../format.ts";
+import { listingOf } from "../listing.ts";
 import { hostLink } from "../location.ts";
+import { nameOf } from "../names.ts";
 import { outagesOf } from "../outages.ts";
 import type { Snapshot } from "../snapshot.ts";
 import { empty, figure, pill, type Tone, table, tag } from "../widgets.ts";
+import { arrange, type Group } from "./host-order.ts";
 
 const MAX_UPSTREAMS = 50;
 const MAX_HOSTS = 20;
@@ -38,22 +41,24 @@ export function strip(snapshot: Snapshot, upstream: string, host: HostView): HTM
   );
 }
 
-/** Where not all fit, those in trouble go first. */
-function worst<Item>(items: Item[], limit: number, isWell: (item: Item) => boolean): Item[] {
-  return items.length <= limit
-    ? items
-    : items.toSorted((a, b) => Number(isWell(a)) - Number(isWell(b))).slice(0, limit);
-}
-
 function hostRows(snapshot: Snapshot, upstream: string, host: HostView): Child {
   const { attempts, failures, mean_ms } = host.last_minute;
   const tone = toneOf(host);
   const why = describeHost(host);
+  const name = nameOf(host.host) !== host.host && host.name;
   return [
     h(
       `tr.linked.${why ? `out.${tone}` : ""}`,
       { "data-key": host.host },
-      h("td.clip", h("a.mono", { href: hostLink(upstream, host.host), title: host.name }, host.host)),
+      h(
+        "td.clip",
+        h(
+          "a",
+          { href: hostLink(upstream, host.host), title: host.name },
+          name && `${name} `,
+          h(`span.mono.${name ? "dim" : ""}`, host.host),
+        ),
+      ),
       h("td", pill(tone, STATE_WORDS[host.state])),
       h("td.optional", strip(snapshot, upstream, host)),
       figure(attempts, "plain", "optional"),
@@ -79,9 +84,9 @@ function endpointRows(view: EndpointView): Child {
   ];
 }
 
-function upstreamRows(snapshot: Snapshot, upstream: UpstreamView): HTMLElement {
+function upstreamRows(snapshot: Snapshot, { upstream, hosts: chosen }: Group): HTMLElement {
   const { name, hosts, available, balance, panicking, pending, ejected_endpoints = [] } = upstream;
-  const shown = worst(hosts, MAX_HOSTS, (host) => toneOf(host) === "good");
+  const shown = chosen.slice(0, MAX_HOSTS);
   const notes = [
     hosts.length === 0 ? "its name has not resolved" : `${available} of ${hosts.length} in service`,
     hosts.length > 1 && words(balance),
@@ -110,12 +115,9 @@ function upstreamRows(snapshot: Snapshot, upstream: UpstreamView): HTMLElement {
 
 export function showHosts(snapshot: Snapshot): void {
   const { upstreams } = snapshot;
-  const shown = worst(
-    upstreams,
-    MAX_UPSTREAMS,
-    ({ hosts, ejected_endpoints }) =>
-      hosts.length > 0 && hosts.every((host) => toneOf(host) === "good") && !ejected_endpoints?.length,
-  );
+  const groups = arrange(upstreams, listingOf(byId("hosts-listing")));
+  const shown = groups.slice(0, MAX_UPSTREAMS);
+  byId("hosts-card").hidden = upstreams.length === 0;
   const titles = [
     "Host",
     "State",
@@ -127,13 +129,13 @@ export function showHosts(snapshot: Snapshot): void {
   render(
     byId("hosts"),
     shown.length === 0
-      ? empty("This config has no upstreams.")
+      ? empty("No host matches.")
       : table(
           "hosts",
           titles,
-          shown.map((upstream) => upstreamRows(snapshot, upstream)),
+          shown.map((group) => upstreamRows(snapshot, group)),
         ),
-    shown.length < upstreams.length &&
-      empty(`${upstreams.length - shown.length} more upstreams; weir status lists them all.`),
+    shown.length < groups.length &&
+      empty(`The first ${shown.length} of ${count(groups.length)} upstreams. The filter searches them all.`),
   );
 }

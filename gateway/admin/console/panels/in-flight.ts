@@ -2,6 +2,7 @@ import type { RequestView } from "../../views.ts";
 import { send } from "../client.ts";
 import { byId, h, render } from "../dom.ts";
 import { count, duration, plural } from "../format.ts";
+import { nameOf } from "../names.ts";
 import type { Snapshot } from "../snapshot.ts";
 import { act, empty, table } from "../widgets.ts";
 import { keyOf, requestCell } from "./request-rows.ts";
@@ -23,7 +24,10 @@ function row(request: RequestView): HTMLElement {
     "tr",
     { "data-key": keyOf(request) },
     requestCell(request),
-    h("td.clip.dim.optional", attempt ? [`#${attempts.length} `, h("span.mono", attempt.host)] : "waiting"),
+    h(
+      "td.clip.dim.optional",
+      attempt ? [`#${attempts.length} `, h("span.mono", nameOf(attempt.host))] : "waiting",
+    ),
     h("td.number", duration(age_ms)),
     h(
       "td.number",

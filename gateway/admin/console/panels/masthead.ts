@@ -3,7 +3,9 @@ import { formatSpan } from "../../words.ts";
 import { byId, h, render } from "../dom.ts";
 import { plural, timeOfDay } from "../format.ts";
 import { hostsOut, type Snapshot } from "../snapshot.ts";
+import { describeAlarm, totalsOf } from "../totals.ts";
 import { pill, type Tone, tokenForm } from "../widgets.ts";
+import { toneOf } from "./findings.ts";
 
 function verdictOf(snapshot: Snapshot): [Tone, string] {
   const down = snapshot.upstreams.filter(({ available }) => available === 0);
@@ -15,7 +17,10 @@ function verdictOf(snapshot: Snapshot): [Tone, string] {
   const endpoints = snapshot.upstreams.flatMap(({ ejected_endpoints = [] }) => ejected_endpoints).length;
   if (endpoints > 0) return ["warn", `${plural(endpoints, "endpoint")} out`];
   const slow = snapshot.upstreams.flatMap(({ hosts }) => hosts).filter((host) => host.slow).length;
-  return slow > 0 ? ["warn", `${plural(slow, "host")} slow`] : ["good", "All hosts in service"];
+  if (slow > 0) return ["warn", `${plural(slow, "host")} slow`];
+  const { findings, seconds } = snapshot;
+  if (findings[0]) return [toneOf(findings[0]), plural(findings.length, "suspect")];
+  return describeAlarm(totalsOf(seconds.slice(-60))) ?? ["good", "All hosts in service"];
 }
 
 function announce(tone: Tone, text: string): void {

@@ -4,6 +4,7 @@ import type { RequestView } from "../../views.ts";
 import { type Child, h } from "../dom.ts";
 import { duration, timeOfDay, words } from "../format.ts";
 import { requestLink } from "../location.ts";
+import { nameOf } from "../names.ts";
 import { type Tone, table, tag } from "../widgets.ts";
 
 /** Clients choose their ids, and may use one twice. */
@@ -58,14 +59,25 @@ export function requestTable(requests: readonly RequestView[]): HTMLElement {
       h("td.dim.optional", timeOfDay(request.time)),
       h("td", tag(toneOf(request), request.status || "…")),
       requestCell(request),
-      h("td.clip.optional", summaryOf(request)),
-      h("td.clip.mono.dim.optional.host", request.host),
+      h("td.clip.mono.dim.optional.endpoint", { title: request.endpoint }, request.endpoint),
+      h("td.clip.dim.optional.caller", { title: request.caller }, request.caller),
+      h("td.clip.optional.notes", summaryOf(request)),
+      h("td.clip.mono.dim.optional.host", { title: request.host }, request.host && nameOf(request.host)),
       h("td.number", duration(request.duration_ms ?? request.age_ms)),
     ),
   );
   return table(
     "requests",
-    ["Time.optional", "Status", "Request", "Notes.optional", "Host.optional.host", "Took.number"],
+    [
+      "Time.optional",
+      "Status",
+      "Request",
+      "Endpoint.optional.endpoint",
+      "Caller.optional.caller",
+      "Notes.optional.notes",
+      "Host.optional.host",
+      "Took.number",
+    ],
     h("tbody", rows),
   );
 }

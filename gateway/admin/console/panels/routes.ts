@@ -1,48 +1,76 @@
 import type { RouteView } from "../../views.ts";
 import { byId, h, render } from "../dom.ts";
-import { bytes, plural, words } from "../format.ts";
+import { bytes, count, plural, words } from "../format.ts";
 import type { Snapshot } from "../snapshot.ts";
-import { empty, figure, table, tag } from "../widgets.ts";
+import { describeAlarm } from "../totals.ts";
+import { empty, figure, type Tone, table, tag } from "../widgets.ts";
 
-const TITLES = [
-  "Route",
-  "Upstream.optional",
-  "Policies.optional",
-  ...["Requests", "Failed", "Saved"].map((title) => `${title}.number`),
-  ...["Retries", "Hedges", "From cache", "Fallbacks", "Limited"].map((title) => `${title}.number.optional`),
+interface Column {
+  title: string;
+  key: keyof RouteView["last_minute"];
+  tone?: Tone;
+  /** It shows only if some route has one of these policies, or a count. */
+  policies?: readonly string[];
+}
+
+const COLUMNS: readonly Column[] = [
+  { title: "Requests", key: "requests" },
+  { title: "Failed", key: "failed", tone: "bad" },
+  { title: "4xx", key: "client_errors", tone: "warn" },
+  { title: "Limited", key: "limited", tone: "warn", policies: ["rate_limit"] },
+  { title: "Saved", key: "saved", tone: "saved", policies: ["retry", "hedge_after", "fallback"] },
+  { title: "Retries", key: "retries", policies: ["retry"] },
+  { title: "Hedges", key: "hedges", policies: ["hedge_after"] },
+  { title: "From cache", key: "cached", policies: ["cache"] },
+  { title: "Fallbacks", key: "fallbacks", policies: ["fallback"] },
 ];
 
-function row({ name, upstreams, policies, last_minute: tally }: RouteView): HTMLElement {
+function troubleOf({ last_minute, failed_in_a_row }: RouteView): [Tone, string] | undefined {
+  if (last_minute.requests === 0 && failed_in_a_row > 0)
+    return ["bad", failed_in_a_row === 1 ? "last one failed" : `last ${count(failed_in_a_row)} failed`];
+  return describeAlarm(last_minute);
+}
+
+function row(route: RouteView, columns: readonly Column[], withPolicies: boolean): HTMLElement {
+  const { name, upstreams, policies, last_minute } = route;
+  const trouble = troubleOf(route);
   return h(
     "tr",
     { "data-key": name },
-    h("th", { scope: "row" }, name),
+    h("th", { scope: "row" }, name, trouble && [" ", tag(...trouble)]),
     h("td.dim.optional", upstreams.join(", ")),
-    h(
-      "td.optional",
-      policies.map((policy) => tag("plain", words(policy.replace("_after", "")))),
-    ),
-    figure(tally.requests),
-    figure(tally.failed, "bad"),
-    figure(tally.saved, "saved"),
-    [tally.retries, tally.hedges, tally.cached, tally.fallbacks].map((value) =>
-      figure(value, "plain", "optional"),
-    ),
-    figure(tally.limited, "warn", "optional"),
+    withPolicies &&
+      h(
+        "td.optional",
+        policies.map((policy) => tag("plain", words(policy.replace("_after", "")))),
+      ),
+    columns.map(({ key, tone, policies }) => figure(last_minute[key], tone, policies ? "optional" : "")),
   );
 }
 
-export function showRoutes({ status: { routes, route_count }, cache }: Snapshot): void {
-  const caches = routes.some(({ policies }) => policies.includes("cache"));
+export function showRoutes({ status: { routes, matching_routes, policies }, cache }: Snapshot): void {
+  const columns = COLUMNS.filter(
+    (column) =>
+      (column.policies?.some((policy) => policies.includes(policy)) ?? true) ||
+      routes.some(({ last_minute }) => last_minute[column.key] > 0),
+  );
+  const withPolicies = policies.length > 0;
+  const titles = [
+    "Route",
+    "Upstream.optional",
+    ...(withPolicies ? ["Policies.optional"] : []),
+    ...columns.map((column) => `${column.title}.number${column.policies ? ".optional" : ""}`),
+  ];
+  const rows = routes.map((route) => row(route, columns, withPolicies));
   render(
     byId("cache"),
-    caches &&
-      `The cache holds ${plural(cache.entries, "response")}, ${bytes(cache.bytes)} of ${bytes(cache.max_bytes)}`,
+    policies.includes("cache") &&
+      `the cache holds ${plural(cache.entries, "response")}, ${bytes(cache.bytes)} of ${bytes(cache.max_bytes)}`,
   );
   render(
     byId("routes"),
-    table("routes", TITLES, h("tbody", routes.map(row))),
-    routes.length < route_count &&
-      empty(`These are the busiest of ${route_count} routes; weir status lists them all.`),
+    rows.length === 0 ? empty("No route matches.") : table("routes", titles, h("tbody", rows)),
+    routes.length < matching_routes &&
+      empty(`The first ${routes.length} of ${count(matching_routes)} routes. The filter searches them all.`),
   );
 }

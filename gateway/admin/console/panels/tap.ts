@@ -4,6 +4,7 @@ import type { RequestList, RequestView } from "../../views.ts";
 import { call, get, reasonOf } from "../client.ts";
 import { byId, render } from "../dom.ts";
 import { count } from "../format.ts";
+import { addressOf } from "../names.ts";
 import { empty } from "../widgets.ts";
 import { keyOf, requestTable } from "./request-rows.ts";
 
@@ -56,12 +57,10 @@ export class Tap {
 
   #query(): URLSearchParams {
     const fields = new FormData(this.#form);
-    const text = String(fields.get("text")).trim();
-    const outcomes = String(fields.get("outcome")).split(" ").filter(Boolean);
-    return new URLSearchParams([
-      ...(text ? [["text", text]] : []),
-      ...outcomes.map((outcome) => ["outcome", outcome]),
-    ]);
+    const text = String(fields.get("text")).trim().split(/\s+/).map(addressOf).join(" ");
+    const query = new URLSearchParams(String(fields.get("outcome")));
+    if (text) query.set("text", text);
+    return query;
   }
 
   async #listen(isNewFilter: boolean): Promise<void> {

@@ -1,15 +1,10 @@
-import type { TrafficPoint } from "../../views.ts";
 import { byId, h, render } from "../dom.ts";
 import { count, duration, percent, plural } from "../format.ts";
 import { hostsOut, type Snapshot } from "../snapshot.ts";
+import { alarmOf, sum, totalsOf } from "../totals.ts";
 import type { Tone } from "../widgets.ts";
 
-const totalOf = ({ served, saved, refused, failed }: TrafficPoint): number =>
-  served + saved + refused + failed;
-
-function sum<Item>(items: readonly Item[], pick: (item: Item) => number): number {
-  return items.reduce((total, item) => total + pick(item), 0);
-}
+const SAVING_POLICIES = ["retry", "hedge_after", "fallback", "cache"];
 
 function tile(title: string, value: string, note: string, tone: Tone = "plain"): HTMLElement {
   return h("div.tile", h("h2", title), h(`p.value.ink.${tone}`, value), h("p.dim", note));
@@ -17,31 +12,27 @@ function tile(title: string, value: string, note: string, tone: Tone = "plain"):
 
 export function showTiles(snapshot: Snapshot): void {
   const { seconds, latency, status, upstreams } = snapshot;
-  const minute = seconds.slice(-60);
+  const minute = totalsOf(seconds.slice(-60));
+  const { requests, failed, saved, client_errors } = minute;
   const latest = seconds.slice(-5);
-  const [total, failed, saved] = [
-    sum(minute, totalOf),
-    sum(minute, (point) => point.failed),
-    sum(minute, (point) => point.saved),
-  ];
-
   const hosts = sum(upstreams, (upstream) => upstream.hosts.length);
   const out = hostsOut(snapshot);
   render(
     byId("tiles"),
     tile(
       "Traffic",
-      `${count(sum(latest, totalOf) / Math.max(1, latest.length))}/s`,
-      `${count(total)} in the last minute`,
+      `${count(totalsOf(latest).requests / Math.max(1, latest.length))}/s`,
+      `${count(requests)} in the last minute`,
     ),
     tile(
       "Success",
-      percent(total - failed, total),
-      `${count(failed)} failed in the last minute`,
-      failed * 100 > total ? "bad" : "plain",
+      percent(requests - failed - client_errors, requests),
+      `${count(failed)} failed, ${count(client_errors)} got a 4xx`,
+      alarmOf(minute),
     ),
-    tile("Saved by weir", count(saved), "failures no client saw", saved > 0 ? "saved" : "plain"),
-    tile("Median latency", duration(latency.p50_ms), `p99 ${duration(latency.p99_ms)} in the last minute`),
+    (saved > 0 || status.policies.some((policy) => SAVING_POLICIES.includes(policy))) &&
+      tile("Saved by weir", count(saved), "failures no client saw", saved > 0 ? "saved" : "plain"),
+    tile("Median latency", duration(latency.p50_ms), `p99 ${duration(latency.p99_ms)}, without 4xx`),
     tile(
       "In flight",
       count(status.in_flight),
@@ -50,11 +41,12 @@ export function showTiles(snapshot: Snapshot): void {
         "client connection",
       ),
     ),
-    tile(
-      "Hosts in service",
-      `${hosts - out} of ${hosts}`,
-      plural(upstreams.length, "upstream"),
-      out > 0 ? "warn" : "plain",
-    ),
+    upstreams.length > 0 &&
+      tile(
+        "Hosts in service",
+        `${hosts - out} of ${hosts}`,
+        plural(upstreams.length, "upstream"),
+        out > 0 ? "warn" : "plain",
+      ),
   );
 }
