@@ -15,17 +15,20 @@ tracing: { sample_percent: 10 }
 
 upstreams:
   data:
-    hosts: [demo:8080, demo:8081, demo:8082]
+    hosts:
+      - { address: "demo:8080", hostname: alder }
+      - { address: "demo:8081", hostname: birch }
+      - { address: "demo:8082", hostname: cedar }
     # Short enough to watch. The defaults suit real services.
-    outlier: { consecutive_5xx: 3, base_ejection_time: 5s, max_ejection_time: 10s }
+    outlier: { consecutive_5xx: 3, base_ejection_time: 5s, max_ejection_time: 10s, failure_on: [503] }
     health_check: { path: /healthz }
   staging:
-    hosts: [demo:8083]
+    hosts: [{ address: "demo:8083", hostname: staging }]
   weather:
-    hosts: [demo:8084]
+    hosts: [{ address: "demo:8084", hostname: sky }]
     outlier: { consecutive_5xx: 3, base_ejection_time: 8s, max_ejection_percent: 100 }
   accounts:
-    hosts: [demo:8085]
+    hosts: [{ address: "demo:8085", hostname: vault }]
     credentials:
       oauth2: { token_url: "http://demo:8085/token", client_id: weir, client_secret: not-a-secret }
 
@@ -42,6 +45,11 @@ routes:
     mirror:
       upstream: staging
       compare: { ignore: [timestamp] }
+
+  - name: rivers
+    match: { prefix: /rivers }
+    upstream: data
+    retry: true
 
   - name: forecast
     match: { prefix: /forecast }

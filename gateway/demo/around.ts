@@ -29,6 +29,7 @@ function welcome(screen: Screen): void {
     Grafana: "http://localhost:3000",
     Console: "docker compose logs weir | grep 'console on'",
     Try: `curl -i http://localhost:10000${PATHS.unstable}`,
+    Why: "docker compose exec weir weir why",
     Staging: DIFF_COMMAND,
   });
 }

@@ -38,7 +38,7 @@ export async function startBackends(
     }
   };
 
-  const troubles = { stalls: 0, tokenVersion: 1 };
+  const troubles = { historyFails: false, stalls: 0, tokenVersion: 1 };
   const production = productionPages(clock, troubles);
   return {
     hosts: [await add("alder", production), await add("birch", production), await add("cedar", production)],

@@ -2,25 +2,39 @@
 import type { ConfigInput } from "../config/schema/index.ts";
 import type { Backends } from "./backends.ts";
 import { PATHS } from "./pages.ts";
-import { HEALTH_PATH } from "./server.ts";
+import { HEALTH_PATH, type Server } from "./server.ts";
 
 export const LIMIT_PER_SECOND = 20;
+/** No host serves it. */
+export const WRONG_PREFIX = "/v2/rivers";
 
-export function demoConfig({ hosts, staging, weather, accounts }: Backends): ConfigInput {
+/** So that the console calls it what the narration does. */
+const named = ({ address, name }: Server): { address: string; hostname: string } => ({
+  address,
+  hostname: name,
+});
+
+/** `mistaken` gives the config of the bad reload. */
+export function demoConfig({ hosts, staging, weather, accounts }: Backends, mistaken = false): ConfigInput {
   return {
     upstreams: {
       data: {
-        hosts: hosts.map(({ address }) => address),
-        outlier: { consecutive_5xx: 3, base_ejection_time: "5s", max_ejection_time: "10s" },
+        hosts: hosts.map(named),
+        outlier: {
+          consecutive_5xx: 3,
+          base_ejection_time: "5s",
+          max_ejection_time: "10s",
+          failure_on: [503],
+        },
         health_check: { path: HEALTH_PATH },
       },
-      staging: { hosts: [staging.address] },
+      staging: { hosts: [named(staging)] },
       weather: {
-        hosts: [weather.address],
+        hosts: [named(weather)],
         outlier: { consecutive_5xx: 3, base_ejection_time: "8s", max_ejection_percent: 100 },
       },
       accounts: {
-        hosts: [accounts.address],
+        hosts: [named(accounts)],
         credentials: {
           oauth2: {
             token_url: `http://${accounts.address}${PATHS.token}`,
@@ -38,6 +52,13 @@ export function demoConfig({ hosts, staging, weather, accounts }: Backends): Con
         retry: { retries: 2 },
         rate_limit: { requests: LIMIT_PER_SECOND, per: "1s", by: "ip" },
         mirror: { upstream: "staging", compare: { ignore: ["timestamp"] } },
+      },
+      {
+        name: "rivers",
+        match: { prefix: PATHS.rivers },
+        upstream: "data",
+        retry: true,
+        ...(mistaken && { rewrite: { prefix: WRONG_PREFIX } }),
       },
       {
         name: "forecast",

@@ -3,6 +3,7 @@
 import { Writable } from "node:stream";
 import { type Gateway, type LaunchOptions, launch } from "../app/gateway.ts";
 import { parseConfig } from "../config/parse.ts";
+import type { Config } from "../config/schema/index.ts";
 import type { Clock } from "../core/clock.ts";
 import { envoyExtension } from "../envoy/extension.ts";
 import { startBackends } from "./backends.ts";
@@ -14,7 +15,7 @@ import { createScreen, type Output } from "./screen.ts";
 import { playScript } from "./script.ts";
 import { startTraffic } from "./traffic.ts";
 
-export const ROUND_SECONDS = 72;
+export const ROUND_SECONDS = 120;
 const USUAL_ADMIN_URL = "http://127.0.0.1:9901";
 
 export interface DemoOptions {
@@ -36,11 +37,13 @@ export async function startDemo(
 ): Promise<Demo> {
   const { clock } = surroundings;
   const backends = await startBackends(clock);
+  const configOf = (mistaken: boolean): Config =>
+    parseConfig({ ...demoConfig(backends, mistaken), listen, admin });
   let gateway: Gateway;
   try {
     // The narration stands in for the log, which stays on so that the console shows each request's line.
     const logs = new Writable({ write: (_chunk, _encoding, done) => done() });
-    gateway = await launch(parseConfig({ ...demoConfig(backends), listen, admin }), {
+    gateway = await launch(configOf(false), {
       extension: envoyExtension,
       ...surroundings,
       logs,
@@ -51,13 +54,14 @@ export async function startDemo(
   }
 
   const { url, adminUrl, services } = gateway;
-  const diffCommand =
-    adminUrl && `${command} diff${adminUrl === USUAL_ADMIN_URL ? "" : ` --admin ${adminUrl}`}`;
+  const commandFor = (name: string): string | undefined =>
+    adminUrl && `${command} ${name}${adminUrl === USUAL_ADMIN_URL ? "" : ` --admin ${adminUrl}`}`;
+  const diffCommand = commandFor("diff");
   const screen = createScreen(output, clock);
   screen.welcome("a gateway in front of flaky hosts. Ctrl-C stops it.", {
     Console: adminUrl,
     Try: `curl -i ${url}${PATHS.unstable}`,
-    Staging: diffCommand,
+    Why: commandFor("why"),
   });
   const narration = narrateTo(
     screen,
@@ -66,7 +70,9 @@ export async function startDemo(
   );
   const traffic = startTraffic(url, clock);
   const operator = adminUrl === undefined ? undefined : operatorOf(adminUrl, process.env.WEIR_ADMIN_TOKEN);
-  const stage = { backends, traffic, screen, operator, diffCommand };
+  // A refusal is an event, which the narration tells.
+  const reload = (mistaken: boolean): void => void gateway.apply(configOf(mistaken)).catch(() => {});
+  const stage = { backends, traffic, screen, operator, reload, diffCommand };
   const script = playScript(stage, clock, ROUND_SECONDS, narration.turnTo);
   return {
     gateway,

@@ -1,7 +1,7 @@
 /** What weir did, told as it happens. It reads the same records as metrics and logs do. */
 
 import type { Services } from "../app/services.ts";
-import type { Timer } from "../core/clock.ts";
+import { every, type Timer } from "../core/clock.ts";
 import type { GatewayEvent } from "../core/events.ts";
 import { type Exchange, hasFailed } from "../core/exchange.ts";
 import { redactTarget } from "../core/redact.ts";
@@ -9,8 +9,9 @@ import type { MirrorReport } from "../policies/mirror/report/types.ts";
 import { narrate } from "../telemetry/narrate.ts";
 import type { Line, Screen } from "./screen.ts";
 import type { Topic } from "./script.ts";
+import { CALLERS } from "./traffic.ts";
 
-const TALLY_MS = 1000;
+const WATCH_MS = 1000;
 const STAND_INS = { cache: "a stale copy", upstream: "another upstream's reply", respond: "a fixed reply" };
 
 type Look = Omit<Line, "text">;
@@ -19,6 +20,7 @@ const EVENTS: Partial<Record<GatewayEvent["type"], Look>> = {
   host_ejected: { label: "ejected", style: "red" },
   ejection_blocked: { label: "blocked", style: "yellow" },
   host_restored: { label: "restored", style: "green" },
+  config_rejected: { label: "rejected", style: "red" },
   token_failed: { label: "token", style: "red" },
   requests_cancelled: { label: "cancelled", style: "yellow" },
   fault: { label: "fault", style: "red" },
@@ -34,6 +36,12 @@ const STORIES: Partial<Record<Topic, Look & { tell(exchange: Exchange): string |
     label: "retried",
     style: "yellow",
     tell: (exchange) => exchange.attempts.some(({ kind }) => kind === "retry") && hops(exchange),
+  },
+  caller: {
+    label: "limited",
+    style: "magenta",
+    tell: ({ cause, caller }) =>
+      cause === "rate_limited" && caller === CALLERS.web && `${caller} got 429, with Retry-After`,
   },
   cache: {
     label: "cached",
@@ -58,8 +66,8 @@ const STORIES: Partial<Record<Topic, Look & { tell(exchange: Exchange): string |
   },
 };
 
-function findings({ differences, compared }: MirrorReport): string[] {
-  return differences.map(({ field, count, examples: [example] }) => {
+function differences({ differences: fields, compared }: MirrorReport): string[] {
+  return fields.map(({ field, count, examples: [example] }) => {
     const values = example ? `: ${example.production} became ${example.staging}` : "";
     return `${field} in ${count} of ${compared} replies${values}`;
   });
@@ -76,20 +84,20 @@ export function narrateTo(screen: Screen, services: Services, names: ReadonlyMap
     screen.report({ label, style, text: text.replace(/[\w.-]+:\d+/g, (at) => names.get(at) ?? at) });
   /** Each kind of thing is told once in a scene, so the screen stays readable under any traffic. */
   const told = new Set<string>();
-  let story = STORIES.retries;
-  let refused = 0;
-  let tally: Timer | undefined;
+  let topic: Topic = "retries";
 
   function tellOnce(kind: string, look: Look, { method, target }: Exchange, text: string): void {
     if (!told.has(kind)) report(look, `${method} ${redactTarget(target)}: ${text}`);
     told.add(kind);
   }
 
-  function tellRefusals(): void {
-    report({ label: "limited", style: "magenta" }, `${refused} got 429, with Retry-After`);
-    refused = 0;
-    tally = undefined;
-  }
+  /** A scene that stages a culprit has the name of its kind. The words are those of `weir why`. */
+  const watch = every(clock, WATCH_MS, () => {
+    const finding = services.diagnosis.current.find(({ kind }) => kind === topic);
+    if (finding === undefined || told.has("finding")) return;
+    told.add("finding");
+    report({ label: "why", style: "bold" }, finding.details.text);
+  });
 
   const subscriptions = [
     records.events.subscribe((event) => {
@@ -98,11 +106,9 @@ export function narrateTo(screen: Screen, services: Services, names: ReadonlyMap
     }),
     records.exchanges.subscribe((exchange) => {
       const { cause, status, fallback } = exchange;
+      const story = STORIES[topic];
       const text = story?.tell(exchange);
-      if (cause === "rate_limited") {
-        refused++;
-        tally ??= clock.after(TALLY_MS, tellRefusals);
-      } else if (hasFailed(exchange) && cause !== "cancelled") {
+      if (hasFailed(exchange) && cause !== "cancelled") {
         tellOnce(
           "failed",
           { label: "failed", style: "red" },
@@ -116,15 +122,15 @@ export function narrateTo(screen: Screen, services: Services, names: ReadonlyMap
   ];
 
   return {
-    turnTo(topic) {
-      story = STORIES[topic];
-      told.clear();
+    turnTo(next) {
+      if (next !== topic) told.clear();
+      topic = next;
       if (topic !== "mirror") return;
-      for (const finding of services.comparisons.report().flatMap(findings))
-        report({ label: "differs", style: "red" }, finding);
+      for (const difference of services.comparisons.report().flatMap(differences))
+        report({ label: "differs", style: "red" }, difference);
     },
     cancel() {
-      tally?.cancel();
+      watch.cancel();
       for (const unsubscribe of subscriptions) unsubscribe();
     },
   };

@@ -5,6 +5,7 @@ import type { Handler, Visit } from "./server.ts";
 export const PATHS = {
   stable: "/stable-data",
   unstable: "/unstable-data",
+  rivers: "/rivers",
   search: "/search",
   export: "/export",
   forecast: "/forecast",
@@ -26,6 +27,8 @@ const RIVERS = [
 export interface Troubles {
   /** The host that was broken last. It has no flakes, or its probe could fail after the repair. */
   victim?: string;
+  /** While set, the history of any river fails. */
+  historyFails: boolean;
   /** Searches still to stall. */
   stalls: number;
   /** Raising it revokes every token issued so far. */
@@ -60,6 +63,11 @@ export function productionPages(clock: Clock, troubles: Troubles): Record<string
       const flakes = visit.host !== troubles.victim && ++unstableRequests % FAIL_ONE_IN === 0;
       if (flakes) visit.reply(503, { error: "try again later" });
       else data(visit);
+    },
+    [`${PATHS.rivers}/{id}`]: ({ reply }) => reply(200, { gauge: "working" }),
+    [`${PATHS.rivers}/{id}/history`]({ reply }) {
+      if (troubles.historyFails) reply(500, { error: "no such table" });
+      else reply(200, { levels: [4.31, 4.35, 4.38] });
     },
     [PATHS.search](visit) {
       if (troubles.stalls === 0) return visit.reply(200, { found: RIVERS });

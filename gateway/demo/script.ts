@@ -1,19 +1,28 @@
 /** What goes wrong, and when. The script only causes trouble: what weir does about it is observed. */
 import { type Clock, every, type Timer } from "../core/clock.ts";
 import type { Backends } from "./backends.ts";
-import { LIMIT_PER_SECOND } from "./config.ts";
+import { LIMIT_PER_SECOND, WRONG_PREFIX } from "./config.ts";
 import type { Operator } from "./operator.ts";
 import { FAIL_ONE_IN, PATHS } from "./pages.ts";
 import type { Screen } from "./screen.ts";
 import type { Server } from "./server.ts";
-import { REQUESTS_PER_SECOND, type Traffic } from "./traffic.ts";
+import { CALLERS, REQUESTS_PER_SECOND, SCRAPES_PER_SECOND, type Traffic } from "./traffic.ts";
 
-const BURST = 2 * LIMIT_PER_SECOND;
 const EXPORTS = 3;
 
 /** What a scene is about. Everything else that weir does meanwhile goes untold. */
 export type Topic =
-  "retries" | "limits" | "hosts" | "mirror" | "cache" | "fallback" | "token" | "hedge" | "cancel";
+  | "retries"
+  | "hosts"
+  | "endpoint"
+  | "caller"
+  | "change"
+  | "mirror"
+  | "cache"
+  | "fallback"
+  | "token"
+  | "hedge"
+  | "cancel";
 
 export interface Stage {
   readonly backends: Backends;
@@ -21,6 +30,8 @@ export interface Stage {
   readonly screen: Screen;
   /** Undefined if the gateway has no admin port. */
   readonly operator: Operator | undefined;
+  /** Reloads the gateway with a mistake in its config, or without. Undefined if the config is another's. */
+  readonly reload?: (mistaken: boolean) => void;
   /** How the reader runs `weir diff`; undefined if they cannot. */
   readonly diffCommand: string | undefined;
 }
@@ -41,14 +52,6 @@ const SCENES: readonly Scene[] = [
   },
   {
     atSecond: 4,
-    topic: "limits",
-    play({ traffic }) {
-      traffic.send(PATHS.stable, BURST);
-      return `A client sends ${BURST} requests at once, against a limit of ${LIMIT_PER_SECOND} a second.`;
-    },
-  },
-  {
-    atSecond: 8,
     topic: "hosts",
     play({ backends }, victim) {
       backends.troubles.victim = victim.name;
@@ -57,7 +60,7 @@ const SCENES: readonly Scene[] = [
     },
   },
   {
-    atSecond: 18,
+    atSecond: 14,
     topic: "hosts",
     play(_, victim) {
       victim.failing = false;
@@ -65,35 +68,70 @@ const SCENES: readonly Scene[] = [
     },
   },
   {
-    atSecond: 28,
-    topic: "mirror",
-    play: ({ diffCommand }) =>
-      `Staging runs the next release, on copies of ${PATHS.stable}.${diffCommand ? ` The full report: ${diffCommand}` : ""}`,
+    atSecond: 24,
+    topic: "endpoint",
+    play({ backends }) {
+      backends.troubles.historyFails = true;
+      return "A release breaks the history of rivers on every host, until it is rolled back.";
+    },
   },
   {
-    atSecond: 34,
+    atSecond: 37,
+    topic: "endpoint",
+    play({ backends }) {
+      backends.troubles.historyFails = false;
+      return undefined;
+    },
+  },
+  {
+    atSecond: 40,
+    topic: "caller",
+    play({ traffic }) {
+      traffic.scraping = true;
+      return `A ${CALLERS.scraper} sends ${SCRAPES_PER_SECOND} requests a second, against a limit of ${LIMIT_PER_SECOND} that all share.`;
+    },
+  },
+  {
+    atSecond: 56,
+    topic: "change",
+    play({ traffic, reload }) {
+      traffic.scraping = false;
+      reload?.(true);
+      return `The ${CALLERS.scraper} stops.${reload ? ` Someone edits the config, and sends ${PATHS.rivers} to ${WRONG_PREFIX}.` : ""}`;
+    },
+  },
+  {
+    atSecond: 72,
+    topic: "mirror",
+    play({ reload, diffCommand }) {
+      reload?.(false);
+      return `${reload ? "That is undone. " : ""}Staging runs the next release, on copies of ${PATHS.stable}.${diffCommand ? ` The full report: ${diffCommand}` : ""}`;
+    },
+  },
+  {
+    atSecond: 76,
     topic: "cache",
     play: () => `Clients ask for ${PATHS.forecast} more often than it changes.`,
   },
   {
-    atSecond: 38,
+    atSecond: 80,
     topic: "fallback",
     play({ backends: { weather }, traffic }) {
       weather.failing = true;
       traffic.send(`${PATHS.forecast}?day=tomorrow`);
-      return `Host ${weather.name}, the only one with the forecast, breaks.`;
+      return `Host ${weather.name}, the only one with the forecast, breaks for 8 seconds.`;
     },
   },
   {
-    atSecond: 46,
+    atSecond: 88,
     topic: "hosts",
     play({ backends: { weather } }) {
       weather.failing = false;
-      return `Host ${weather.name} is repaired.`;
+      return undefined;
     },
   },
   {
-    atSecond: 54,
+    atSecond: 96,
     topic: "token",
     play({ backends }) {
       backends.troubles.tokenVersion++;
@@ -101,7 +139,7 @@ const SCENES: readonly Scene[] = [
     },
   },
   {
-    atSecond: 58,
+    atSecond: 100,
     topic: "hedge",
     play({ backends }) {
       backends.troubles.stalls = 1;
@@ -109,7 +147,7 @@ const SCENES: readonly Scene[] = [
     },
   },
   {
-    atSecond: 62,
+    atSecond: 104,
     topic: "cancel",
     play({ traffic, operator }) {
       if (operator === undefined) return undefined;
@@ -118,7 +156,7 @@ const SCENES: readonly Scene[] = [
     },
   },
   {
-    atSecond: 64,
+    atSecond: 106,
     topic: "cancel",
     play({ operator, screen }) {
       void operator?.cancel("export").then((refusal) => {

@@ -25,7 +25,7 @@ export interface Server {
 
 export const HEALTH_PATH = "/healthz";
 
-/** `pages` are its handlers by path. */
+/** `pages` are its handlers by path, in which `{id}` stands for a number. */
 export async function startServer(
   name: string,
   at: Address,
@@ -37,7 +37,8 @@ export async function startServer(
       response.writeHead(status, { "content-type": "application/json", "x-served-by": name });
       response.end(`${JSON.stringify(body)}\n`);
     };
-    const page = Object.hasOwn(pages, path) ? pages[path] : undefined;
+    const template = path.replace(/(?<=\/)\d+(?=\/|$)/g, "{id}");
+    const page = Object.hasOwn(pages, template) ? pages[template] : undefined;
     if (path === HEALTH_PATH) reply(200, { ok: true });
     else if (server.failing) reply(503, { error: "try again later" });
     else if (page === undefined) reply(404, { error: "not found", try: Object.keys(pages) });

@@ -34,28 +34,32 @@ async function demo() {
     while (clock.now() < second * 1000) {
       await clock.advance(100);
       const now = clock.now() / 1000;
-      const sent = Math.round(now * 10) + (now >= 4 ? 40 : 0) + (now >= 38 ? 1 : 0) + (now >= 62 ? 3 : 0);
+      const beats = Math.round(now * 10);
+      const scrapes = 5 * Math.min(Math.max(0, beats - 399), 160);
+      const sent = 2 * beats + scrapes + (now >= 80 ? 1 : 0) + (now >= 104 ? 3 : 0);
       // Only the stalled search and the exports wait for the clock.
       const waits = ({ exchange }) =>
-        (exchange.route === "search" && now === 58 && exchange.attempts.length > 0) ||
-        (exchange.route === "export" && now < 64);
+        (exchange.route === "search" && now === 100 && exchange.attempts.length > 0) ||
+        (exchange.route === "export" && now < 106);
       while (ended.length + [...inFlight].filter(waits).length < sent) await setTimeout(1);
       // The host has to have the search before the hedge is due.
-      if (now === 58) await expect.poll(() => clock.pending()).toContain(1000);
+      if (now === 100) await expect.poll(() => clock.pending()).toContain(1000);
+      if (now === 56 || now === 72) await expect.poll(() => gateway.lastReload?.time).toBe(clock.wall());
+      await gateway.services.diagnosis.working;
     }
   }
   return { gateway, output, ended, playUntil };
 }
 
 describe("the demo", () => {
-  it("tells each of its stories once, and no client sees a failure", async () => {
+  it("tells each of its stories once, and quotes the culprits that weir finds", async () => {
     const { gateway, output, ended, playUntil } = await demo();
     const labels = () => output.text.match(/(?<=^ \d:\d\d {4})\w+/gm);
     expect(output.text).toContain(`Console   ${gateway.adminUrl}`);
-    expect(output.text).toContain(`weir diff --admin ${gateway.adminUrl}`);
+    expect(output.text).toContain(`weir why --admin ${gateway.adminUrl}`);
 
-    await playUntil(27);
-    expect(labels()).toEqual(["retried", "limited", "ejected", "ejected", "restored"]);
+    await playUntil(23);
+    expect(labels()).toEqual(["retried", "ejected", "ejected", "restored"]);
     expect(output.text).toMatch(/retried +GET \/unstable-data: 503 from \w+, then 200 from \w+/);
     expect(output.text).toContain("birch of data is ejected for 5s: 3 failures in a row (503, 503, 503)");
 
@@ -63,15 +67,24 @@ describe("the demo", () => {
     expect(inConsole.text).toMatch(/"log(_line)?":\s*"/);
 
     await playUntil(ROUND_SECONDS - 1);
-    expect(labels().slice(5)).toEqual([
+    expect(labels().slice(4)).toEqual([
+      ...["failed", "why", "limited", "why", "why"],
       ...["differs", "cached", "fallback", "fallback", "ejected", "restored"],
       ...["token", "hedged", "cancelled"],
     ]);
     expect(output.text).toMatch(/differs +items\[\*\]\.level in \d+ of \d+ replies: [\d.]+ became "[\d.]+"/);
+    expect(output.text).toMatch(/why +Since .* of GET \/rivers\/\{id\}\/history fail with 500/);
+    expect(output.text).toMatch(/why +Since .* scraper sends/);
+    expect(output.text).toMatch(/why +Since .* changed routes\.rivers\.rewrite .*\/v2\/rivers/);
+    expect(output.text).toContain(`weir diff --admin ${gateway.adminUrl}`);
+    const { upstreams } = JSON.parse((await send(gateway.adminUrl, "/api/upstreams")).text);
+    expect(upstreams[0].hosts.map(({ name }) => name)).toEqual(["alder", "birch", "cedar"]);
     expect(output.text).toContain("401 from vault, then 200 from vault with a new token");
     expect(output.text).toContain("requests cancelled through the admin API: 3");
     expect(output.text.split("\n").length).toBeLessThan(50);
-    expect(new Set(ended.map(({ status, cause }) => cause ?? status))).toEqual(
+    // No client sees a failure, but for those that the script stages on the rivers.
+    const unstaged = ended.filter(({ route }) => route !== "rivers");
+    expect(new Set(unstaged.map(({ status, cause }) => cause ?? status))).toEqual(
       new Set([200, "rate_limited", "cancelled"]),
     );
   });

@@ -168,7 +168,8 @@ describe("docker-compose.yml", () => {
 
 describe(WEIR_FILE, () => {
   it("is the gateway of `weir demo`", async () => {
-    const [alder, birch, cedar, staging, weather, accounts] = LISTENS.demo.map((port) => ({
+    const [alder, birch, cedar, staging, weather, accounts] = LISTENS.demo.map((port, index) => ({
+      name: ["alder", "birch", "cedar", "staging", "sky", "vault"][index],
       address: `demo:${port}`,
     }));
     const { upstreams, routes } = parseConfig(
