@@ -143,7 +143,10 @@ export class RequestBody {
   open(onProgress: () => void): Buffer | BodyStream {
     this.rewind();
     const whole = this.trailers.length === 0 ? this.whole() : undefined;
-    if (whole !== undefined) return whole;
+    if (whole !== undefined) {
+      this.#invite();
+      return whole;
+    }
     const reader = this.#reader;
     return {
       pipe: (sink) =>
@@ -206,12 +209,17 @@ export class RequestBody {
     this.#sink = sink;
     this.#sinkIsFull = false;
     this.#onProgress = onProgress;
-    if (!this.invited && !this.ended) this.#upload?.invite?.();
-    this.invited = true;
-    this.#onInvited?.();
-    this.#onInvited = undefined;
+    this.#invite();
     this.prefetch();
     this.#pump();
+  }
+
+  /** Even if it has come already: Node closes a connection whose client asked and never heard. */
+  #invite(): void {
+    if (this.invited) return;
+    this.invited = true;
+    this.#upload?.invite?.();
+    this.#onInvited?.();
   }
 
   #pump(): void {
