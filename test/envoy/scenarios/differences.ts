@@ -44,9 +44,9 @@ export const differences: Difference[] = [
     weir: { got: [having("X-Reply")], saw: { app: [[having("X-Request")]] } },
   },
   {
-    name: "a kept-alive connection is spelled out",
+    name: "a kept-alive connection is spelled out to the client",
     envoy: { got: [lacking("connection")], saw: { app: [[lacking("connection")]] } },
-    weir: { got: [having("Connection")], saw: { app: [[having("connection")]] } },
+    weir: { got: [having("Connection")], saw: { app: [[lacking("connection")]] } },
   },
   {
     name: "a bodiless OPTIONS states no length",
