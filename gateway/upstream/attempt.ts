@@ -143,6 +143,11 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched, Judged, 
     return this.#body !== undefined;
   }
 
+  /** A success counts once its body is whole, but a probe cannot wait out what may be an endless stream. */
+  get #judgesEarly(): boolean {
+    return this.lease.testsRecovery && !this.statedLength;
+  }
+
   start(): void {
     const { request, exchange, cancellation } = this.call;
     const { host } = this.lease;
@@ -189,9 +194,8 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched, Judged, 
     if (!this.statedLength) this.#openEnded = raw;
     const { grpc } = this.call.exchange;
     const counted = this.#noteStatus(status, raw);
-    // A success counts once its body is whole, but a probe cannot wait out an endless stream.
     // A gRPC head says nothing yet, so that probe waits for the first message.
-    if (counted >= 500 || (this.lease.testsRecovery && grpc === undefined)) this.#judge.answer(this);
+    if (counted >= 500 || (this.#judgesEarly && grpc === undefined)) this.#judge.answer(this);
     this.#pass(status, statusText, endToEnd(raw), new ReplyBody(this));
   }
 
@@ -206,7 +210,7 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched, Judged, 
   onData(chunk: Buffer, giveBack?: () => void): boolean {
     this.moved();
     this.#chunks++;
-    if (this.lease.testsRecovery) this.#judge.answer(this);
+    if (this.#judgesEarly) this.#judge.answer(this);
     const body = this.#body;
     if (body instanceof ReplyBody && (giveBack ? body.lend(chunk, giveBack) : body.push(chunk))) return true;
     this.watchdog.pause();
