@@ -68,6 +68,7 @@ export class Gateway implements Control {
     options.observer?.(records);
     this.#listeners = new Listeners(
       clock,
+      () => this.services.shedder.onAccept(),
       observeServer(this.telemetry.metrics, records.events, () => this.listeners),
     );
     this.#reloader = new Reloader(

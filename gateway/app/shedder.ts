@@ -11,8 +11,10 @@ import type { Cancellation } from "../core/cancellation.ts";
 import type { Cause } from "../core/causes.ts";
 import { type Clock, workingTime } from "../core/clock.ts";
 
-/** Enough for batched writes to pay. Turns stay short, which matters as Node accepts one connection in each. */
+/** Enough for batched writes to pay. */
 export const STARTS_PER_TURN = 64;
+/** Node accepts one connection in each turn. While more may wait for that, short turns let them in. */
+export const STARTS_WHILE_ACCEPTING = 4;
 export const MAX_WAITING = 20_000;
 const REFUSALS_PER_TURN = 512;
 /** A queue that falls below this share of its recent peak is a backlog that is clearing. */
@@ -34,6 +36,7 @@ export class Shedder {
   /** Above 0 only while nobody waits. It is renewed once spent, so a quiet gateway seldom asks for a turn. */
   #allowance = STARTS_PER_TURN;
   #shedding = false;
+  #accepted = false;
   /** The queue is judged each time it has stood for another `maxWaitMs`. */
   #period = { start: 0, peak: 0, overdue: false };
 
@@ -43,6 +46,10 @@ export class Shedder {
 
   get waiting(): number {
     return this.#queue.length;
+  }
+
+  onAccept(): void {
+    this.#accepted = true;
   }
 
   /** Whether a request may start at once. If not, it must `wait`. */
@@ -73,7 +80,8 @@ export class Shedder {
   }
 
   readonly #turn = (): void => {
-    this.#allowance = STARTS_PER_TURN;
+    this.#allowance = this.#accepted && this.#queue.length > 0 ? STARTS_WHILE_ACCEPTING : STARTS_PER_TURN;
+    this.#accepted = false;
     if (this.#queue.length === 0) return;
     const cutoff = this.#cutoff(workingTime(this.#clock));
     let refusals = 0;

@@ -22,6 +22,7 @@ export interface ListenerGroup {
   /** While set, replies tell kept-alive clients to leave. */
   readonly draining: boolean;
   readonly full: boolean;
+  accepted(): void;
   refused(listener: string, reason: Refusal): void;
   /** A listener that has stopped has lost its last connection. */
   emptied(listener: Listener): void;
@@ -171,6 +172,7 @@ export class Listener implements ListenerView {
       return;
     }
     this.accepted++;
+    this.#group.accepted();
     this.#clients.add(client);
     if (this.#sweep === undefined) this.#scheduleSweep();
     tcp.on("close", () => {

@@ -16,6 +16,7 @@ export interface ListenerChange {
 
 export class Listeners implements ListenerGroup {
   readonly clock: Clock;
+  readonly accepted: ListenerGroup["accepted"];
   readonly refused: ListenerGroup["refused"];
   /** In the config's order. */
   current: readonly Listener[] = [];
@@ -25,8 +26,9 @@ export class Listeners implements ListenerGroup {
   #maxConnections = 0;
   #onEmpty: (() => void)[] = [];
 
-  constructor(clock: Clock, refused: ListenerGroup["refused"]) {
+  constructor(clock: Clock, accepted: ListenerGroup["accepted"], refused: ListenerGroup["refused"]) {
     this.clock = clock;
+    this.accepted = accepted;
     this.refused = refused;
   }
 
