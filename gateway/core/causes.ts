@@ -14,6 +14,9 @@ export interface Handling {
   readonly title: string;
 }
 
+/** Who is to blame for a failure, once its circumstances are known. */
+export type Suspect = Handling["fault"] | "change";
+
 function row(
   status: number,
   fault: Handling["fault"],

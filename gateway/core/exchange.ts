@@ -3,7 +3,7 @@
  * and tap are views of it, so they cannot disagree. Times ending in `At` are monotonic.
  */
 
-import { CAUSES, type Cause } from "./causes.ts";
+import { CAUSES, type Cause, type Suspect } from "./causes.ts";
 import type { GrpcCall } from "./grpc.ts";
 import type { HeaderList } from "./headers.ts";
 import type { Trace } from "./trace-context.ts";
@@ -20,6 +20,12 @@ export type RetryDecision =
   | "retry_after_too_long"
   | "no_time"
   | "no_host";
+
+/** An attempt that has not ended. */
+export interface RunningAttempt {
+  /** How long the host has taken so far over its head, or else its body. It is 0 for a stream, and while the client is awaited. */
+  hostMs(now: number): number;
+}
 
 export interface Attempt {
   readonly kind: AttemptKind;
@@ -42,6 +48,8 @@ export interface Attempt {
   /** When the response headers came. */
   answeredAt: number | undefined;
   endedAt: number | undefined;
+  /** Set until it ends. */
+  running: RunningAttempt | undefined;
   /** The part of the wait for the headers in which the client was still sending. */
   uploadMs: number;
   /** How long the reply stood still because the client did not read. */
@@ -51,6 +59,8 @@ export interface Attempt {
   status: number | undefined;
   grpcStatus: number | undefined;
   cause: Cause | undefined;
+  /** Whose fault that was. Undefined where the table of causes has the last word, as for a 5xx. */
+  suspect: Suspect | undefined;
   /** The system's own words, such as ECONNREFUSED. Never shown to clients. */
   detail: string | undefined;
   /** This attempt's failure put the host out. */

@@ -2,6 +2,7 @@
 import { NO_ROUTE } from "../config/schema/index.ts";
 import type { Exchange } from "../core/exchange.ts";
 import { formatDuration } from "../core/text.ts";
+import { OUR_SHORTAGE } from "../upstream/transport/dial.ts";
 import { type Place, SLICE_MS } from "./cell.ts";
 import {
   add,
@@ -55,8 +56,11 @@ export function describe(trouble: Trouble, context: Context): Suspicion {
   const upstream = within(rows, "upstream");
   const { subject, ...suspect } = suspectOf(trouble, route, context);
   const spread =
-    suspect.kind === "host" || upstream === null ? "" : spreadOver(rows, context.hostsOf(upstream));
+    suspect.kind === "host" || signal === "dropped" || upstream === null
+      ? ""
+      : spreadOver(rows, context.hostsOf(upstream));
   const remarks = [
+    signal === "dropped" ? shortageIn(context.examples) : "",
     comparison(trouble),
     hidden >= 0.05 ? `Retries and fallbacks hid ${percent(hidden)} of them.` : "",
   ];
@@ -67,7 +71,7 @@ export function describe(trouble: Trouble, context: Context): Suspicion {
     symptom: symptomOf(signal),
     since: context.since,
     observation: `${percent(shareOf(sample))} of ${subject} ${predicateOf(trouble)}${spread}`,
-    remarks: remarks.join(" ").trim(),
+    remarks: remarks.filter(Boolean).join(" "),
     requests: Math.round(sample.requests),
     affected: Math.round(sample.affected),
     usual_percent: percentOf(shareOf(pool(rows.map(({ past }) => past)))),
@@ -79,7 +83,7 @@ export function describe(trouble: Trouble, context: Context): Suspicion {
 }
 
 function suspectOf(
-  { group: { scope, name }, rows, reason }: Trouble,
+  { group: { scope, name }, rows, reason, signal }: Trouble,
   route: string | null,
   { hostsOf, isOut }: Context,
 ): Pick<Suspicion, "kind" | "suspect"> & { subject: string } {
@@ -90,7 +94,7 @@ function suspectOf(
   const hasPeers = hostsOf(upstream).some((host) => host !== name && !isOut(upstream, host));
   if (scope === "host" && (hasPeers || hostsOf(upstream).length < 2))
     return { kind: scope, suspect: name, subject: `requests to ${name} of ${upstream}` };
-  if (scope === "gateway" || upstream === "") {
+  if (signal === "dropped" || upstream === "") {
     const subject = scope === "route" && route !== null ? `requests on route ${route}` : "all requests";
     return { kind: "gateway", suspect: String(reason), subject };
   }
@@ -140,6 +144,13 @@ function spreadOver(rows: readonly Row[], hosts: readonly string[]): string {
   return count < hosts.length
     ? `, on ${count} of ${hosts.length} hosts`
     : `, on ${count === 2 ? "both" : `all ${count}`} hosts`;
+}
+
+function shortageIn(examples: readonly Exchange[]): string {
+  const attempt = examples
+    .flatMap(({ attempts }) => attempts)
+    .find(({ detail = "" }) => OUR_SHORTAGE.has(detail));
+  return attempt === undefined ? "" : `It is short of sockets or memory (${attempt.detail}).`;
 }
 
 /** With its peers if it has any, or else with its own past. */

@@ -3,7 +3,6 @@ import { NO_ROUTE } from "../config/schema/index.ts";
 import { CAUSES } from "../core/causes.ts";
 import { type Attempt, type Exchange, hasFailed, OTHER } from "../core/exchange.ts";
 import { effectiveStatus } from "../core/grpc.ts";
-import { getHeader } from "../core/headers.ts";
 import { type Cell, type Reason, SLICE_MS } from "./cell.ts";
 import { Cells } from "./cells.ts";
 import { add, bucketOf, type Signal, SLOT, signalOf4xx, type Timing } from "./counts.ts";
@@ -50,14 +49,12 @@ export class Recorder {
     for (const { exchange } of running) {
       if (now - exchange.startedAt < OVERDUE_MS || seen++ >= MAX_OVERDUE) break;
       const attempt = exchange.attempts.at(-1);
-      if (attempt === undefined || attempt.endedAt !== undefined || this.#overdue.has(attempt)) continue;
-      const { answeredAt, startedAt } = attempt;
-      // A body of no stated length may be a stream, which is meant to last.
-      if (answeredAt !== undefined && !getHeader(exchange.replyHeaders ?? [], "content-length")) continue;
+      if (attempt?.running === undefined || this.#overdue.has(attempt)) continue;
+      const ms = attempt.running.hostMs(now);
+      if (ms < OVERDUE_MS) continue;
       const cell = this.#cellOf(exchange, attempt.upstream, attempt.host);
-      const timing = answeredAt === undefined ? "slow_head" : "slow_body";
-      const ms = now - (answeredAt ?? startedAt);
-      if (cell === undefined || ms < OVERDUE_MS || bucketOf(ms) < cell.slowFrom[timing]) continue;
+      const timing = attempt.answeredAt === undefined ? "slow_head" : "slow_body";
+      if (cell === undefined || bucketOf(ms) < cell.slowFrom[timing]) continue;
       this.#overdue.add(attempt);
       this.#time(cell, timing, now - ms, now, exchange);
     }
@@ -71,16 +68,23 @@ export class Recorder {
     const status = effectiveStatus(attempt.status ?? 0, attempt.grpcStatus);
     const fault = cause === undefined ? undefined : CAUSES[cause].fault;
     if (cause !== undefined && (fault === "host" || fault === "upstream")) {
-      this.#fail(cell, cause === "upstream_error" ? status : cause, exchange);
+      const reason = cause === "upstream_error" ? status : cause;
+      if (attempt.suspect === "gateway") this.#mark(cell, "dropped", reason, exchange);
+      // Of the hosts' answers, only gRPC's 404 is ever laid to the client.
+      else if (attempt.suspect === "client")
+        this.#turnAway(cell, reason === cause ? 400 : 404, exchange, reason);
+      else this.#fail(cell, reason, exchange);
     } else if (cause === "internal_error") {
       this.#mark(cell, "dropped", cause, exchange);
     } else if (status >= 400) {
       this.#turnAway(cell, status, exchange);
     } else if (endedAt - startedAt < OVERDUE_MS || !this.#overdue.has(attempt)) {
       // An attempt that lost to a hedge, or whose client gave up, took at least this long.
-      this.#time(cell, "slow_head", startedAt - attempt.queuedMs, answeredAt ?? endedAt, exchange);
-      if (answeredAt !== undefined && !isStream(exchange, endedAt - answeredAt))
-        this.#time(cell, "slow_body", answeredAt, endedAt, exchange);
+      // The time spent waiting for the client, to send or to read, is left out.
+      const askedAt = startedAt - attempt.queuedMs + attempt.uploadMs;
+      this.#time(cell, "slow_head", askedAt, answeredAt ?? endedAt, exchange);
+      if (answeredAt !== undefined && !attempt.streamed)
+        this.#time(cell, "slow_body", answeredAt + attempt.heldBackMs, endedAt, exchange);
     }
   }
 
@@ -131,10 +135,4 @@ export class Recorder {
     const { route = NO_ROUTE, method, endpoint = "", caller = "" } = exchange;
     return this.cells.of(route, METHODS.has(method) ? method : OTHER, endpoint, caller, upstream, host);
   }
-}
-
-/** Headers are read only for the few bodies that took a while. */
-function isStream({ status, grpc, replyHeaders = [] }: Exchange, bodyMs: number): boolean {
-  if (status === 101 || grpc !== undefined) return true;
-  return bucketOf(bodyMs) > 0 && getHeader(replyHeaders, "content-type")?.includes("event-stream") === true;
 }

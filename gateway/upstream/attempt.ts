@@ -4,7 +4,7 @@ import type { Duplex } from "node:stream";
 import type { FaultHandler } from "../core/cancellation.ts";
 import { CAUSES, type Cause } from "../core/causes.ts";
 import { type Clock, timeLimit } from "../core/clock.ts";
-import type { Attempt } from "../core/exchange.ts";
+import type { Attempt, RunningAttempt } from "../core/exchange.ts";
 import { effectiveStatus, grpcStatusIn } from "../core/grpc.ts";
 import { endToEnd, getHeader, type HeaderList } from "../core/headers.ts";
 import { discard, failure, type Reply, retryAfter } from "../core/reply.ts";
@@ -78,7 +78,7 @@ export function attempt(options: AttemptOptions): UpstreamHandler {
   };
 }
 
-class Forwarding implements Receiver, BodySource, TunnelOwner, Watched, Judged, FaultHandler {
+class Forwarding implements Receiver, BodySource, TunnelOwner, Watched, Judged, RunningAttempt, FaultHandler {
   readonly call: UpstreamCall;
   readonly lease: Lease;
   readonly watchdog: Watchdog;
@@ -126,12 +126,14 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched, Judged, 
       tlsMs: undefined,
       answeredAt: undefined,
       endedAt: undefined,
+      running: this,
       uploadMs: 0,
       heldBackMs: 0,
       streamed: false,
       status: undefined,
       grpcStatus: undefined,
       cause: undefined,
+      suspect: undefined,
       detail: undefined,
       ejected: false,
       retry: undefined,
@@ -146,6 +148,14 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched, Judged, 
   /** A success counts once its body is whole, but a probe cannot wait out what may be an endless stream. */
   get #judgesEarly(): boolean {
     return this.lease.testsRecovery && !this.statedLength;
+  }
+
+  hostMs(now: number): number {
+    const { answeredAt, streamed } = this.record;
+    if (streamed || this.watchdog.paused || this.call.request.body?.starved) return 0;
+    if (answeredAt === undefined) return this.watchdog.waitedMs(now);
+    const bodyMs = now - answeredAt - this.watchdog.heldBackMs;
+    return this.#openEnded !== undefined && isStream(this.#openEnded, bodyMs, this.#chunks) ? 0 : bodyMs;
   }
 
   start(): void {
@@ -271,6 +281,7 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched, Judged, 
     const record = this.record;
     const wasRunning = record.endedAt === undefined;
     record.endedAt ??= this.#clock.now();
+    record.running = undefined;
     record.cause ??= "internal_error";
     this.watchdog.stop();
     this.lease.release();
@@ -335,6 +346,7 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched, Judged, 
 
     this.record = { ...record };
     record.cause = "abandoned";
+    record.running = undefined;
     record.endedAt = this.#clock.now();
     this.#resolve(failure("abandoned", [], record));
     const left = overall - this.watchdog.ranMs(record.endedAt);
@@ -363,6 +375,7 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched, Judged, 
     const record = this.record;
     if (record.endedAt !== undefined) return false;
     record.endedAt = this.#clock.now();
+    record.running = undefined;
     record.detail = detail;
     this.watchdog.stop();
     this.#noteEnd(record.endedAt);

@@ -1,8 +1,5 @@
 /** Whose fault a failed attempt is. Nothing else decides that, and only a host's own faults eject it. */
-import { CAUSES, type Cause, type Handling } from "../core/causes.ts";
-
-/** `upstream` is the group's trouble, or unproven. */
-export type Suspect = Handling["fault"] | "change";
+import { CAUSES, type Cause, type Suspect } from "../core/causes.ts";
 
 export interface Circumstances {
   /** The host had sent its head. */
@@ -42,7 +39,7 @@ type Rule = readonly [causes: readonly Cause[], when: (it: Circumstances) => boo
  */
 // biome-ignore format: a table reads best in columns
 const RULES: readonly Rule[] = [
-  [["reset"],                   (it) => it.shortage,                         "gateway"],
+  [["reset", "overloaded"],     (it) => it.shortage,                         "gateway"],
   // A server is right to hang up on a request that it cannot take, and on a peer that keeps it waiting.
   [["reset", "protocol_error"], (it) => it.excessive && !it.answered,        "client"],
   [["reset"],                   (it) => it.awaitedClient,                    "client"],

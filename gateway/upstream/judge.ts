@@ -109,6 +109,8 @@ export class Judge {
       unprovenTimeout: shortenedTimeouts?.missed(lease.host, call.exchange, record, cause) === true,
       unknownMethod: lacksMethod && !this.#answerTimes.anyServes(available, target, now),
     });
+    // A 5xx that is then discarded keeps its own cause.
+    if (cause === record.cause) record.suspect = suspect;
     return suspect === "host";
   }
 }

@@ -79,8 +79,13 @@ export function rig(routeNames: string[], options: Partial<DiagnosisOptions> = {
         startedAt: clock.time,
         answeredAt: undefined,
         endedAt: undefined,
+        running: { hostMs: (now: number) => now - (attempt.answeredAt ?? attempt.startedAt) },
+        uploadMs: 0,
+        heldBackMs: 0,
+        streamed: false,
         status: undefined,
         cause: undefined,
+        suspect: undefined,
       };
       exchange.attempts.push(attempt);
       return attempt;

@@ -79,7 +79,7 @@ export function simulate(dice: Dice, world: World, happenings: Happening[]) {
       judge(route.upstream, host.address, cause !== undefined);
       if (cause === undefined) exchange.replyHeaders = ["content-length", "1024"];
       clock.after(cause === undefined ? bodyMs : 0, () => {
-        Object.assign(record, { cause, endedAt: clock.time });
+        Object.assign(record, { cause, endedAt: clock.time, running: undefined });
         const retries =
           route.retries && cause !== undefined && cause !== "timeout" && exchange.attempts.length < 3;
         if (retries) attempt(flow, exchange, done);
