@@ -4,6 +4,7 @@ import { graph } from "../kit/panels.ts";
 import { perSecond, quantile, ROUTE, series, share, total } from "../kit/promql.ts";
 import { type Column, list } from "../kit/tables.ts";
 import { JUDGED, meanByPhase, PHASES } from "./attempts.ts";
+import { bodies } from "./bodies.ts";
 import { CLIENT_ERROR, causes, grpc, requests, statuses, tiles } from "./headline.ts";
 
 const ENDPOINT = `${ROUTE}, endpoint=~"$endpoint"`;
@@ -188,6 +189,7 @@ export const route = board({
         },
       }),
     ],
+    "Body limit and compression": bodies,
     gRPC: [grpc],
   },
 });

@@ -4,6 +4,8 @@
  */
 import type { RouteConfig } from "../config/schema/route.ts";
 import { type Call, chain, type Handler, type Policy } from "../core/call.ts";
+import { bodyLimit } from "../policies/body-limit.ts";
+import { compress } from "../policies/compress/compress.ts";
 import { cors } from "../policies/cors.ts";
 import { credentials } from "../policies/credentials/credentials.ts";
 import { fallback, fallbackChain } from "../policies/fallback.ts";
@@ -16,6 +18,7 @@ import { chooseUpstream } from "../policies/split.ts";
 import { timeout } from "../policies/timeout.ts";
 import { redirect } from "../routing/redirect.ts";
 import { refuse, respond } from "../routing/respond.ts";
+import { reverse } from "../routing/reverse.ts";
 import { editResponse, rewrite } from "../routing/rewrite.ts";
 import { attempt, NO_TIMEOUTS } from "../upstream/attempt.ts";
 import type { UpstreamCall, UpstreamHandler } from "../upstream/call.ts";
@@ -23,8 +26,10 @@ import type { StageOptions } from "./stage-options.ts";
 
 export function pipeline(route: RouteConfig, options: StageOptions): Handler {
   return chain<Call>(
+    route.compress && compress(route.compress, options.compress),
     route.response_headers && editResponse(route.response_headers, options.responseEdits),
     ...guards(route, options),
+    route.max_request_body ? bodyLimit(route.max_request_body) : undefined,
   )(answer(route, options));
 }
 
@@ -56,6 +61,7 @@ function answer(route: RouteConfig, options: StageOptions): Handler {
 
   return chain<Call>(
     rules.beforeRewrite?.(route),
+    route.rewrite?.reverse && reverse(route.rewrite, route.match, options.reverse),
     (route.rewrite || route.request_headers) && rewrite(route, options.rewrite),
   )(chooseUpstream(route, options.split, forward));
 }

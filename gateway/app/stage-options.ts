@@ -22,6 +22,11 @@ export function stageOptions(services: Services, rules: Rules, compileFormat: Fo
     abandoned: services.abandoned,
     redirect: { ...rules.redirect, literalPaths },
     cors: { ...rules.cors, random },
+    compress: { heldBytes },
+    reverse: {
+      namesOf: (name: string) =>
+        upstreams.find(name)?.hosts.flatMap((host) => [host.authority, host.label]) ?? [],
+    },
     rateLimit: { ...rules.rateLimit, ...matching, clock, limiters, compileFormat },
     fault: { ...matching, clock },
     split: { upstreams, random, rewrite, responseEdits },

@@ -36,6 +36,7 @@ export const CAUSES = {
   no_route:            row(404, "client",   "never",      "destination_not_found",    "no route matches the request"),
   connect_refused:     row(405, "client",   "never",      "http_request_denied",      "CONNECT is not served"),
   client_timeout:      row(408, "client",   "never",      "http_request_error",       "the client stalled"),
+  request_too_large:   row(413, "client",   "never",      "http_request_denied",      "the request's body is too large"),
   expectation_failed:  row(417, "client",   "never",      "http_request_error",       "the only expectation known is 100-continue"),
   http10_refused:      row(426, "client",   "never",      "http_request_error",       "HTTP/1.0 is not served here"),
   rate_limited:        row(429, "client",   "never",      "http_request_denied",      "rate limit exceeded"),
@@ -69,6 +70,8 @@ export const CAUSES = {
   // An attempt whose reply was no longer wanted.
   abandoned:           row(503, "gateway",  "never",      "proxy_internal_response",  "the attempt was abandoned"),
   shutting_down:       row(503, "gateway",  "never",      "proxy_internal_response",  "the gateway is shutting down"),
+  middleware_error:    row(500, "gateway",  "never",      "proxy_internal_error",     "the route's middleware failed"),
+  middleware_timeout:  row(504, "gateway",  "never",      "proxy_internal_error",     "the route's middleware took too long"),
   internal_error:      row(500, "gateway",  "never",      "proxy_internal_error",     "internal error in the gateway"),
 } as const satisfies Record<string, Handling>;
 

@@ -93,6 +93,25 @@ export interface Substitution {
   readonly reason: Cause | number;
 }
 
+export interface Compression {
+  /** `busy`: weir was short of memory or threads, and sent the reply as it was. */
+  readonly result: "br" | "gzip" | "busy";
+  bytesIn: number;
+  bytesOut: number;
+}
+
+/** What a route's middleware did. */
+export interface MiddlewareRun {
+  /** `answered`: it never called `next()`. */
+  result: "passed" | "answered" | "failed";
+  /** Its own time, without its waits for the client and the upstream. */
+  ms: number;
+  /** What it threw. Never shown to clients. */
+  error: string | undefined;
+  /** What it added to the log line and the span. */
+  attributes: Record<string, string | number | boolean> | undefined;
+}
+
 /** The endpoint or caller of a request that has earned no name of its own. */
 export const OTHER = "(other)";
 
@@ -143,6 +162,8 @@ export interface Exchange {
   credentials: "waited" | "refreshed" | undefined;
   /** What fault injection did to it. */
   fault: "delayed" | "aborted" | "delayed_and_aborted" | undefined;
+  middleware?: MiddlewareRun;
+  compression?: Compression;
   /** The attempt whose reply the client got. */
   answeredBy: Attempt | undefined;
   /** As the latest attempt sent them. May hold secrets. */

@@ -55,6 +55,7 @@ export class RequestBody {
   #next = 0;
   #unreadBytes = 0;
   #holdLimit = 0;
+  #maxBytes = Infinity;
   #charged = 0;
   #holding = true;
   #lostBytes = false;
@@ -81,6 +82,15 @@ export class RequestBody {
     body.ended = true;
     body.trailers = trailers;
     return body;
+  }
+
+  get statedLength(): number | undefined {
+    return this.#upload?.length;
+  }
+
+  /** A body that passes this ends its request, and no reader gets the chunk that did. */
+  limitTo(bytes: number): void {
+    this.#maxBytes = bytes;
   }
 
   holdUpTo(bytes: number): void {
@@ -244,6 +254,11 @@ export class RequestBody {
   #receive(chunk: Buffer): void {
     this.bytes += chunk.length;
     if (this.#released) return;
+    if (this.bytes > this.#maxBytes) {
+      this.#cancellation?.cancel("request_too_large");
+      this.release();
+      return;
+    }
     this.#chunks.push(chunk);
     this.#unreadBytes += chunk.length;
     if (this.#holding) {

@@ -49,6 +49,7 @@ export interface Summary
   headers_ms: number | undefined;
   bytes_in: number;
   bytes_out: number;
+  compression: string | undefined;
   user_agent: string | undefined;
   attempts: AttemptSummary[];
 }
@@ -98,6 +99,7 @@ export function summarize(exchange: Exchange): Summary {
     headers_ms: between(startedAt, exchange.answeredAt),
     bytes_in: exchange.bytesIn,
     bytes_out: exchange.bytesOut,
+    compression: exchange.compression?.result,
     client: exchange.client,
     user_agent: getHeader(exchange.headers, "user-agent"),
     attempts: attempts.map((attempt) => summarizeAttempt(attempt, startedAt)),

@@ -8,6 +8,7 @@ import { Log } from "./logs/log.ts";
 import type { LineSink } from "./logs/sink.ts";
 import { observeAttempts } from "./metrics/attempts.ts";
 import { observeChanges } from "./metrics/changes.ts";
+import { observeCompression } from "./metrics/compression.ts";
 import { observeDifferences } from "./metrics/differences.ts";
 import type { Format } from "./metrics/exposition.ts";
 import { observeFindings } from "./metrics/findings.ts";
@@ -58,6 +59,7 @@ export class Telemetry {
     observeMirrors(metrics, records);
     observeDifferences(metrics, records, clock);
     const countRecovery = observeRecovery(metrics, sources);
+    const countCompression = observeCompression(metrics);
     observeOverload(metrics, sources);
     observeFindings(metrics, sources.diagnosis);
     observeChanges(metrics, records.events, upstreams);
@@ -67,6 +69,7 @@ export class Telemetry {
       countAttempts(exchange);
       countLimits(exchange);
       countRecovery(exchange);
+      countCompression(exchange);
     });
     records.exchanges.subscribe((exchange) => {
       this.log.request(exchange);

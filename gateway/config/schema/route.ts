@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { cache } from "./cache.ts";
+import { compress } from "./compress.ts";
 import { cors } from "./cors.ts";
 import { fallback } from "./fallback.ts";
 import { fault } from "./fault.ts";
@@ -38,9 +39,11 @@ const rewrite = z
       .optional()
       .describe("Send each host its own name as `Host`; `false` keeps the client's, for https hosts too."),
     host_from: headerName.optional().describe("A request header whose value is sent as `Host`."),
+    reverse: flag.optional().describe("Undo `prefix` in the `Location` and cookie paths of replies."),
   })
   .superRefine(atMostOne("host", "own_host", "host_from"))
   .superRefine(atMostOne("prefix", "path", "regex"))
+  .refine((config) => !config.reverse || config.prefix !== undefined, '"reverse" needs a "prefix" to undo')
   .refine(
     (config) => (config.regex === undefined) === (config.to === undefined),
     '"regex" and "to" go together',
@@ -113,6 +116,7 @@ export const route = z
     idle_timeout: duration
       .prefault("5m")
       .describe("The longest silence in a request, reply or WebSocket; 0 is off."),
+    max_request_body: size.optional().describe("A larger request body gets a 413; 0 is off."),
     max_replay_body: size
       .prefault("1MiB")
       .describe("The largest request body that is held to be retried or mirrored."),
@@ -124,6 +128,7 @@ export const route = z
     rate_limit: list(textForm(RATE, rateLimit))
       .prefault([])
       .describe("Token buckets, or rates such as `100/s`; a request needs a token from each."),
+    compress: switchable(compress).optional().describe("Compress replies for the clients that ask."),
     cache: switchable(cache).optional().describe("Keep replies in memory, and answer from them."),
     fallback: list(shorthand("upstream", fallback))
       .prefault([])
@@ -161,6 +166,10 @@ export const route = z
       .describe("Copies of requests, sent to another upstream."),
   })
   .superRefine(atMostOne(...ACTIONS))
+  .refine((config) => !config.rewrite?.reverse || config.match.template === undefined, {
+    path: ["rewrite", "reverse"],
+    error: "a route that matches by template has no prefix to put back",
+  })
   .refine(
     (config) => ACTIONS.some((action) => config[action] !== undefined),
     "needs one of upstream, split, redirect, respond",

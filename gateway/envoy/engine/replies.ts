@@ -25,6 +25,7 @@ const WORDS: Record<Cause, Words> = {
   connect_refused: { status: 404 },
   expectation_failed: {},
   client_timeout: { body: "stream timeout" },
+  request_too_large: { body: "Payload Too Large" },
   http10_refused: { body: "Upgrade Required" },
   rate_limited: { body: "local_rate_limited" },
   headers_too_large: { body: "Request Header Fields Too Large" },
@@ -51,6 +52,8 @@ const WORDS: Record<Cause, Words> = {
   cancelled: {},
   abandoned: {},
   shutting_down: {},
+  middleware_error: {},
+  middleware_timeout: {},
   internal_error: {},
 };
 

@@ -37,6 +37,7 @@ const ENDINGS: Readonly<Record<Cause, Ending>> = {
   ambiguous_request:      [undefined, "path_normalization_failed"],
   no_route:            ["NR",      "route_not_found"],
   client_timeout:      ["SI",      "stream_idle_timeout"],
+  request_too_large:   [undefined, "request_payload_too_large"],
   rate_limited:        ["RL",      "local_rate_limited"],
   headers_too_large:   ["DPE",     "http1.headers_too_large"],
   client_closed:       ["DC",      "downstream_remote_disconnect"],
@@ -67,6 +68,8 @@ const ENDINGS: Readonly<Record<Cause, Ending>> = {
   cancelled:           [undefined, "cancelled"],
   abandoned:           [undefined, "abandoned"],
   shutting_down:       [undefined, "shutting_down"],
+  middleware_error:    [undefined, "middleware_error"],
+  middleware_timeout:  [undefined, "middleware_timeout"],
   internal_error:      [undefined, "internal_error"],
 };
 

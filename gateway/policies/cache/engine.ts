@@ -21,6 +21,8 @@ const INCIDENTAL = [
   "mirror",
   "fallback",
   "response_headers",
+  "compress",
+  "max_request_body",
 ];
 
 export class Engine {

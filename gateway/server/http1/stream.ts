@@ -196,7 +196,9 @@ export class Http1Stream implements WatchedStream, BatchedWriter {
   #writeHead({ status, statusText, headers }: Reply): void {
     const inDoubt =
       this.mustEndAt !== undefined && (this.uploading || this.mustEndAt !== this.#socket.bytesRead);
-    if (this.#client.draining || status === 408 || inDoubt) this.#closeAfterwards();
+    // To keep the connection, weir would have to read all of the body that was refused.
+    const unwanted = status === 413 && this.uploading;
+    if (this.#client.draining || status === 408 || inDoubt || unwanted) this.#closeAfterwards();
     else if (this.uploading) this.#socket.destroySoon = halfClose;
 
     if (getHeader(headers, "content-disposition") !== undefined) {
