@@ -1,3 +1,4 @@
+import { once } from "node:events";
 import { describe, expect, it } from "vitest";
 import { backend, deadAddress, rawBackend } from "../support/backend.ts";
 import { dial } from "../support/client.ts";
@@ -277,6 +278,34 @@ describe("a host is blamed", () => {
     await old;
     expect(weir.eventsOf("host_ejected")).toHaveLength(1);
     expect(await weir.metric("weir_host_state")).toBe(0);
+  });
+});
+
+describe("a probe whose reply states its length", () => {
+  it.each([
+    ["ends", "end", { host_ejected: 1, host_restored: 1 }],
+    ["is cut", "destroy", { host_ejected: 2, host_restored: 0 }],
+  ])("has no verdict until its body %s", async (_, finish, events) => {
+    const server = await holdingHost();
+    const weir = await watched(server, { consecutive_5xx: 1 });
+    const failing = weir.send();
+    await server.holds(1);
+    server.held[0].writeHead(500).end();
+    await failing;
+    await weir.clock.advance(30_000);
+
+    const probe = weir.open();
+    await server.holds(2);
+    server.held[1].writeHead(200, { "content-length": 2 }).write("o");
+    await once(
+      (await probe).on("error", () => {}),
+      "data",
+    );
+    expect((await weir.send()).cause).toBe("no_healthy_upstream");
+
+    server.held[1][finish](finish === "end" ? "k" : undefined);
+    await weir.ended(3);
+    for (const [type, count] of Object.entries(events)) expect(weir.eventsOf(type)).toHaveLength(count);
   });
 });
 
