@@ -1,10 +1,10 @@
 import { setImmediate } from "node:timers/promises";
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import { MAX_WAITING, Shedder, STARTS_PER_TURN } from "../../gateway/app/shedder.ts";
+import { MAX_WAITING, Shedder, STARTS_PER_TURN, STARTS_WHILE_ACCEPTING } from "../../gateway/app/shedder.ts";
 import { Cancellation } from "../../gateway/core/cancellation.ts";
 import { backend } from "../support/backend.ts";
-import { send } from "../support/client.ts";
+import { dial, send } from "../support/client.ts";
 import { ManualClock } from "../support/clock.ts";
 import { gateway, proxyTo } from "../support/gateway.ts";
 import { configOf, http2, send2 } from "./support.ts";
@@ -116,6 +116,15 @@ describe("the shedder", () => {
     expect([started.length, refused.length, shedder.shed]).toEqual([STARTS_PER_TURN + 1, 500, 0]);
   });
 
+  it("holds nothing back for a new connection when nobody waits", async () => {
+    const { shedder, arrive, run, started } = simulation();
+    arrive(STARTS_PER_TURN);
+    shedder.onAccept();
+    await run(1, () => 0);
+    arrive(STARTS_PER_TURN);
+    expect(started).toHaveLength(2 * STARTS_PER_TURN);
+  });
+
   it("settles every request once, and starts them in order", async () => {
     await fc.assert(
       fc.asyncProperty(fc.array(fc.nat(400), { maxLength: 40, size: "max" }), async (bursts) => {
@@ -176,6 +185,24 @@ describe("a gateway with no time to start a request", () => {
     );
     await clock.turn(0);
     expect([(await reply).status, old.seen.length, next.seen.length]).toEqual([200, 0, 1]);
+  });
+
+  it("keeps a turn short after each new connection, so that the next is accepted soon", async () => {
+    const clock = new SteppedClock();
+    const weir = await gateway({ routes: { respond: {} } }, { clock });
+    const { shedder } = weir.running.services;
+    spend({ shedder });
+    for (let n = 0; n < 200; n++) void shedder.wait(new Cancellation());
+    const startsInTurn = async () => {
+      const before = shedder.waiting;
+      await clock.turn(1);
+      return before - shedder.waiting;
+    };
+
+    expect(await startsInTurn()).toBe(STARTS_PER_TURN);
+    await dial(weir.url);
+    await expect.poll(() => weir.running.listeners[0].accepted).toBe(1);
+    expect([await startsInTurn(), await startsInTurn()]).toEqual([STARTS_WHILE_ACCEPTING, STARTS_PER_TURN]);
   });
 
   it("serves all of a burst", async () => {
