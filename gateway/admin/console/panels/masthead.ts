@@ -13,13 +13,17 @@ function verdictOf(snapshot: Snapshot): [Tone, string] {
   if (!snapshot.status.ready) return ["warn", "Not ready"];
   if (down.length > 1) return ["bad", `${down.length} upstreams have no host in service`];
   if (down[0]) return ["bad", `${down[0].name} has no host in service`];
+  const { findings, seconds } = snapshot;
+  const suspects = plural(findings.length, "suspect");
+  // Requests that fail matter more than the hosts that were taken out for it.
+  if (findings.some((finding) => toneOf(finding) === "bad" && finding.kind !== "host"))
+    return ["bad", suspects];
   if (out > 0) return ["warn", `${plural(out, "host")} out`];
   const endpoints = snapshot.upstreams.flatMap(({ ejected_endpoints = [] }) => ejected_endpoints).length;
   if (endpoints > 0) return ["warn", `${plural(endpoints, "endpoint")} out`];
   const slow = snapshot.upstreams.flatMap(({ hosts }) => hosts).filter((host) => host.slow).length;
   if (slow > 0) return ["warn", `${plural(slow, "host")} slow`];
-  const { findings, seconds } = snapshot;
-  if (findings[0]) return [toneOf(findings[0]), plural(findings.length, "suspect")];
+  if (findings[0]) return [toneOf(findings[0]), suspects];
   return describeAlarm(totalsOf(seconds.slice(-60))) ?? ["good", "All hosts in service"];
 }
 
