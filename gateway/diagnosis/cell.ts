@@ -32,8 +32,9 @@ export class Cell {
   readonly #baseline = noCounts();
   /** Pairs of `slice * SLOTS + slot` and a count, oldest first. Most slots of most slices are empty. */
   readonly #recent: number[] = [];
-  #frozenFrom = Infinity;
+  /** The latest frozen slice, and a bit for it and for each of the 30 before it. */
   #frozenTo = -Infinity;
+  #frozen = 0;
 
   constructor(place: Place) {
     this.place = place;
@@ -63,9 +64,11 @@ export class Cell {
     else recent.splice(i, 0, key, 1);
   }
 
-  /** Keeps these slices out of the baseline. */
+  /** Keeps these slices out of the baseline. The calm between two incidents stays in. */
   freeze(from: number, to: number): void {
-    this.#frozenFrom = this.#frozenTo < to - RECENT_SLICES ? from : Math.min(from, this.#frozenFrom);
+    const passed = to - this.#frozenTo;
+    const earlier = passed > RECENT_SLICES ? 0 : this.#frozen << passed;
+    this.#frozen = earlier | (2 ** (Math.min(to - from, RECENT_SLICES) + 1) - 1);
     this.#frozenTo = to;
   }
 
@@ -96,7 +99,8 @@ export class Cell {
   }
 
   #isFrozen(slice: number): boolean {
-    return slice >= this.#frozenFrom && slice <= this.#frozenTo;
+    const age = this.#frozenTo - slice;
+    return age >= 0 && age <= RECENT_SLICES && ((this.#frozen >> age) & 1) === 1;
   }
 }
 

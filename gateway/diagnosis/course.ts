@@ -10,6 +10,8 @@ const BLIP_SLICES = 2;
 const MIN_EVIDENCE_WITHOUT_BLIP = 4;
 /** It is over once the latest requests would have had this many affected, and had under a quarter of that. */
 const MISSED = 8;
+/** A caller that has sent nothing for this many slices has gone, and no later request will show it to be well. */
+const GONE_SLICES = 8;
 /** An onset that fits within this of the best cannot be ruled out. */
 const AS_LIKELY = 1.5;
 
@@ -31,6 +33,7 @@ export function courseOf(
 ): Course | undefined {
   const { usual, basis } = candidate.excess;
   const recent = timelineOf(candidate, signal, last);
+  if (candidate.group.scope === "caller" && hasGone(recent)) return undefined;
   const window = recent.slice(first - last - 1);
 
   const surplus = ({ requests, affected }: Sample): number => affected - requests * usual;
@@ -46,7 +49,7 @@ export function courseOf(
   const doubt = start - fits.findIndex((fit) => fit >= (fits[start] as number) - AS_LIKELY);
   const sample = pool(recent.slice(start));
   const settled = recent.slice(start, isTiming(signal) ? -unsettled(candidate) : undefined);
-  if (isOver(settled, shareOf(sample), usual)) return undefined;
+  if (isOver(settled, usual)) return undefined;
   return { onset: last - recent.length + 1 + start, doubt, sample };
 }
 
@@ -56,7 +59,17 @@ function unsettled({ rows }: Candidate): number {
   return Math.ceil(msOf(slowFrom) / SLICE_MS);
 }
 
-function isOver(recent: readonly Sample[], share: number, usual: number): boolean {
+/** A rare caller is often silent for that long, so it must have been busy enough to be missed. */
+function hasGone(recent: readonly Sample[]): boolean {
+  const from = recent.findIndex(({ requests }) => requests > 0);
+  const to = recent.findLastIndex(({ requests }) => requests > 0) + 1;
+  const silent = recent.length - to;
+  return silent >= GONE_SLICES && (pool(recent).requests / (to - from)) * silent >= MISSED;
+}
+
+function isOver(recent: readonly Sample[], usual: number): boolean {
+  // The calm that has followed would water its share down, and so put off its own proof.
+  const share = shareOf(pool(recent.slice(0, recent.findLastIndex(({ affected }) => affected > 0) + 1)));
   for (let length = BLIP_SLICES + 1; length <= recent.length; length++) {
     const tail = pool(recent.slice(-length));
     if (tail.requests * (share - usual) >= MISSED) return shareOf(tail) - usual < (share - usual) / 4;

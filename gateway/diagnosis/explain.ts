@@ -1,4 +1,5 @@
 /** Chooses the few groups that best account for one signal in one window. */
+import { Callers } from "./callers.ts";
 import type { Signal } from "./counts.ts";
 import { type Excess, excessOf, fitOf, MIN_AFFECTED, matters } from "./excess.ts";
 import type { Group, Scope } from "./groups.ts";
@@ -62,17 +63,16 @@ export function* explain(question: Question): Generator<void, Candidate[] | unde
   const isProven = ({ group, excess }: Candidate): boolean =>
     excess.evidence >= needed || question.isSuspected(group);
 
+  const callers = new Callers(rows);
   const all: Candidate[] = [];
   for (const [i, group] of groups.entries()) {
     if (i % 256 === 0) yield;
     if (HEAD_START[signal][group.scope] === undefined) continue;
     if (!isAboveUsual(group, rows, signal)) continue;
-    all.push(
-      ...weigh(
-        group,
-        group.members.map((member) => rows[member] as Row),
-      ),
-    );
+    const own = group.members.map((member) => rows[member] as Row);
+    // A limit may be the caller's own, so a 429 needs no peers.
+    if (group.scope !== "caller" || signal === "refused" || callers.standsOut(group.name, own))
+      all.push(...weigh(group, own));
     yield;
   }
   if (all.length === 0) return undefined;
@@ -88,7 +88,7 @@ export function* explain(question: Question): Generator<void, Candidate[] | unde
     for (
       let next: Candidate | undefined = opening;
       next && chosen.length < MAX_SUSPECTS;
-      next = rest.find(isProven)
+      next = rest.find((it) => isProven(it) || it.fit > cost)
     ) {
       chosen.push(next);
       const taken = new Set(next.rows);

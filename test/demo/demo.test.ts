@@ -30,6 +30,9 @@ async function demo() {
   const ended = [];
   exchanges.subscribe((exchange) => ended.push(exchange));
 
+  /** For each suspect, the seconds at which `weir why` would have named it. */
+  const named = new Map<string, number[]>();
+
   async function playUntil(second: number) {
     while (clock.now() < second * 1000) {
       await clock.advance(100);
@@ -46,14 +49,18 @@ async function demo() {
       if (now === 100) await expect.poll(() => clock.pending()).toContain(1000);
       if (now === 56 || now === 72) await expect.poll(() => gateway.lastReload?.time).toBe(clock.wall());
       await gateway.services.diagnosis.working;
+      for (const { kind, suspect, upstream } of gateway.services.diagnosis.current) {
+        const name = `${kind} ${kind === "host" ? `of ${upstream}` : suspect}`;
+        named.set(name, [...(named.get(name) ?? []), now]);
+      }
     }
   }
-  return { gateway, output, ended, playUntil };
+  return { gateway, output, ended, named, playUntil };
 }
 
 describe("the demo", () => {
   it("tells each of its stories once, and quotes the culprits that weir finds", async () => {
-    const { gateway, output, ended, playUntil } = await demo();
+    const { gateway, output, ended, named, playUntil } = await demo();
     const labels = () => output.text.match(/(?<=^ \d:\d\d {4})\w+/gm);
     expect(output.text).toContain(`Console   ${gateway.adminUrl}`);
     expect(output.text).toContain(`weir why --admin ${gateway.adminUrl}`);
@@ -76,6 +83,23 @@ describe("the demo", () => {
     expect(output.text).toMatch(/why +Since .* of GET \/rivers\/\{id\}\/history fail with 500/);
     expect(output.text).toMatch(/why +Since .* scraper sends/);
     expect(output.text).toMatch(/why +Since .* changed routes\.rivers\.rewrite .*\/v2\/rivers/);
+    // Nothing else is ever named, and each culprit is from its first finding until its scene has ended.
+    const scenes = {
+      "host of data": [4, 14],
+      "endpoint GET /rivers/{id}/history": [24, 37],
+      "caller scraper": [40, 56],
+      "change routes.rivers.rewrite": [56, 72],
+      "host of weather": [80, 88],
+    };
+    expect(new Set(named.keys())).toEqual(new Set([...Object.keys(scenes), "staging items[*].level"]));
+    for (const [name, [from, to]] of Object.entries(scenes)) {
+      const times = named.get(name);
+      const [first, last] = [times[0], times.at(-1)];
+      expect([first - from <= 8, last >= to, last - to <= 20], `${name}: ${first} to ${last}`).not.toContain(
+        false,
+      );
+      expect(times, name).toHaveLength(Math.round((last - first) * 10) + 1);
+    }
     expect(output.text).toContain(`weir diff --admin ${gateway.adminUrl}`);
     const { upstreams } = JSON.parse((await send(gateway.adminUrl, "/api/upstreams")).text);
     expect(upstreams[0].hosts.map(({ name }) => name)).toEqual(["alder", "birch", "cedar"]);

@@ -60,7 +60,7 @@ export class Changes {
         if (change === undefined) continue;
         const others = more.length === 0 ? "" : `, and ${more.length} more that could be the cause`;
         const remarksWith = (values: string): string =>
-          `The reload at ${timeOfDay(time)} changed ${change.key}${values}${others}. ${suspicion.remarks}`;
+          `${suspicion.remarks} The reload at ${timeOfDay(time)} changed ${change.key}${values}${others}.`.trimStart();
         return {
           ...suspicion,
           kind: "change",

@@ -71,6 +71,7 @@ function heaviestLoad(trouble: Trouble | undefined, cells: readonly Cell[]): Loa
 
 function blame(suspicion: Suspicion, { caller, before, now }: Load): Suspicion {
   const growth = shareOf(now) > shareOf(before) + 0.05 ? `, up from ${percent(shareOf(before))}` : "";
-  const remarks = `${caller} sends ${percent(shareOf(now))} of the traffic there${growth}.`;
+  const load = `${caller} sends ${percent(shareOf(now))} of the traffic there${growth}.`;
+  const remarks = `${suspicion.remarks} ${load}`.trimStart();
   return { ...suspicion, kind: "caller", suspect: caller, remarks };
 }
