@@ -8,6 +8,7 @@ import type { Address } from "../config/schema/addresses.ts";
 import { listen, urlOf } from "../server/listen.ts";
 import { checkAccess, isLoopback, noRebinding } from "./access.ts";
 import { configApi } from "./api/config.ts";
+import { connectApi } from "./api/connect.ts";
 import { eventsApi } from "./api/events.ts";
 import { metricsApi, probesApi } from "./api/health.ts";
 import { requestsApi } from "./api/requests.ts";
@@ -58,6 +59,7 @@ export class Admin {
       requestsApi(gateway, history),
       tapApi(gateway),
       tryApi(gateway),
+      connectApi(gateway),
       configApi(gateway),
       mirrorsApi(gateway),
       cacheApi(gateway),

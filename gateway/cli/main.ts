@@ -8,6 +8,7 @@ import { registerCheck } from "./check.ts";
 import { registerConvert } from "./convert.ts";
 import { registerDemo } from "./demo.ts";
 import { registerDiff } from "./diff.ts";
+import { registerDoctor } from "./doctor.ts";
 import { registerRun } from "./run.ts";
 import { registerStatus } from "./status.ts";
 import { registerTap } from "./tap.ts";
@@ -27,6 +28,7 @@ registerWhy(program);
 registerStatus(program);
 registerTap(program);
 registerDiff(program);
+registerDoctor(program);
 
 const words = process.argv.slice(2);
 // As commander's default command, `run` would also swallow misspelt commands, and with them its suggestions.
