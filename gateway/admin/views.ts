@@ -26,6 +26,8 @@ export interface TrafficView {
 }
 
 export interface StatusView {
+  /** Tells this gateway from its replicas, until it restarts. Absent from the answers of earlier releases. */
+  id?: string;
   version: string;
   time: number;
   started_at: number;

@@ -15,20 +15,23 @@ export function registerRun(program: Command): void {
     .command("run")
     .description("run a config file, or a sidecar in front of a URL")
     .showHelpAfterError("Usage: weir run -c FILE, or weir run --to URL")
-    .addOption(new Option("-c, --config <file>", "a YAML or JSON config").conflicts(["to", "mirror"]))
+    .addOption(
+      new Option("-c, --config <file>", "a YAML or JSON config").conflicts(["to", "mirror", "compare"]),
+    )
     .option("--to <url>", "a backend; repeat it for several", (url, urls: string[] = []) => [...urls, url])
     .option("--mirror <url>", "also send a copy of every request here, writes included")
+    .option("--compare", "compare the mirror's replies with the backend's, for weir diff")
     .option("--listen <address>", "where clients connect (default: the config's, or 127.0.0.1:10000)")
     .option("--admin <address>", `the admin port, or "off" (default: the config's, or 127.0.0.1:9901)`);
   addEnvoyFlags(command).action(run);
 }
 
 async function run(options: RunOptions, command: Command): Promise<void> {
-  const { config, configPath: path = config, to, mirror, listen, admin } = options;
+  const { config, configPath: path = config, to, mirror, compare, listen, admin } = options;
   const hasConfig = path !== undefined || options.configYaml !== undefined;
   if (hasConfig && options.mode === "validate") await validate(path, options);
   else if (hasConfig) await serve(() => launchConfig(path, options), path !== undefined);
-  else if (to !== undefined) await serve(() => launchSidecar({ to, mirror, listen, admin }), false);
+  else if (to !== undefined) await serve(() => launchSidecar({ to, mirror, compare, listen, admin }), false);
   else command.error("error: give a config with -c FILE, or a backend with --to URL");
 }
 

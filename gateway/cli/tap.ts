@@ -1,9 +1,12 @@
+import type { IncomingMessage } from "node:http";
 import type { Command } from "commander";
 import { type TapMessage, tapParser } from "../admin/tap-stream.ts";
 import { inertJson } from "../core/escape.ts";
 import { painter } from "../core/text.ts";
 import { requestLine } from "../telemetry/logs/terminal.ts";
-import { type AdminClient, AdminError, type AdminOptions, adminCommand } from "./admin-client.ts";
+import { type AdminClient, AdminError } from "./admin-client.ts";
+import { type AdminOptions, adminCommand } from "./fleet/command.ts";
+import type { Answer, Fleet } from "./fleet/fleet.ts";
 
 const FILTERS = {
   route: ["name", "requests of this route"],
@@ -29,7 +32,7 @@ export function registerTap(program: Command): void {
   command.option("-n, --count <number>", "stop after this many");
 }
 
-async function tap(client: AdminClient, options: TapOptions): Promise<void> {
+async function tap(fleet: Fleet, options: TapOptions): Promise<void> {
   if (options.count !== undefined && !/^[1-9]\d*$/.test(options.count))
     throw new AdminError("--count is a whole number above 0");
   let left = Number(options.count ?? Infinity);
@@ -39,33 +42,50 @@ async function tap(client: AdminClient, options: TapOptions): Promise<void> {
   }
   const paint = painter(process.stdout.hasColors?.() ?? false);
 
-  for await (const message of messages(client, query)) {
-    if ("dropped" in message) {
-      console.error(`${message.dropped} requests were left out; narrow the filter, or read faster`);
-      continue;
+  const taps = await fleet.ask((replica) => open(replica, query));
+  // A tap may run for hours, so this cannot wait for its end.
+  for (const failure of fleet.failures) console.error(`going on without ${failure.replica}`);
+  console.error("waiting for requests");
+
+  async function follow({ replica, body: stream }: Answer<IncomingMessage>): Promise<void> {
+    const prefix = fleet.several ? `${replica.name} ` : "";
+    for await (const message of messages(stream)) {
+      if (left <= 0) return;
+      if ("dropped" in message) {
+        console.error(
+          `${prefix}${message.dropped} requests were left out; narrow the filter, or read faster`,
+        );
+        continue;
+      }
+      const { request } = message;
+      const line = options.json
+        ? inertJson(JSON.stringify(fleet.several ? { replica: replica.name, ...request } : request))
+        : (prefix && paint("dim", prefix)) + requestLine(request.time, request, paint);
+      left--;
+      // Waiting for each line leaves a slow reader's backlog to the gateway, which bounds it.
+      if (await new Promise((resolve) => process.stdout.write(`${line}\n`, resolve))) left = 0;
+      if (left <= 0) for (const { body } of taps) body.destroy();
     }
-    const { request } = message;
-    const line = options.json
-      ? inertJson(JSON.stringify(request))
-      : requestLine(request.time, request, paint);
-    // Waiting for each line leaves a slow reader's backlog to the gateway, which bounds it.
-    const readerLeft = await new Promise((resolve) => process.stdout.write(`${line}\n`, resolve));
-    if (readerLeft || --left === 0) return;
+    if (left <= 0) return;
+    fleet.drop(replica, new AdminError("the gateway closed the tap", "closed the tap"));
+    console.error(`going on without ${replica.name}`);
   }
-  throw new AdminError("the gateway closed the tap");
+  await Promise.all(taps.map(follow));
 }
 
-async function* messages(client: AdminClient, query: URLSearchParams): AsyncGenerator<TapMessage> {
-  const stream = await client.open(`/api/tap?${query}`);
-  if (stream.headers["content-type"] !== "text/event-stream") {
-    stream.destroy();
-    throw new AdminError("the answer is no event stream; is it weir's admin port?");
-  }
-  console.error("waiting for requests");
+async function open(replica: AdminClient, query: URLSearchParams): Promise<IncomingMessage> {
+  const stream = await replica.open(`/api/tap?${query}`);
+  if (stream.headers["content-type"] === "text/event-stream") return stream;
+  stream.destroy();
+  const doubt = "no event stream; is it weir's admin port?";
+  throw new AdminError(`the answer is ${doubt}`, `gave ${doubt}`);
+}
+
+async function* messages(stream: IncomingMessage): AsyncGenerator<TapMessage> {
   const parse = tapParser();
   try {
     for await (const text of stream.setEncoding("utf8")) yield* parse(text as string);
   } catch (error) {
-    if (!stream.errored) throw error;
+    if (!stream.destroyed || error instanceof SyntaxError) throw error;
   }
 }

@@ -6,6 +6,7 @@ import type { Config } from "./schema/index.ts";
 export interface SidecarOptions {
   to: string[];
   mirror?: string;
+  compare?: boolean;
   listen?: string;
   admin?: string;
 }
@@ -19,7 +20,11 @@ const OUTLIER = {
   max_ejection_time: "2s",
 };
 
-export function sidecarConfig({ to, mirror, listen, admin }: SidecarOptions): Config {
+export function sidecarConfig({ to, mirror, compare, listen, admin }: SidecarOptions): Config {
+  if (compare && mirror === undefined)
+    throw new ConfigError([
+      { key: ["--compare"], message: "needs --mirror URL, to have replies to compare" },
+    ]);
   try {
     return parseConfig({
       listen,
@@ -28,7 +33,13 @@ export function sidecarConfig({ to, mirror, listen, admin }: SidecarOptions): Co
         backend: { hosts: to, outlier: OUTLIER },
         ...(mirror !== undefined && { mirror: { hosts: mirror } }),
       },
-      routes: [{ upstream: "backend", retry: true, ...(mirror !== undefined && { mirror: "mirror" }) }],
+      routes: [
+        {
+          upstream: "backend",
+          retry: true,
+          ...(mirror !== undefined && { mirror: { upstream: "mirror", compare } }),
+        },
+      ],
     });
   } catch (error) {
     throw error instanceof ConfigError ? new ConfigError(error.problems.map(blameFlag)) : error;

@@ -1,3 +1,4 @@
+import { randomUUID } from "node:crypto";
 import { createRequire } from "node:module";
 import { type AdminApp, adminApp } from "../app.ts";
 import type { Control } from "../control.ts";
@@ -9,6 +10,7 @@ const { version } = createRequire(import.meta.url)("../../../package.json") as {
 
 export function statusApi(gateway: Control, history: History): AdminApp {
   const { clock, records } = gateway.services;
+  const id = randomUUID();
 
   return adminApp()
     .get("/api/traffic", (c) =>
@@ -21,6 +23,7 @@ export function statusApi(gateway: Control, history: History): AdminApp {
       const trusted = c.var.distrust === undefined;
       const { lastReload: reload } = gateway;
       return c.json({
+        id,
         version,
         time: clock.wall(),
         started_at: gateway.startedAt,

@@ -113,8 +113,7 @@ export class Comparer {
     }
 
     const sides = { production: production.result(wholeAt), staging: staging.result(wholeAt, isStream) };
-    if (sides.production !== undefined) tally.production.add(sides.production);
-    if (sides.staging !== undefined) tally.staging.add(sides.staging);
+    tally.addSides(sides.production, sides.staging, wholeAt);
     records.comparisons.emit({ route: this.#compared.route, result, fields, ...sides });
   }
 

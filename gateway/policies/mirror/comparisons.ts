@@ -52,12 +52,13 @@ export class Comparisons {
     }
   }
 
-  report(route?: string): MirrorReport[] {
+  report(route?: string, withTimings = false): MirrorReport[] {
     return this.#on(route).map(({ route, upstream, config, tally }) => ({
       route,
       upstream,
       baseline: config.baseline ?? null,
       ...tally.report(this.#clock.now()),
+      ...(withTimings && { timings: tally.timings() }),
     }));
   }
 

@@ -1,32 +1,86 @@
 /** Whether a report lets a release through. No data is no evidence, so too few samples fail too. */
+import { formatDuration } from "../../../core/text.ts";
 import { percentOf } from "./side.ts";
+import { MIN_TIMINGS, slowdownOf } from "./speed.ts";
 import type { MirrorReport } from "./types.ts";
 
 export interface Thresholds {
   /** A percentage. */
   readonly maxMismatch: number;
   readonly minSamples: number;
+  /** A factor. Speed is not judged without it. */
+  readonly maxSlowdown?: number;
+}
+
+/** One thing that the gate asks. */
+export interface Check {
+  readonly subject: string;
+  readonly name: string;
+  /** Undefined if it passed. */
+  readonly failure: string | undefined;
+  readonly report?: MirrorReport;
+}
+
+export function gateChecks(mirrors: readonly MirrorReport[], thresholds: Thresholds): Check[] {
+  if (mirrors.length === 0)
+    return [{ subject: "gateway", name: "compares", failure: 'no route has a mirror with "compare"' }];
+  const { minSamples, maxSlowdown } = thresholds;
+  return mirrors.flatMap((report) => {
+    const { route, upstream, compared } = report;
+    const failures = {
+      samples:
+        compared < minSamples ? `${compared} compared, fewer than the ${minSamples} needed` : undefined,
+      replies: judgeReplies(report, thresholds),
+      ...(maxSlowdown !== undefined && { speed: judgeSpeed(report, maxSlowdown) }),
+    };
+    const subject = `${route} → ${upstream}`;
+    return Object.entries(failures).map(([name, failure]) => ({ subject, name, failure, report }));
+  });
 }
 
 /** The reasons to stop the release; none if it may go. */
+export function reasonsOf(checks: readonly Check[]): string[] {
+  return checks.flatMap(({ subject, failure, report }) =>
+    failure === undefined ? [] : report ? `${subject}: ${failure}` : failure,
+  );
+}
+
 export function gateFailures(mirrors: readonly MirrorReport[], thresholds: Thresholds): string[] {
-  if (mirrors.length === 0) return ['no route has a mirror with "compare"'];
-  const { maxMismatch, minSamples } = thresholds;
-  const allowed = `the ${maxMismatch}% allowed`;
-  return mirrors.flatMap((report) => {
-    const { route, upstream, compared, overdue } = report;
-    const { bad, all } = score(report);
-    const reasons: string[] = [];
-    if (compared < minSamples) reasons.push(`${compared} compared, fewer than the ${minSamples} needed`);
-    if (exceeds(bad, all, maxMismatch)) {
-      const what = all > compared ? "differ or got no comparable reply from staging" : "differ";
-      reasons.push(`${bad} of ${all} (${percentOf(bad, all)}%) ${what}, more than ${allowed}`);
-    } else if (isUndecided(report, thresholds)) {
-      const copies = overdue === 1 ? "1 copy" : `${overdue} copies`;
-      reasons.push(`staging has yet to answer ${copies}, enough to take it past ${allowed}`);
-    }
-    return reasons.map((reason) => `${route} → ${upstream}: ${reason}`);
-  });
+  return reasonsOf(gateChecks(mirrors, thresholds));
+}
+
+/** What a release that passed has shown. */
+export function describePass({ maxMismatch, minSamples, maxSlowdown }: Thresholds): string {
+  const speed = maxSlowdown === undefined ? "" : `; no slowdown beyond ${maxSlowdown}× shows`;
+  return `at most ${maxMismatch}% differ, over at least ${minSamples} samples${speed}`;
+}
+
+export function needsSamples({ compared, timings }: MirrorReport, thresholds: Thresholds): boolean {
+  if (compared < thresholds.minSamples) return true;
+  return thresholds.maxSlowdown !== undefined && timings !== undefined && timings.length < MIN_TIMINGS;
+}
+
+function judgeReplies(report: MirrorReport, thresholds: Thresholds): string | undefined {
+  const { bad, all } = score(report);
+  const allowed = `the ${thresholds.maxMismatch}% allowed`;
+  if (exceeds(bad, all, thresholds.maxMismatch)) {
+    const what = all > report.compared ? "differ or got no comparable reply from staging" : "differ";
+    return `${bad} of ${all} (${percentOf(bad, all)}%) ${what}, more than ${allowed}`;
+  }
+  if (!isUndecided(report, thresholds)) return undefined;
+  const copies = report.overdue === 1 ? "1 copy" : `${report.overdue} copies`;
+  return `staging has yet to answer ${copies}, enough to take it past ${allowed}`;
+}
+
+function judgeSpeed({ timings }: MirrorReport, factor: number): string | undefined {
+  if (timings === undefined) return "a gateway is too old to report the timings that speed is judged by";
+  if (timings.length < MIN_TIMINGS)
+    return `${timings.length} timed, fewer than the ${MIN_TIMINGS} needed to judge speed`;
+  const slowdown = slowdownOf(timings, factor);
+  if (slowdown === undefined) return undefined;
+  const { percentile, productionMs, stagingMs } = slowdown;
+  const times = `${formatDuration(stagingMs)} against production's ${formatDuration(productionMs)}`;
+  return `staging is slower than the ${factor}× allowed: its p${percentile} is ${times}`;
 }
 
 /** A build that hangs on some requests looks clean until they time out, as only its quick replies are in. */

@@ -5,11 +5,11 @@
  * from one pair alone. Nor can a field be excused for good because it differed there once. So pairs
  * are kept as counts by the set of fields that differed, and judged by what is known when asked.
  */
-import type { DifferingField } from "../../../core/comparison.ts";
+import type { DifferingField, SideResult } from "../../../core/comparison.ts";
 import { type Differences, isJsonField } from "../comparison.ts";
 import { type Field, Fields } from "./fields.ts";
-import { percentOf, Side } from "./side.ts";
-import type { Example, MirrorReport, SkipReason } from "./types.ts";
+import { hundredths, percentOf, RECENT, Side } from "./side.ts";
+import type { Example, MirrorReport, SkipReason, Timing } from "./types.ts";
 
 const EXAMPLES = 3;
 const MAX_FIELD_SETS = 500;
@@ -34,11 +34,13 @@ export interface Findings {
 }
 
 export class Tally {
-  readonly production = new Side();
-  readonly staging = new Side();
   /** The copies that staging has not finished answering. */
   readonly awaited = new Set<{ readonly sentAt: number }>();
   readonly #since: number;
+  readonly #production = new Side();
+  readonly #staging = new Side();
+  readonly #timings: { readonly sentAt: number; readonly timing: Timing }[] = [];
+  #timed = 0;
   readonly #fields = new Fields();
   readonly #skips: Partial<Record<SkipReason, number>> = {};
   readonly #pairsByFields = new Map<string, { readonly ids: readonly number[]; pairs: number }>();
@@ -53,6 +55,20 @@ export class Tally {
 
   skip(reason: SkipReason): void {
     this.#skips[reason] = (this.#skips[reason] ?? 0) + 1;
+  }
+
+  /** How each side did, whether or not the replies could be compared. */
+  addSides(production: SideResult | undefined, staging: SideResult | undefined, sentAt: number): void {
+    if (production !== undefined) this.#production.add(production);
+    if (staging !== undefined) this.#staging.add(staging);
+    if (production?.ms === undefined || staging?.ms === undefined || production.failed || staging.failed)
+      return;
+    const timing: Timing = [hundredths(production.ms), hundredths(staging.ms)];
+    this.#timings[this.#timed++ % RECENT] = { sentAt, timing };
+  }
+
+  timings(): Timing[] {
+    return this.#timings.toSorted((a, b) => a.sentAt - b.sentAt).map(({ timing }) => timing);
   }
 
   /** Returns whether the pair matches, by what is known now. */
@@ -96,7 +112,7 @@ export class Tally {
 
   report(now: number): Omit<MirrorReport, "route" | "upstream" | "baseline"> {
     const compared = this.#compared;
-    const { slowestMs } = this.staging;
+    const { slowestMs } = this.#staging;
     const noise = [...this.#fields].filter((field) => this.#isNoise(field));
     const noiseIds = new Set(noise.map(({ id }) => id));
     const differing = [...this.#fields]
@@ -115,8 +131,8 @@ export class Tally {
       skipped: Object.values(this.#skips).reduce((sum, count) => sum + count, 0),
       skip_reasons: { ...this.#skips },
       overdue: [...this.awaited].filter(({ sentAt }) => now - sentAt >= slowestMs).length,
-      production: this.production.report(),
-      staging: this.staging.report(),
+      production: this.#production.report(),
+      staging: this.#staging.report(),
       differences: differing.map(({ field, kind, inStaging: count, examples }) => ({
         field,
         kind,

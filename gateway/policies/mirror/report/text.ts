@@ -11,8 +11,13 @@ import {
   type SkipReason,
 } from "./types.ts";
 
-const FIELDS_SHOWN = 10;
-const KINDS = { missing: "missing", added: "added", type: "changed type", value: "changed value" } as const;
+export const FIELDS_SHOWN = 10;
+export const KINDS = {
+  missing: "missing",
+  added: "added",
+  type: "changed type",
+  value: "changed value",
+} as const;
 
 export function reportText(report: MirrorReport, paint: Paint): string {
   const { route, upstream, baseline, since, differences, noise, suggested_ignore } = report;
@@ -50,8 +55,12 @@ export function reportText(report: MirrorReport, paint: Paint): string {
     .join("\n\n");
 }
 
+export function latency(ms: number | null): string {
+  return ms === null ? "-" : formatDuration(ms);
+}
+
 function sideLine(side: string, { p50_ms, p99_ms, errors, replies, error_percent }: SideReport): string {
-  const time = (ms: number | null): string => (ms === null ? "-" : formatDuration(ms)).padEnd(7);
+  const time = (ms: number | null): string => latency(ms).padEnd(7);
   return `  ${side.padEnd(10)}  p50 ${time(p50_ms)} p99 ${time(p99_ms)} errors ${errors} of ${replies} (${error_percent}%)`;
 }
 
