@@ -65,6 +65,9 @@ describe("the demo", () => {
     expect(output.text).toContain(`Console   ${gateway.adminUrl}`);
     expect(output.text).toContain(`weir why --admin ${gateway.adminUrl}`);
 
+    await playUntil(8);
+    expect((await send(gateway.adminUrl, "/api/why")).text).toMatch(/birch \([\d.:]+\) of data is ejected/);
+
     await playUntil(23);
     expect(labels()).toEqual(["retried", "ejected", "ejected", "restored"]);
     expect(output.text).toMatch(/retried +GET \/unstable-data: 503 from \w+, then 200 from \w+/);

@@ -3,7 +3,7 @@ import type { ExampleRequest } from "../../../core/finding.ts";
 import type { FindingView } from "../../views.ts";
 import { byId, type Child, h, render } from "../dom.ts";
 import { hostLink, requestLink } from "../location.ts";
-import { nameOf, withNames } from "../names.ts";
+import { nameOf } from "../names.ts";
 import type { Snapshot } from "../snapshot.ts";
 import { describeAlarm, totalsOf } from "../totals.ts";
 import { type Tone, tag } from "../widgets.ts";
@@ -38,7 +38,7 @@ function item(finding: FindingView): HTMLElement {
       kind === "host" ? nameOf(suspect) : suspect,
       route !== null && h("small.dim", `on route ${route}`),
     ),
-    h("p", withNames(text)),
+    h("p", text),
     // New examples come every few seconds, and a link that moves cannot be clicked.
     links.length > 0 && h("p.links", { "data-still": true }, links),
   );
