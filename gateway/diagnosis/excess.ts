@@ -23,6 +23,8 @@ const ALIKE = 15;
 
 /** Slowness may be a tail if it is under this `share`, or if too little of it is `far`: a bucket past the limit. */
 const TAIL = { share: 0.35, far: 0.6, trust: 0.6 };
+/** No tail lies this many buckets past the limit, which is eight times as long. */
+const BEYOND_TAIL = 6;
 
 export interface Excess extends Sample {
   readonly usual: number;
@@ -75,10 +77,11 @@ export function excessOf(rows: readonly Row[], signal: Signal, scope: Scope): Ex
  */
 function trustInSlowness(rows: readonly Row[], timing: Timing): number {
   const now = pool(rows);
-  const far = sum(rows, (row) =>
-    row.affected > 0 ? timedFrom(row.counts.now, timing, row.slowFrom + 1) : 0,
-  );
-  return (shareOf(now) < TAIL.share ? TAIL.trust : 1) * (far < now.affected * TAIL.far ? TAIL.trust : 1);
+  const liesPast = (buckets: number): boolean =>
+    sum(rows, (row) => (row.affected > 0 ? timedFrom(row.counts.now, timing, row.slowFrom + buckets) : 0)) >=
+    now.affected * TAIL.far;
+  if (liesPast(BEYOND_TAIL)) return 1;
+  return (shareOf(now) < TAIL.share ? TAIL.trust : 1) * (liesPast(1) ? 1 : TAIL.trust);
 }
 
 /**

@@ -56,6 +56,16 @@ it.each([
   expect(await run(weir, 3, always)).toEqual([suspect]);
 });
 
+it("names an endpoint within 16 s when a quarter of its requests stall, which is no ordinary tail", async () => {
+  const weir = rig(["api"]);
+  for (let n = 0; n < 108; n++) {
+    serve(weir, "/orders");
+    serve(weir, "/search", { ms: n >= 60 && n % 4 === 0 ? 900 : 20 });
+    await weir.runTo(weir.clock.time + 334);
+  }
+  expect(weir.diagnosis.current).toMatchObject([{ suspect: "GET /search", symptom: "slow_head" }]);
+});
+
 it("keeps its memory flat under a million distinct paths and agents", async () => {
   setFlagsFromString("--expose-gc");
   const collect = runInNewContext("gc");
