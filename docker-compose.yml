@@ -1,7 +1,9 @@
 # weir with its demo, Prometheus, Alertmanager, Tempo and Grafana. docs/reference/stack.md is the manual.
 #
-#   docker compose up                     the demo; then open http://localhost:3000
-#   docker compose up -d --scale demo=0   your own services, once deploy/weir/weir.yaml names them
+#   docker compose up        the demo; then open http://localhost:3000
+#   weir init DIR --to URL   this stack for your own services, made from this file
+#
+# `z` on a mount lets containers read it under SELinux, and does nothing elsewhere.
 name: weir
 
 x-service: &service
@@ -28,10 +30,12 @@ x-gateway: &gateway
   <<: *image
   command: [run, --config, /etc/weir/weir.yaml]
   # The folder is mounted, since a mounted file would hide an editor's save from the reload.
-  volumes: ["./deploy/weir:/etc/weir:ro"]
-  # For the `${NAME}` variables of weir.yaml, and for WEIR_ADMIN_TOKEN.
+  volumes: ["./deploy/weir:/etc/weir:ro,z"]
+  # For the `${NAME}` variables of weir.yaml.
   env_file: [{ path: .env, required: false }]
-  environment:
+  environment: &gateway-environment
+    # From your shell or .env. With none, weir makes one up, and `weir console` tells it.
+    WEIR_ADMIN_TOKEN:
     # Not from your shell, where it may say localhost. `tracing.endpoint` in weir.yaml wins over it.
     OTEL_EXPORTER_OTLP_ENDPOINT: http://tempo:4318
   extra_hosts: ["host.docker.internal:host-gateway"]
@@ -69,8 +73,8 @@ services:
       - --enable-feature=exemplar-storage
       - --web.external-url=http://localhost:9090
     volumes:
-      - ./prometheus.yml:/etc/prometheus/prometheus.yml:ro
-      - ./deploy/prometheus:/etc/prometheus/deploy/prometheus:ro
+      - ./prometheus.yml:/etc/prometheus/prometheus.yml:ro,z
+      - ./deploy/prometheus:/etc/prometheus/deploy/prometheus:ro,z
       - prometheus:/prometheus
     ports: ["127.0.0.1:9090:9090"]
     healthcheck:
@@ -86,7 +90,7 @@ services:
       - --cluster.listen-address=
       - --web.external-url=http://localhost:9093
     volumes:
-      - ./deploy/alertmanager:/etc/alertmanager:ro
+      - ./deploy/alertmanager:/etc/alertmanager:ro,z
       - alertmanager:/alertmanager
     ports: ["127.0.0.1:9093:9093"]
     healthcheck:
@@ -98,7 +102,7 @@ services:
     image: grafana/tempo:3.0.3
     command: [-target=all, -config.file=/etc/tempo/tempo.yaml]
     volumes:
-      - ./deploy/tempo:/etc/tempo:ro
+      - ./deploy/tempo:/etc/tempo:ro,z
       - tempo:/var/tempo
     # Published so that services on this machine can add their spans to the gateway's traces.
     ports: ["127.0.0.1:4318:4318"]
@@ -120,9 +124,9 @@ services:
       GF_ANALYTICS_REPORTING_ENABLED: "false"
       GF_ANALYTICS_CHECK_FOR_UPDATES: "false"
     volumes:
-      - ./deploy/grafana/datasources:/etc/grafana/provisioning/datasources:ro
-      - ./deploy/grafana/dashboards:/etc/grafana/provisioning/dashboards:ro
-      - ./dashboards/json:/etc/grafana/dashboards:ro
+      - ./deploy/grafana/datasources:/etc/grafana/provisioning/datasources:ro,z
+      - ./deploy/grafana/dashboards:/etc/grafana/provisioning/dashboards:ro,z
+      - ./dashboards/json:/etc/grafana/dashboards:ro,z
       - grafana:/var/lib/grafana
     ports: ["127.0.0.1:3000:3000"]
     healthcheck:
@@ -136,6 +140,7 @@ services:
     # It answers to the first one's name too, which is how Prometheus finds it.
     networks:
       default: { aliases: [weir] }
+    environment: { <<: *gateway-environment, WEIR_CONSOLE_URL: "http://localhost:9902" }
     ports: ["127.0.0.1:10001:10000", "127.0.0.1:9902:9901"]
     depends_on:
       demo: { condition: service_healthy, required: false }

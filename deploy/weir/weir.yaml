@@ -1,6 +1,6 @@
 # The gateway of docker-compose.yml. It reloads when this file is saved.
 #
-# For your own services, replace `upstreams` and `routes`, then: docker compose up -d --scale demo=0
+# `weir init` writes a stack for your own services.
 # A service on this machine is host.docker.internal:PORT; one in docker-compose.yml is NAME:PORT.
 
 # Every interface of the container. Compose publishes both on loopback only.

@@ -66,6 +66,8 @@ export class Admin {
       extraRoutes,
     ];
     for (const part of parts) app.route("/", part);
+    // The log's copy of a made-up token rotates away. A POST, which only the trusted may send.
+    app.post("/api/token", (c) => c.json({ token: this.#givenToken ? null : this.#token }));
 
     app.notFound((c) => problem(c, 404, `the admin port has no ${c.req.method} ${c.req.path}`));
     app.onError((error, c) => {
@@ -81,9 +83,11 @@ export class Admin {
 
   async open(address: Address): Promise<void> {
     this.url = urlOf("http", await listen(this.#server, address, ["admin"]));
-    const isLocal = isLoopback((this.#server.address() as AddressInfo).address);
+    const { address: bound, port } = this.#server.address() as AddressInfo;
+    // A browser keeps the token for one name, and the links of alerts and dashboards say localhost.
+    const page = bound === "0.0.0.0" || bound === "::" ? `http://localhost:${port}` : this.url;
     // A fragment is sent to no server, so the token reaches no proxy's log.
-    this.link = isLocal || this.#givenToken ? this.url : `${this.url}/#token=${this.#token}`;
+    this.link = isLoopback(bound) || this.#givenToken ? page : `${page}/#token=${this.#token}`;
   }
 
   close(): void {

@@ -4,11 +4,13 @@ import { Command } from "commander";
 import { ConfigError } from "../config/problems.ts";
 import { isEnvoyFlag } from "../envoy/flags.ts";
 import { registerCheck } from "./check.ts";
+import { registerConsole } from "./console.ts";
 /** Commands import what they need only when they run, so `weir --help` never loads the gateway. */
 import { registerConvert } from "./convert.ts";
 import { registerDemo } from "./demo.ts";
 import { registerDiff } from "./diff.ts";
 import { registerDoctor } from "./doctor.ts";
+import { registerInit } from "./init/command.ts";
 import { registerRun } from "./run.ts";
 import { registerStatus } from "./status.ts";
 import { registerTap } from "./tap.ts";
@@ -21,11 +23,13 @@ const { version, description } = createRequire(import.meta.url)("../../package.j
 
 const program = new Command("weir").description(description).version(version);
 registerRun(program);
+registerInit(program);
 registerCheck(program);
 registerConvert(program);
 registerDemo(program);
 registerWhy(program);
 registerStatus(program);
+registerConsole(program);
 registerTap(program);
 registerDiff(program);
 registerDoctor(program);
@@ -33,7 +37,8 @@ registerDoctor(program);
 const words = process.argv.slice(2);
 // As commander's default command, `run` would also swallow misspelt commands, and with them its suggestions.
 const impliesRun =
-  /^(-c|--(config|to|mirror|listen|admin)\b)/.test(words[0] ?? "") || isEnvoyFlag(words[0] ?? "");
+  /^(-c|--(config|to|mirror|listen|admin|exit-with-parent)\b)/.test(words[0] ?? "") ||
+  isEnvoyFlag(words[0] ?? "");
 
 // A reader such as `head` may leave early, which is no failure.
 process.stdout.on("error", (error: NodeJS.ErrnoException) => {

@@ -6,9 +6,10 @@ import type { Config } from "../config/schema/index.ts";
 import type { SidecarOptions } from "../config/sidecar.ts";
 import { addEnvoyFlags, applyEnvoyFlags, type EnvoyFlags } from "../envoy/flags.ts";
 import { tuneHeap } from "./heap.ts";
+import { onProcessEnd, parentOption } from "./parent.ts";
 import { closeOnSignal, endOnSignal, surviveFaults } from "./signals.ts";
 
-type RunOptions = Partial<SidecarOptions> & EnvoyFlags & { config?: string };
+type RunOptions = Partial<SidecarOptions> & EnvoyFlags & { config?: string; exitWithParent?: number };
 
 export function registerRun(program: Command): void {
   const command = program
@@ -22,7 +23,8 @@ export function registerRun(program: Command): void {
     .option("--mirror <url>", "also send a copy of every request here, writes included")
     .option("--compare", "compare the mirror's replies with the backend's, for weir diff")
     .option("--listen <address>", "where clients connect (default: the config's, or 127.0.0.1:10000)")
-    .option("--admin <address>", `the admin port, or "off" (default: the config's, or 127.0.0.1:9901)`);
+    .option("--admin <address>", `the admin port, or "off" (default: the config's, or 127.0.0.1:9901)`)
+    .addOption(parentOption());
   addEnvoyFlags(command).action(run);
 }
 
@@ -30,18 +32,21 @@ async function run(options: RunOptions, command: Command): Promise<void> {
   const { config, configPath: path = config, to, mirror, compare, listen, admin } = options;
   const hasConfig = path !== undefined || options.configYaml !== undefined;
   if (hasConfig && options.mode === "validate") await validate(path, options);
-  else if (hasConfig) await serve(() => launchConfig(path, options), path !== undefined);
-  else if (to !== undefined) await serve(() => launchSidecar({ to, mirror, compare, listen, admin }), false);
+  else if (hasConfig)
+    await serve(() => launchConfig(path, options), path !== undefined, options.exitWithParent);
+  else if (to !== undefined)
+    await serve(() => launchSidecar({ to, mirror, compare, listen, admin }), false, options.exitWithParent);
   else command.error("error: give a config with -c FILE, or a backend with --to URL");
 }
 
-async function serve(start: () => Promise<Gateway>, hasFile: boolean): Promise<void> {
+async function serve(start: () => Promise<Gateway>, hasFile: boolean, parent?: number): Promise<void> {
   tuneHeap();
   let running: Gateway | undefined;
   // From the very start: unhandled, SIGHUP ends the process and SIGUSR1 opens Node's debugger.
   // With no file, a hang-up means that the terminal has gone.
   if (hasFile) process.on("SIGHUP", () => void running?.reload());
   process.on("SIGUSR1", () => running?.telemetry.customLogs.reopen());
+  if (parent !== undefined) onProcessEnd(parent, () => void (running?.close() ?? process.exit(0)));
   const release = endOnSignal();
   const gateway = await start();
   running = gateway;

@@ -20,27 +20,29 @@ const OUTLIER = {
   max_ejection_time: "2s",
 };
 
-export function sidecarConfig({ to, mirror, compare, listen, admin }: SidecarOptions): Config {
-  if (compare && mirror === undefined)
-    throw new ConfigError([
-      { key: ["--compare"], message: "needs --mirror URL, to have replies to compare" },
-    ]);
-  try {
-    return parseConfig({
-      listen,
-      admin,
-      upstreams: {
-        backend: { hosts: to, outlier: OUTLIER },
-        ...(mirror !== undefined && { mirror: { hosts: mirror } }),
+/** As a file would hold it. */
+export function sidecarDocument(options: SidecarOptions): Record<string, unknown> {
+  const { to, mirror, compare, listen, admin } = options;
+  return {
+    listen,
+    admin,
+    upstreams: {
+      backend: { hosts: to, outlier: OUTLIER },
+      ...(mirror !== undefined && { mirror: { hosts: mirror } }),
+    },
+    routes: [
+      {
+        upstream: "backend",
+        retry: true,
+        ...(mirror !== undefined && { mirror: { upstream: "mirror", compare } }),
       },
-      routes: [
-        {
-          upstream: "backend",
-          retry: true,
-          ...(mirror !== undefined && { mirror: { upstream: "mirror", compare } }),
-        },
-      ],
-    });
+    ],
+  };
+}
+
+export function sidecarConfig(options: SidecarOptions): Config {
+  try {
+    return parseConfig(sidecarDocument(options));
   } catch (error) {
     throw error instanceof ConfigError ? new ConfigError(error.problems.map(blameFlag)) : error;
   }

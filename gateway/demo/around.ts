@@ -27,7 +27,7 @@ export interface Runtime {
 function welcome(screen: Screen): void {
   screen.welcome(`backends and clients for a gateway. Trouble comes every ${ROUND_SECONDS / 60} minutes.`, {
     Grafana: "http://localhost:3000",
-    Console: "docker compose logs weir | grep 'console on'",
+    Console: "docker compose exec weir weir console",
     Try: `curl -i http://localhost:10000${PATHS.unstable}`,
     Why: "docker compose exec weir weir why",
     Staging: DIFF_COMMAND,

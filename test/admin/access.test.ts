@@ -75,7 +75,9 @@ describe("the admin port's access rules", () => {
   it("never prints a token that it was given", async () => {
     useToken();
     const weir = await plain({ admin: "0.0.0.0:0" });
-    expect(weir.eventsOf("listening")).toMatchObject([{ admin: weir.adminUrl }]);
+    expect(weir.eventsOf("listening")).toMatchObject([
+      { admin: weir.adminUrl.replace("127.0.0.1", "localhost") },
+    ]);
   });
 
   it("refuses other origins, but lets their links open the console", async () => {

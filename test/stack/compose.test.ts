@@ -69,7 +69,7 @@ describe("docker-compose.yml", () => {
     for (const port of ports) expect(port).toMatch(/^127\.0\.0\.1:\d+:\d+$/);
 
     for (const [source, , mode] of mountsOf(name)) {
-      if (source.startsWith(".")) expect([existsSync(pathOf(source)), mode], source).toEqual([true, "ro"]);
+      if (source.startsWith(".")) expect([existsSync(pathOf(source)), mode], source).toEqual([true, "ro,z"]);
       else expect(compose.volumes).toHaveProperty(source);
     }
     for (const other of Object.keys(depends_on))

@@ -14,6 +14,7 @@ const PROGRAMS = {
   "valkey-server": "micromamba install -c conda-forge valkey-server",
   "docker-compose": "micromamba install -c conda-forge docker-compose",
   kubectl: "micromamba install -c conda-forge kubernetes-client",
+  "systemd-analyze": "apt-get install systemd",
   nginx: "apt-get install nginx-light",
   caddy: "apt-get install caddy",
   openssl: "apt-get install openssl",
