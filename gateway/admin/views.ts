@@ -1,7 +1,9 @@
 /** The JSON that the API gives, and the console and commands read. Times are milliseconds since 1970. */
+
 import type { GatewayEvent } from "../core/events.ts";
 import type { EndpointName, Evidence } from "../core/evidence.ts";
 import type { ExampleRequest, OpenFinding } from "../core/finding.ts";
+import type { Withdrawal } from "../core/withdrawal.ts";
 import type { Severity } from "../telemetry/narrate.ts";
 import type { Summary } from "../telemetry/summary.ts";
 import type { Outcome } from "./history/outcome.ts";
@@ -25,7 +27,13 @@ export interface TrafficView {
   last_minute: Latency;
 }
 
+export interface WithdrawalView extends Withdrawal {
+  why: string;
+}
+
 export interface StatusView {
+  /** The upstreams that `split_guard` keeps out. */
+  withdrawn: WithdrawalView[];
   /** Tells this gateway from its replicas, until it restarts. Absent from the answers of earlier releases. */
   id?: string;
   version: string;

@@ -14,7 +14,7 @@ import { hedge } from "../policies/hedge.ts";
 import { mirror } from "../policies/mirror/mirror.ts";
 import { rateLimit } from "../policies/rate-limit/rate-limit.ts";
 import { retry, SAFE_RETRIES } from "../policies/retry/retry.ts";
-import { chooseUpstream } from "../policies/split.ts";
+import { chooseUpstream } from "../policies/split/split.ts";
 import { timeout } from "../policies/timeout.ts";
 import { redirect } from "../routing/redirect.ts";
 import { refuse, respond } from "../routing/respond.ts";

@@ -7,6 +7,7 @@ import { Caches } from "../policies/cache/caches.ts";
 import { Tokens } from "../policies/credentials/tokens.ts";
 import { Comparisons } from "../policies/mirror/comparisons.ts";
 import { Limiters } from "../policies/rate-limit/limiters.ts";
+import { SplitGuards } from "../policies/split/guards.ts";
 import { Names } from "../routing/names/names.ts";
 import { AbandonedAttempts } from "../upstream/abandoned-attempts.ts";
 import type { Resolver } from "../upstream/discovery.ts";
@@ -31,6 +32,7 @@ export class Services {
   readonly names = new Names();
   readonly shortenedTimeouts = new ShortenedTimeouts();
   readonly upstreams: Upstreams;
+  readonly splitGuards: SplitGuards;
   readonly limiters: Limiters;
   readonly comparisons: Comparisons;
   readonly caches: Caches;
@@ -52,6 +54,7 @@ export class Services {
       nameNow: (exchange, common) => this.names.nameNow(exchange, common),
       shortenedTimeouts: this.shortenedTimeouts,
     });
+    this.splitGuards = new SplitGuards(clock, this.records, this.upstreams);
     this.limiters = new Limiters(clock, this.records.events);
     this.comparisons = new Comparisons(clock);
     this.caches = new Caches({ clock, records: this.records, heldBytes: this.heldBytes });
@@ -60,6 +63,7 @@ export class Services {
       clock,
       records: this.records,
       hostsOf: (name) => this.upstreams.find(name)?.hosts.map(({ label }) => label) ?? [],
+      withdrawals: () => this.splitGuards.withdrawals,
       mirrorReports: () => this.comparisons.report(),
     });
   }
@@ -68,9 +72,11 @@ export class Services {
   async prepare(config: Config): Promise<() => void> {
     const commitLimiters = await this.limiters.prepare(config);
     const commitCaches = await this.caches.prepare(config);
+    const commitSplitGuards = await this.splitGuards.prepare(config);
     const commitUpstreams = await this.upstreams.prepare(config.upstreams);
     return () => {
       commitUpstreams();
+      commitSplitGuards();
       this.heldBytes.limit = config.limits.max_held_bytes;
       this.shedder.maxWaitMs = config.limits.max_queue_time;
       this.names.configure(config.routes);

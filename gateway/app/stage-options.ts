@@ -29,7 +29,7 @@ export function stageOptions(services: Services, rules: Rules, compileFormat: Fo
     },
     rateLimit: { ...rules.rateLimit, ...matching, clock, limiters, compileFormat },
     fault: { ...matching, clock },
-    split: { upstreams, random, rewrite, responseEdits },
+    split: { upstreams, guards: services.splitGuards, random, rewrite, responseEdits },
     mirror: { ...rules.mirror, clock, random, records, heldBytes, upstreams, comparisons, compileFormat },
     timeout: { ...rules.timeout, clock },
     retry: { ...rules.retry, ...matching, clock },

@@ -64,6 +64,8 @@ export function findWarnings(
     const hashes =
       route.upstream_header || targets.some((name) => config.upstreams[name]?.balance === "hash");
     if (route.hash_by !== undefined && !hashes) warn([...key, "hash_by"], NEEDS_HASH);
+    for (const name of ["split_by", "split_guard"] as const)
+      if (route[name] && route.split === undefined) warn([...key, name], 'has no effect without "split"');
     const winner = shadowed.get(index);
     if (winner !== undefined)
       warn(key, `never matches: routes[${winner}] comes first and takes all its requests`);

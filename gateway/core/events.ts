@@ -4,6 +4,7 @@ import type { Clock } from "./clock.ts";
 import { Emitter, type Unsubscribe } from "./emitter.ts";
 import type { Detector, EjectionReason, EndpointName, EndpointReason, Evidence } from "./evidence.ts";
 import type { OpenFinding } from "./finding.ts";
+import type { SplitEvidence, WithdrawalReason } from "./withdrawal.ts";
 
 export type HostChange =
   | {
@@ -39,6 +40,12 @@ export type EndpointChange =
   | { type: "endpoint_probing" }
   | { type: "endpoint_restored"; by: "probe" | "config" | "disuse" };
 
+export type SplitRestorer = "operator" | "hosts_changed" | "split_changed";
+
+export type SplitChange =
+  | { type: "upstream_withdrawn"; reason: WithdrawalReason; evidence: SplitEvidence }
+  | { type: "upstream_restored"; by: SplitRestorer };
+
 /** One key that a reload changed. The values are only for the trusted, although secrets are hidden. */
 export interface KeyChange {
   /** Such as `routes.api.timeout`. It holds only the schema's words and the names of things. */
@@ -53,6 +60,7 @@ export interface KeyChange {
 export type Change =
   | (EndpointChange & EndpointName & { upstream: string })
   | (HostChange & { upstream: string; host: string })
+  | (SplitChange & { route: string; upstream: string })
   | { type: "hosts_changed"; upstream: string; added: readonly string[]; removed: readonly string[] }
   | { type: "dns_failed"; upstream: string; name: string; error: string }
   | { type: "listening"; listeners: readonly string[]; admin: string | undefined }

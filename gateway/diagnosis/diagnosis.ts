@@ -10,6 +10,7 @@ import type { Exchange } from "../core/exchange.ts";
 import type { Finding, Findings } from "../core/finding.ts";
 import type { Records } from "../core/records.ts";
 import { inSlices } from "../core/slices.ts";
+import type { Withdrawal } from "../core/withdrawal.ts";
 import type { MirrorReport } from "../policies/mirror/report/types.ts";
 import { RECENT_SLICES, SLICE_MS } from "./cell.ts";
 import { describe } from "./describe.ts";
@@ -20,6 +21,7 @@ import { blameFlood, blameHeaviestCaller } from "./rules/flood.ts";
 import { HostsOut } from "./rules/hosts-out.ts";
 import { Lag } from "./rules/lag.ts";
 import { Staging } from "./rules/staging.ts";
+import { isSettledBy, suspectWithdrawn } from "./rules/withdrawn.ts";
 import { identityOf, isExchange, type Suspicion, toFinding } from "./suspicion.ts";
 import { keyOf, type Trouble, Troubles } from "./troubles.ts";
 
@@ -36,6 +38,7 @@ export interface DiagnosisOptions {
   readonly records: Records;
   hostsOf(upstream: string): readonly string[];
   mirrorReports(): readonly MirrorReport[];
+  withdrawals?(): readonly Withdrawal[];
 }
 
 export class Diagnosis implements Findings {
@@ -124,7 +127,11 @@ export class Diagnosis implements Findings {
     const out = this.#hostsOut.suspicions(found, around).map((it) => this.#changes.blame(it) ?? it);
     yield;
     const staging = this.#staging.suspicions(mirrorReports(), clock.wall());
-    this.#publish([...this.#lag.blame(found).filter(isWorthSaying), ...out, ...staging]);
+    const withdrawals = this.#options.withdrawals?.() ?? [];
+    const open = [...this.#lag.blame(found).filter(isWorthSaying), ...out].filter(
+      (it) => !isSettledBy(withdrawals, it),
+    );
+    this.#publish([...open, ...withdrawals.map(suspectWithdrawn), ...staging]);
   }
 
   /** Holds the baseline of a trouble's cells, so that a long incident does not become their normal. An onset may be placed a slice late. */

@@ -4,12 +4,14 @@ import type { Cause } from "../core/causes.ts";
 import type { Change, KeyChange } from "../core/events.ts";
 import type { Evidence } from "../core/evidence.ts";
 import { firstFew, formatDuration } from "../core/text.ts";
+import { explainWithdrawal } from "../core/withdrawal.ts";
 
 export type Severity = "info" | "warn" | "error";
 
 const SEVERITY: Partial<Record<Change["type"], Severity>> = {
   host_ejected: "warn",
   endpoint_ejected: "warn",
+  upstream_withdrawn: "warn",
   host_slow: "warn",
   ejection_blocked: "warn",
   host_unhealthy: "warn",
@@ -91,6 +93,11 @@ const ENDPOINT_IS_BACK = {
   config: "per_endpoint is off",
   disuse: "no request has come to probe it",
 };
+const UPSTREAM_IS_BACK = {
+  operator: "an operator restored it",
+  hosts_changed: "its hosts have changed",
+  split_changed: "the split has changed",
+};
 
 /** A change without values, as the untrusted get it, is its key alone. */
 export function explainChange({ key, before, after }: KeyChange): string {
@@ -130,6 +137,10 @@ export function narrate(event: Change): string {
       return `${host} fails its health check: ${event.error}`;
     case "host_healthy":
       return `${host} passes its health check`;
+    case "upstream_withdrawn":
+      return `${event.upstream} is withdrawn from route ${event.route}: ${explainWithdrawal(event)}`;
+    case "upstream_restored":
+      return `${event.upstream} is no longer withdrawn from route ${event.route}: ${UPSTREAM_IS_BACK[event.by]}`;
     case "hosts_changed": {
       const gained = event.added.length > 0 && `gained ${firstFew(event.added)}`;
       const lost = event.removed.length > 0 && `lost ${firstFew(event.removed)}`;

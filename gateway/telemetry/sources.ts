@@ -5,6 +5,7 @@ import type { Records } from "../core/records.ts";
 import type { Caches } from "../policies/cache/caches.ts";
 import type { Comparisons } from "../policies/mirror/comparisons.ts";
 import type { Limiters } from "../policies/rate-limit/limiters.ts";
+import type { SplitGuards } from "../policies/split/guards.ts";
 import type { Names } from "../routing/names/names.ts";
 import type { Upstreams } from "../upstream/upstreams.ts";
 
@@ -16,6 +17,7 @@ export interface Sources {
   readonly heldBytes: ByteBudget;
   readonly shedder: { readonly shed: number; readonly waiting: number };
   readonly upstreams: Upstreams;
+  readonly splitGuards: SplitGuards;
   readonly names: Names;
   readonly limiters: Limiters;
   readonly comparisons: Comparisons;

@@ -19,6 +19,7 @@ import { observeProcess, scrapeProcess } from "./metrics/process.ts";
 import { observeRecovery } from "./metrics/recovery.ts";
 import { Metrics } from "./metrics/registry.ts";
 import { observeRequests } from "./metrics/requests.ts";
+import { observeSplits } from "./metrics/splits.ts";
 import { observeSuspects } from "./metrics/suspects.ts";
 import { observeUpstreams } from "./metrics/upstreams.ts";
 import type { Sources } from "./sources.ts";
@@ -60,6 +61,7 @@ export class Telemetry {
     observeDifferences(metrics, records, clock);
     const countRecovery = observeRecovery(metrics, sources);
     const countCompression = observeCompression(metrics);
+    const countSplit = observeSplits(metrics, sources);
     observeOverload(metrics, sources);
     observeFindings(metrics, sources.diagnosis);
     observeChanges(metrics, records.events, upstreams);
@@ -69,6 +71,7 @@ export class Telemetry {
       countAttempts(exchange);
       countLimits(exchange);
       countRecovery(exchange);
+      countSplit(exchange);
       countCompression(exchange);
     });
     records.exchanges.subscribe((exchange) => {

@@ -15,6 +15,8 @@ const NOTEWORTHY = new Set<GatewayEvent["type"]>([
   "ejection_blocked",
   "host_unhealthy",
   "host_healthy",
+  "upstream_withdrawn",
+  "upstream_restored",
   "finding_opened",
   "finding_closed",
 ]);

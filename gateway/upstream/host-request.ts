@@ -1,9 +1,9 @@
-import type { HashBy } from "../config/schema/upstream.ts";
-import type { Call } from "../core/call.ts";
+import type { HashBy } from "../config/schema/hash-by.ts";
 import type { AttemptKind } from "../core/exchange.ts";
+import type { KeyedCall } from "./balancing/hash-key.ts";
 
 /** A call with what an upstream needs to choose its host. */
-export interface HostRequest extends Call {
+export interface HostRequest extends KeyedCall {
   readonly kind: AttemptKind;
   /** The route's own choice of what keeps a client on one host. */
   readonly hashBy?: HashBy | undefined;

@@ -5,6 +5,7 @@ import type { Control } from "../control.ts";
 import type { History } from "../history/history.ts";
 import type { StatusView, TrafficView } from "../views.ts";
 import { listRoutes } from "./routes.ts";
+import { withdrawalView } from "./splits.ts";
 
 const { version } = createRequire(import.meta.url)("../../../package.json") as { version: string };
 
@@ -36,6 +37,7 @@ export function statusApi(gateway: Control, history: History): AdminApp {
           applied: reload.error === undefined,
           error: trusted ? reload.error : undefined,
         },
+        withdrawn: gateway.services.splitGuards.withdrawals.map(withdrawalView),
         ...listRoutes(c, gateway.config.routes, history.tallies),
       } satisfies StatusView);
     });

@@ -4,6 +4,7 @@ import { compress } from "./compress.ts";
 import { cors } from "./cors.ts";
 import { fallback } from "./fallback.ts";
 import { fault } from "./fault.ts";
+import { hashBy } from "./hash-by.ts";
 import { headerEdits, headerName, headerValue, path, regex, status } from "./http.ts";
 import { atMostOne, match } from "./match.ts";
 import { mirror } from "./mirror.ts";
@@ -12,7 +13,6 @@ import { rateLimit } from "./rate-limit.ts";
 import { respond } from "./respond.ts";
 import { retry } from "./retry.ts";
 import { objective } from "./telemetry.ts";
-import { hashBy } from "./upstream.ts";
 import {
   choice,
   duration,
@@ -92,6 +92,14 @@ export const route = z
       .refine((shares) => shares.some(({ weight }) => weight > 0), "at least one weight must be above 0")
       .optional()
       .describe("Several upstreams that answer, by weight."),
+    split_by: hashBy
+      .optional()
+      .describe("What keeps a user on one upstream of the split, as `hash_by` spells it."),
+    split_guard: flag
+      .optional()
+      .describe(
+        "Pass over an upstream of the split that has no host, and withdraw one that is clearly worse.",
+      ),
     upstream_header: headerName
       .optional()
       .meta(ENVOY_ONLY)

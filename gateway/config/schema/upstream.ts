@@ -1,8 +1,8 @@
 import { z } from "zod";
 import { origin } from "./addresses.ts";
 import { credentials } from "./credentials.ts";
+import { hashBy } from "./hash-by.ts";
 import { healthCheck } from "./health-check.ts";
-import { headerName } from "./http.ts";
 import { outlier } from "./outlier.ts";
 import { upstreamTls } from "./upstream-tls.ts";
 import {
@@ -18,18 +18,6 @@ import {
   shorthand,
   switchable,
 } from "./values.ts";
-
-export type HashBy = "ip" | "path" | "none" | `${"header" | "cookie" | "query"}:${string}`;
-
-export const hashBy = scalar("ip, path, header:NAME, cookie:NAME or query:NAME", (word): HashBy => {
-  const lower = word.toLowerCase();
-  if (lower === "ip" || lower === "path" || lower === "none") return lower;
-  const [, source = "", name = ""] = /^(\w+):\s*([!-~]+)$/.exec(word) ?? [];
-  const kind = source.toLowerCase();
-  if (kind === "cookie" || kind === "query") return `${kind}:${name}`;
-  if (kind === "header" && headerName.safeParse(name).success) return `header:${name.toLowerCase()}`;
-  throw new Error(`expected ip, path, header:NAME, cookie:NAME, query:NAME or none, got "${word}"`);
-});
 
 const hostname = scalar("a host name", (word) => {
   if (/^[\w.-]{1,255}$/.test(word)) return word;

@@ -1,0 +1,151 @@
+/** Compares one upstream of a split with the rest, symptom by symptom. */
+import type { Withdrawal, WithdrawalReason } from "../../core/withdrawal.ts";
+import type { Outcome } from "./outcome.ts";
+import { type Counts, count, noCounts, type Observation, SequentialTest } from "./sequential-test.ts";
+
+/** The most that a split of equal upstreams may lose one in its first hour. Later hours risk half of it. */
+const FALSE_ALARMS = 0.008;
+/** With sticky users, a short memory sees a sudden change among few users, and a long one sees a quiet route. */
+const STICKY_MEMORIES_MS = [5000, 120_000, 3_600_000];
+/** Odds alone can be beaten by two requests, which no operator would call evidence. */
+const MIN_REQUESTS = 5;
+const MIN_RATIO = 1.5;
+
+/** Slow is this much over the time within which the rest answer three requests in four. */
+const SLOW = { quantile: 0.75, factor: 2, marginMs: 50, samples: 64, step: 8 };
+/** A pause or a cold start passes. So slowness must also show, in this share more, over the time that follows. */
+const LASTING = { ms: 30_000, excess: 0.1 };
+
+interface Symptom {
+  readonly reason: WithdrawalReason;
+  shows(outcome: Outcome, slowMs: number): boolean;
+  /** A worse outcome, which may hide this one. */
+  hiddenBy(outcome: Outcome): boolean;
+}
+
+function clientError(matches: (status: number) => boolean): Symptom {
+  return {
+    reason: "client_errors",
+    shows: ({ status, failed }) => !failed && status >= 400 && matches(status),
+    hiddenBy: ({ failed }) => failed,
+  };
+}
+
+const isDenial = (status: number): boolean => status === 401 || status === 403;
+const isMissing = (status: number): boolean => status === 404 || status === 405;
+
+/** Kinds of 4xx are told apart, so that a new one shows beside one that is common everywhere. */
+const SYMPTOMS: readonly Symptom[] = [
+  { reason: "failures", shows: ({ failed }) => failed, hiddenBy: () => false },
+  clientError(isDenial),
+  clientError(isMissing),
+  clientError((status) => !isDenial(status) && !isMissing(status)),
+  { reason: "latency", shows: ({ waitedMs }, slowMs) => waitedMs > slowMs, hiddenBy: ({ failed }) => failed },
+];
+
+export interface TrialOptions {
+  /** How many upstreams share the allowance of false alarms. */
+  readonly upstreams: number;
+  readonly sticky: boolean;
+  /** A cache answers more for the busier upstream, so the weights do not say who gets the misses. */
+  readonly cached: boolean;
+}
+
+/** A request of the split, as one upstream's trial sees it. */
+export type Draw = Omit<Observation, "affected">;
+
+export type Verdict = Pick<Withdrawal, "reason" | "evidence">;
+
+export class Trial {
+  readonly #cached: boolean;
+  readonly #watches: readonly { readonly symptom: Symptom; readonly tests: readonly SequentialTest[] }[];
+  readonly #restWaits: number[] = [];
+  #restAnswers = 0;
+  #slowMs = Infinity;
+  #lasting: { readonly until: number; readonly counts: Counts } | undefined;
+  /** Fading counts of the requests that reached any upstream, and this one. */
+  readonly #misses = { all: 0, own: 0 };
+
+  constructor({ upstreams, sticky, cached }: TrialOptions, now: number) {
+    const memories = sticky ? STICKY_MEMORIES_MS : [Infinity];
+    // Each test stakes two units in the first hour.
+    const goal = (2 * upstreams * SYMPTOMS.length * memories.length) / FALSE_ALARMS;
+    this.#cached = cached;
+    this.#watches = SYMPTOMS.map((symptom) => ({
+      symptom,
+      tests: memories.map((memoryMs) => new SequentialTest(goal, memoryMs, now)),
+    }));
+  }
+
+  /** Returns a verdict once the upstream is clearly worse. */
+  observe(draw: Draw, outcome: Outcome): Verdict | undefined {
+    const { own, user, now } = draw;
+    const chance = this.#cached ? this.#chanceOfMiss(draw) : draw.chance;
+    let verdict: Verdict | undefined;
+    for (const { symptom, tests } of this.#watches) {
+      // What is hidden is taken in this upstream's favour: the rest had the symptom, and it has not shown it.
+      const hidden = symptom.hiddenBy(outcome);
+      if (hidden && own) continue;
+      const observation = {
+        own,
+        chance,
+        user,
+        now,
+        affected: hidden || symptom.shows(outcome, this.#slowMs),
+      };
+      let counts: Counts | undefined;
+      for (const test of tests) if (test.observe(observation) && isClear(test.counts)) counts = test.counts;
+      const { reason } = symptom;
+      if (reason === "latency") counts = this.#lasted(counts !== undefined, observation, tests);
+      if (counts === undefined || !own || !observation.affected) continue;
+      const detail =
+        reason === "latency" ? { slow_ms: Math.round(this.#slowMs) } : { status: outcome.status };
+      verdict ??= { reason, evidence: { ...counts, ...detail } };
+    }
+    if (!own && !outcome.failed) this.#learnSpeed(outcome.waitedMs);
+    return verdict;
+  }
+
+  /** The counts of the time after slowness was first `proven`, once they bear it out. */
+  #lasted(proven: boolean, observation: Observation, tests: readonly SequentialTest[]): Counts | undefined {
+    const { now } = observation;
+    if (this.#lasting === undefined) {
+      if (proven) this.#lasting = { until: now + LASTING.ms, counts: noCounts() };
+      return undefined;
+    }
+    const { until, counts } = this.#lasting;
+    count(counts, observation);
+    if (now < until || counts.requests < 2 * MIN_REQUESTS) return undefined;
+    const excess = counts.affected / counts.requests - counts.rest_affected / counts.rest_requests;
+    if (isClear(counts) && excess >= LASTING.excess) return counts;
+    this.#lasting = undefined;
+    for (const test of tests) test.restart(now);
+    return undefined;
+  }
+
+  #learnSpeed(waitedMs: number): void {
+    this.#restWaits[this.#restAnswers++ % SLOW.samples] = waitedMs;
+    if (this.#restAnswers % SLOW.step !== 0) return;
+    const waits = Float64Array.from(this.#restWaits).sort();
+    const usual = waits[Math.floor(waits.length * SLOW.quantile)] as number;
+    this.#slowMs = Math.max(usual * SLOW.factor, usual + SLOW.marginMs);
+  }
+
+  /** Its share of the last hundred misses or so. One heavy user can lower that, so users keep the weights' odds too. */
+  #chanceOfMiss({ own, chance, user }: Draw): number {
+    const misses = this.#misses;
+    const seen = (misses.own + 1) / (misses.all + 2);
+    misses.all = misses.all * 0.99 + 1;
+    misses.own = misses.own * 0.99 + Number(own);
+    return user === undefined ? seen : Math.max(seen, chance);
+  }
+}
+
+/** The rest must be seen to do better: if they hang, they have no failures yet either. */
+function isClear({ requests, affected, rest_requests, rest_affected }: Counts): boolean {
+  return (
+    affected >= MIN_REQUESTS &&
+    rest_requests - rest_affected >= MIN_REQUESTS &&
+    affected / requests >= (MIN_RATIO * rest_affected) / rest_requests
+  );
+}
