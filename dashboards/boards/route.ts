@@ -4,6 +4,7 @@ import { graph } from "../kit/panels.ts";
 import { perSecond, quantile, ROUTE, series, share, total } from "../kit/promql.ts";
 import { type Column, list } from "../kit/tables.ts";
 import { JUDGED, meanByPhase, PHASES } from "./attempts.ts";
+import { authentication } from "./auth.ts";
 import { bodies } from "./bodies.ts";
 import { CLIENT_ERROR, causes, grpc, requests, statuses, tiles } from "./headline.ts";
 
@@ -176,6 +177,7 @@ export const route = board({
     "Which upstream, and where does the time go?": upstreams,
   },
   folded: {
+    Authentication: authentication,
     "Latency objective": [
       graph({
         title: "Slower than the objective",

@@ -12,6 +12,7 @@ import { fallback, fallbackChain } from "../policies/fallback.ts";
 import { fault } from "../policies/fault.ts";
 import { hedge } from "../policies/hedge.ts";
 import { mirror } from "../policies/mirror/mirror.ts";
+import { limitsAround } from "../policies/rate-limit/around-auth.ts";
 import { rateLimit } from "../policies/rate-limit/rate-limit.ts";
 import { retry, SAFE_RETRIES } from "../policies/retry/retry.ts";
 import { chooseUpstream } from "../policies/split/split.ts";
@@ -37,12 +38,19 @@ export function pipeline(route: RouteConfig, options: StageOptions): Handler {
 function guards(route: RouteConfig, options: StageOptions): (Policy | false | undefined)[] {
   const byName = {
     cors: route.cors && cors(route.cors, options.cors),
-    rate_limit: route.rate_limit.length > 0 && rateLimit(route.name, options.rateLimit),
+    rate_limit: admission(route, options),
     fault: route.fault && fault(route.fault, options.fault),
   };
   return [...new Set([...route.guard_order, "cors", "rate_limit", "fault"] as const)].map(
     (name) => byName[name],
   );
+}
+
+/** Who may come in, and how often. */
+function admission({ name, auth, rate_limit }: RouteConfig, options: StageOptions): Policy | false {
+  if (auth === undefined) return rate_limit.length > 0 && rateLimit(name, options.rateLimit);
+  const authenticate = options.authentication.policy(auth, { ...options.auth, send: sendAside(options) });
+  return limitsAround(authenticate, name, auth, options.rateLimit);
 }
 
 function answer(route: RouteConfig, options: StageOptions): Handler {
@@ -55,7 +63,7 @@ function answer(route: RouteConfig, options: StageOptions): Handler {
   const standIn = fallbackChain(route.fallback, options.upstreams, send);
   const forward = chain<UpstreamCall>(
     options.caches.policy(route.name, standIn),
-    ...route.mirror.map((config) => mirror(config, sendCopy(options), options.mirror)),
+    ...route.mirror.map((config) => mirror(config, sendAside(options), options.mirror)),
     (Boolean(route.cache) || route.fallback.length > 0) && fallback(standIn),
   )(send);
 
@@ -88,8 +96,8 @@ function reach(route: RouteConfig, options: StageOptions): UpstreamHandler {
   );
 }
 
-/** A mirror's copy has a timeout of its own, and is repeated only where that is always safe. */
-function sendCopy(options: StageOptions): UpstreamHandler {
+/** A mirror's copy or a question to a service has its own timeout, and is repeated only where that is always safe. */
+function sendAside(options: StageOptions): UpstreamHandler {
   return chain<UpstreamCall>(
     !options.retry.literal && retry(SAFE_RETRIES, options.retry),
     credentials(options.tokens),

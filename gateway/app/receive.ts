@@ -6,8 +6,9 @@ import type { Exchange } from "../core/exchange.ts";
 import { grpcCallOf } from "../core/grpc.ts";
 import { endToEnd, removeHeader } from "../core/headers.ts";
 import type { Reply } from "../core/reply.ts";
-import { RequestBody } from "../core/request-body.ts";
+import { RequestBody, type Upload } from "../core/request-body.ts";
 import type { Tracer } from "../core/trace-context.ts";
+import { withoutHeaders } from "../routing/fields.ts";
 import type { ClientStream, Ingress } from "../server/stream.ts";
 import { checkForm, type Expectations } from "./form.ts";
 import type { Rules } from "./rules.ts";
@@ -40,8 +41,10 @@ export function receive(
   context: ListenerContext,
 ): { call: Call; refusal: Reply | undefined } {
   const { services, dialect, tracer } = context;
-  const { method, upload, connection } = stream;
-  const headers = endToEnd(stream.headers);
+  const { method, connection } = stream;
+  const { reserved } = services.auth;
+  const upload = reserved && stream.upload ? withoutTrailers(stream.upload, reserved) : stream.upload;
+  const headers = reserved ? withoutHeaders(endToEnd(stream.headers), reserved) : endToEnd(stream.headers);
   removeHeader(headers, "expect");
   const { target, authority, refusal } = checkForm(stream, headers, context);
 
@@ -72,6 +75,7 @@ export function receive(
     endpoint: undefined,
     endpointKey: undefined,
     principal: undefined,
+    auth: undefined,
     caller: undefined,
     callerKey: undefined,
     upstream: undefined,
@@ -103,4 +107,9 @@ export function receive(
     interim: dialect.passesInterim ? stream : undefined,
   };
   return { call: { exchange, request, cancellation: stream.cancellation }, refusal };
+}
+
+/** Some servers merge trailers into the headers. */
+function withoutTrailers(upload: Upload, names: ReadonlySet<string>): Upload {
+  return { ...upload, trailers: () => withoutHeaders(upload.trailers(), names) };
 }

@@ -3,6 +3,7 @@ import { ByteBudget } from "../core/byte-budget.ts";
 import type { Clock, Random } from "../core/clock.ts";
 import { Records } from "../core/records.ts";
 import { Diagnosis } from "../diagnosis/diagnosis.ts";
+import { Authentication } from "../policies/auth/authentication.ts";
 import { Caches } from "../policies/cache/caches.ts";
 import { Tokens } from "../policies/credentials/tokens.ts";
 import { Comparisons } from "../policies/mirror/comparisons.ts";
@@ -34,6 +35,7 @@ export class Services {
   readonly upstreams: Upstreams;
   readonly splitGuards: SplitGuards;
   readonly limiters: Limiters;
+  readonly auth: Authentication;
   readonly comparisons: Comparisons;
   readonly caches: Caches;
   readonly tokens: Tokens;
@@ -56,6 +58,7 @@ export class Services {
     });
     this.splitGuards = new SplitGuards(clock, this.records, this.upstreams);
     this.limiters = new Limiters(clock, this.records.events);
+    this.auth = new Authentication({ clock, events: this.records.events });
     this.comparisons = new Comparisons(clock);
     this.caches = new Caches({ clock, records: this.records, heldBytes: this.heldBytes });
     this.tokens = new Tokens({ clock, random, events: this.records.events });
@@ -71,6 +74,7 @@ export class Services {
   /** Does what is slow or may fail; the returned function then switches over in one step. */
   async prepare(config: Config): Promise<() => void> {
     const commitLimiters = await this.limiters.prepare(config);
+    const commitAuth = await this.auth.prepare(config);
     const commitCaches = await this.caches.prepare(config);
     const commitSplitGuards = await this.splitGuards.prepare(config);
     const commitUpstreams = await this.upstreams.prepare(config.upstreams);
@@ -82,6 +86,7 @@ export class Services {
       this.names.configure(config.routes);
       this.shortenedTimeouts.configure(config, this.upstreams.generation);
       commitLimiters();
+      commitAuth();
       this.comparisons.configure(config.routes);
       commitCaches();
       this.tokens.configure(config.upstreams);
@@ -93,6 +98,7 @@ export class Services {
     this.abandoned.close();
     this.caches.close();
     this.tokens.close();
+    this.auth.close();
     this.upstreams.close();
     this.limiters.close();
   }

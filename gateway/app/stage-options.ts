@@ -17,6 +17,8 @@ export function stageOptions(services: Services, rules: Rules, compileFormat: Fo
     upstreams,
     names: services.names,
     caches: services.caches,
+    authentication: services.auth,
+    auth: { clock, records, upstreams, names: services.names },
     // Some stages are composed while a request runs, by when a reload may have brought other credentials.
     tokens: { sources: services.tokens.sources },
     abandoned: services.abandoned,

@@ -1,8 +1,9 @@
-/** The files that a config names: certificates, their keys, and authorities. */
+/** The files that a config names: certificates, their keys, authorities, and the keys of tokens' issuers. */
 import { createPrivateKey, X509Certificate } from "node:crypto";
 import { resolve } from "node:path";
 import { createSecureContext } from "node:tls";
 import { ConfigError, type KeyPath, type Problem } from "./problems.ts";
+import { isKeyText, parsePublicKeys } from "./public-keys.ts";
 import type { Config } from "./schema/index.ts";
 import { isPem } from "./schema/listener-tls.ts";
 import { decode } from "./source/decode.ts";
@@ -27,22 +28,28 @@ function texts(config: Config, names: readonly string[]): { key: KeyPath; text: 
     .flatMap(({ key, value }) => (typeof value === "string" ? [{ key, text: value }] : []));
 }
 
+function issuerKeys({ routes }: Config): { key: KeyPath; text: string }[] {
+  return routes.flatMap(({ auth }, index) => {
+    const text = auth?.jwt?.jwks_file;
+    return text === undefined ? [] : { key: ["routes", index, "auth", "jwt", "jwks_file"], text };
+  });
+}
+
 /** `folder` is where relative paths start. */
 export function namedFiles(config: Config, folder: string): { key: KeyPath; path: string }[] {
-  return texts(config, [...CERTIFICATES, ...KEYS])
-    .filter(({ text }) => !isPem(text))
-    .map(({ key, text }) => ({ key, path: resolve(folder, text) }));
+  return [
+    ...texts(config, [...CERTIFICATES, ...KEYS]).filter(({ text }) => !isPem(text)),
+    ...issuerKeys(config).filter(({ text }) => !isKeyText(text)),
+  ].map(({ key, text }) => ({ key, path: resolve(folder, text) }));
 }
 
 /**
  * The config with each file's text in place of its path, so that a renewed certificate is a change
- * like any other. Throws a `ConfigError` unless TLS can use all of it.
+ * like any other. Throws a `ConfigError` unless all of it can be used.
  */
 export async function readFiles(config: Config, folder: string): Promise<Config> {
   const files = namedFiles(config, folder);
-  // Routes name no files, and may be many.
-  const { listeners, upstreams } = config;
-  const read = files.length === 0 ? config : { ...config, ...structuredClone({ listeners, upstreams }) };
+  const read = files.length === 0 ? config : writableCopy(config);
   const problems: Problem[] = [];
   for (const { key, path } of files) {
     try {
@@ -59,6 +66,15 @@ export async function readFiles(config: Config, folder: string): Promise<Config>
   return read;
 }
 
+/** Routes may be many, so only those that name a file are copied. */
+function writableCopy(config: Config): Config {
+  const { listeners, upstreams } = config;
+  const routes = config.routes.map((route) =>
+    route.auth?.jwt?.jwks_file === undefined ? route : { ...route, auth: structuredClone(route.auth) },
+  );
+  return { ...config, ...structuredClone({ listeners, upstreams }), routes };
+}
+
 function unreadable(config: Config): Problem[] {
   const certificates = texts(config, CERTIFICATES)
     .filter(({ text }) => !holdsCertificates(text))
@@ -71,7 +87,13 @@ function unreadable(config: Config): Problem[] {
         ? "the key is encrypted; decrypt it with openssl pkey"
         : "holds no private key in PEM form",
     }));
-  return [...certificates, ...keys];
+  // Many routes may name one file.
+  const distinct = new Map(issuerKeys(config).map(({ key, text }) => [text, key]));
+  const issuers = [...distinct].flatMap(([text, key]) => {
+    const failure = failureOf(() => parsePublicKeys(text));
+    return failure ? { key, message: failure.message } : [];
+  });
+  return [...certificates, ...keys, ...issuers];
 }
 
 /** A file caught half-written would pass with part of its chain, so every block is read. */

@@ -22,6 +22,7 @@ const UPSTREAM_REFERENCES = [
   "routes.*.mirror.*.upstream",
   "routes.*.mirror.*.compare.baseline",
   "routes.*.fallback.*.upstream",
+  "routes.*.auth.forward.upstream",
 ];
 export const PARAMETER_USES = [
   "rewrite.path",

@@ -4,6 +4,7 @@ import { makeDraft } from "./draft.ts";
 import { type Findings, foreignRouteValues, foreignVariables } from "./foreign-values.ts";
 import { formatKey, type KeyPath, type Problem } from "./problems.ts";
 import { upstreamReferences } from "./references.ts";
+import { namesCallers } from "./schema/auth.ts";
 import type { Config } from "./schema/index.ts";
 import type { RouteConfig } from "./schema/route.ts";
 import type { UpstreamConfig } from "./schema/upstream.ts";
@@ -23,6 +24,7 @@ const UPSTREAM_POLICIES = [
   "hedge_after",
 ];
 
+const MIN_KEY_LENGTH = 16;
 const NEEDS_HASH = "has no effect: the upstream does not balance by hash";
 
 /** `input` tells what the user wrote from what is a default: only the former earns a warning. */
@@ -56,6 +58,7 @@ export function findWarnings(
   }
   config.routes.forEach((route, index) => {
     const key = ["routes", index];
+    for (const [inner, message] of weakAuthSettings(route)) warn([...key, ...inner], message);
     for (const [at, { shared }] of route.rate_limit.entries()) {
       if (shared && config.limit_store === undefined)
         warn([...key, "rate_limit", at, "shared"], 'counts per replica, since there is no "limit_store"');
@@ -115,6 +118,23 @@ function* idleOutlierSettings({ outlier, hosts }: UpstreamConfig): Findings {
   const countsRuns = consecutive_5xx + consecutive_gateway_failure + consecutive_local_origin_failure > 0;
   if (!countsRuns && !outlier.success_rate && !outlier.failure_percentage) {
     yield [[], "can eject no host: every detector is off"];
+  }
+}
+
+function* weakAuthSettings({ auth, rate_limit, cache }: RouteConfig): Findings {
+  const hasNames = auth !== undefined && namesCallers(auth);
+  for (const [at, { by }] of rate_limit.entries()) {
+    if (by === "caller" && !hasNames)
+      yield [["rate_limit", at, "by"], 'counts by address, since no "auth" names the callers of this route'];
+  }
+  if (cache && auth && !hasNames)
+    yield [["cache"], 'stores nothing: without "caller_header", weir cannot tell whose a reply is'];
+  for (const [name, keys] of Object.entries(auth?.api_key?.keys ?? {})) {
+    if (keys.some(({ length }) => length < MIN_KEY_LENGTH))
+      yield [
+        ["auth", "api_key", "keys", name],
+        "is short enough to guess; make one with openssl rand -hex 24",
+      ];
   }
 }
 

@@ -72,6 +72,8 @@ export type Change =
   | { type: "limit_store_up" }
   | { type: "token_fetched"; upstream: string; reason: "first" | "expiring" | "rejected" }
   | { type: "token_failed"; upstream: string; error: string; retry_in_ms: number }
+  | { type: "jwks_fetched"; issuer: string; keys: number }
+  | { type: "jwks_failed"; issuer: string; error: string; keys: number }
   | { type: "finding_opened" | "finding_closed"; finding: OpenFinding }
   | { type: "requests_cancelled"; count: number }
   | { type: "export_failed"; signal: "spans" | "webhook"; error: string }

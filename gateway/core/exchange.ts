@@ -112,6 +112,16 @@ export interface MiddlewareRun {
   attributes: Record<string, string | number | boolean> | undefined;
 }
 
+/** What a route's `auth` made of a request. */
+export interface AuthRecord {
+  readonly method: "jwt" | "api_key" | "forward";
+  readonly refusal?: Cause | undefined;
+  /** Why it was refused. Never shown to clients. */
+  readonly reason?: string;
+  /** A digest, equal for requests that may share a reply. Undefined if nothing tells callers apart. */
+  readonly identity?: string | undefined;
+}
+
 /** The endpoint or caller of a request that has earned no name of its own. */
 export const OTHER = "(other)";
 
@@ -147,6 +157,7 @@ export interface Exchange {
   endpointKey: number | undefined;
   /** The name that authentication has proved, set by the stage that proved it. */
   principal: string | undefined;
+  auth?: AuthRecord | undefined;
   /** Who sent it. Bounded, and safe to show. Undefined if naming is off. */
   caller: string | undefined;
   /** As `endpointKey`. Undefined for a request that does not say who sent it. */

@@ -18,6 +18,16 @@ export function headerValues(headers: HeaderList, name: string): string[] {
   return values;
 }
 
+/** A copy without any spelling of these headers, whose names are folded. */
+export function withoutHeaders(headers: HeaderList, names: ReadonlySet<string>): HeaderList {
+  const kept: HeaderList = [];
+  for (let i = 0; i < headers.length; i += 2) {
+    const name = headers[i] as string;
+    if (!names.has(foldHeaderName(name))) kept.push(name, headers[i + 1] as string);
+  }
+  return kept;
+}
+
 /** Of several lines, servers take the first or the last, or join them. */
 export function headerReadings(headers: HeaderList, name: string): Readings {
   const own = getHeader(headers, name);
@@ -49,6 +59,11 @@ export function parameterReadings(subject: Subject, name: string): Readings {
     subject.parameters.set(name, readings);
   }
   return readings;
+}
+
+/** Every value that some server finds for a parameter, in a query without its `?`. */
+export function parameterValues(query: string, name: string): string[] {
+  return readParameter(query, name).filter((value) => value !== undefined);
 }
 
 /** nginx and ASP.NET ignore letter case, and PHP reads `.` and a space as `_`. */

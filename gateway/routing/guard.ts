@@ -8,9 +8,16 @@ export interface Guard {
   readonly keyHeaders: readonly string[];
 }
 
-export function guardOf({ rate_limit, refuse, respond, max_request_body }: RouteConfig): Guard | undefined {
+export function guardOf({
+  auth,
+  rate_limit,
+  refuse,
+  respond,
+  max_request_body,
+}: RouteConfig): Guard | undefined {
   const limits = rate_limit.filter(({ dry_run }) => !dry_run);
-  const onlyLimits = !max_request_body && refuse === undefined && (respond?.status ?? 200) < 400;
+  const onlyLimits =
+    auth === undefined && !max_request_body && refuse === undefined && (respond?.status ?? 200) < 400;
   if (onlyLimits && limits.length === 0) return undefined;
   return {
     onlyLimits,

@@ -18,6 +18,7 @@ const SEVERITY: Partial<Record<Change["type"], Severity>> = {
   dns_failed: "warn",
   limit_store_down: "warn",
   token_failed: "warn",
+  jwks_failed: "warn",
   finding_opened: "warn",
   export_failed: "warn",
   variable_ignored: "warn",
@@ -168,6 +169,10 @@ export function narrate(event: Change): string {
       return `${event.upstream} has a new token: ${{ first: "it had none", expiring: "the old one was expiring", rejected: "the old one was rejected" }[event.reason]}`;
     case "token_failed":
       return `no token for ${event.upstream} (${event.error}); the next try is in ${formatDuration(event.retry_in_ms)}`;
+    case "jwks_fetched":
+      return `fetched the signing keys of ${event.issuer} (keys: ${event.keys})`;
+    case "jwks_failed":
+      return `no signing keys from ${event.issuer} (${event.error}); ${event.keys > 0 ? "the last good ones stay in use" : "its tokens get a 503"}`;
     case "finding_opened":
       return `the suspect is ${event.finding.kind} ${event.finding.suspect}. ${event.finding.text}`;
     case "finding_closed":

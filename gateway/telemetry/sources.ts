@@ -2,6 +2,7 @@ import type { ByteBudget } from "../core/byte-budget.ts";
 import type { Clock } from "../core/clock.ts";
 import type { Findings } from "../core/finding.ts";
 import type { Records } from "../core/records.ts";
+import type { Authentication } from "../policies/auth/authentication.ts";
 import type { Caches } from "../policies/cache/caches.ts";
 import type { Comparisons } from "../policies/mirror/comparisons.ts";
 import type { Limiters } from "../policies/rate-limit/limiters.ts";
@@ -20,6 +21,7 @@ export interface Sources {
   readonly splitGuards: SplitGuards;
   readonly names: Names;
   readonly limiters: Limiters;
+  readonly auth: Authentication;
   readonly comparisons: Comparisons;
   readonly caches: Caches;
   readonly diagnosis: Findings;

@@ -27,6 +27,7 @@ export interface Summary
     | "method"
     | "authority"
     | "client"
+    | "principal"
     | "status"
     | "route"
     | "upstream"
@@ -44,6 +45,7 @@ export interface Summary
   path: string;
   grpc_status: number | undefined;
   cause: Cause | undefined;
+  auth_reason: string | undefined;
   host: string | undefined;
   duration_ms: number | undefined;
   headers_ms: number | undefined;
@@ -92,6 +94,7 @@ export function summarize(exchange: Exchange): Summary {
     status: exchange.status,
     grpc_status: exchange.grpc?.status,
     cause: exchange.cause,
+    auth_reason: exchange.auth?.reason,
     route: exchange.route,
     upstream: exchange.upstream,
     host: (exchange.answeredBy ?? attempts.at(-1))?.host,
@@ -101,6 +104,7 @@ export function summarize(exchange: Exchange): Summary {
     bytes_out: exchange.bytesOut,
     compression: exchange.compression?.result,
     client: exchange.client,
+    principal: exchange.principal,
     user_agent: getHeader(exchange.headers, "user-agent"),
     attempts: attempts.map((attempt) => summarizeAttempt(attempt, startedAt)),
     limits: limits?.some(({ result }) => result !== "admitted") ? limits : undefined,

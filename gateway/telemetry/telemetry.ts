@@ -7,6 +7,7 @@ import type { CustomLogs } from "./logs/custom.ts";
 import { Log } from "./logs/log.ts";
 import type { LineSink } from "./logs/sink.ts";
 import { observeAttempts } from "./metrics/attempts.ts";
+import { observeAuth } from "./metrics/auth.ts";
 import { observeChanges } from "./metrics/changes.ts";
 import { observeCompression } from "./metrics/compression.ts";
 import { observeDifferences } from "./metrics/differences.ts";
@@ -57,6 +58,7 @@ export class Telemetry {
     observeUpstreams(metrics, records.events, upstreams);
     observeSuspects(metrics, upstreams, sources.clock);
     const countLimits = observeLimits(metrics, sources.limiters);
+    const countAuth = observeAuth(metrics, sources);
     observeMirrors(metrics, records);
     observeDifferences(metrics, records, clock);
     const countRecovery = observeRecovery(metrics, sources);
@@ -70,6 +72,7 @@ export class Telemetry {
       countRequest(exchange);
       countAttempts(exchange);
       countLimits(exchange);
+      countAuth(exchange);
       countRecovery(exchange);
       countSplit(exchange);
       countCompression(exchange);

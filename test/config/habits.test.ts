@@ -160,6 +160,11 @@ it("gives only examples that load where it says to put them", async () => {
     "upstreams.health_check": (example) => upstream(`health_check: { ${example} }`),
     routes: (example) => (/^(upstream|respond|redirect)/.test(example) ? bareRoute : route)(example),
     "routes.match": match,
+    "routes.auth.jwt": (example) =>
+      route(
+        `auth: { jwt: { <<: { issuer: a, audience: b${example.startsWith("jwks_") ? "" : ", jwks_file: k"} }, ${example} } }`,
+      ),
+    "routes.auth.forward": (example) => route(`auth: { forward: { upstream: orders, ${example} } }`),
     "routes.retry": (example) => route(`retry: { ${example} }`),
     "routes.rate_limit": (example) => route(`rate_limit: { <<: { requests: 1 }, ${example} }`),
     "routes.cors": (example) => route(`cors: { <<: { origins: "*" }, ${example} }`),

@@ -5,9 +5,15 @@ import { atMostOne } from "./match.ts";
 import { respond } from "./respond.ts";
 import { list, name, scalar } from "./values.ts";
 
-/** The gateway's own failures that lie with an upstream. An upstream's own 5xx is a status. */
+/**
+ * The gateway's own failures that lie with an upstream. An upstream's own 5xx is a status,
+ * and nothing stands in for authentication.
+ */
 export const UPSTREAM_FAILURES: readonly Cause[] = (Object.keys(CAUSES) as Cause[]).filter(
-  (cause) => cause !== "upstream_error" && ["host", "upstream"].includes(CAUSES[cause].fault),
+  (cause) =>
+    cause !== "upstream_error" &&
+    cause !== "auth_unavailable" &&
+    ["host", "upstream"].includes(CAUSES[cause].fault),
 );
 
 const GROUPS = ["5xx", "4xx", "gateway_error", "failure"] as const;

@@ -15,14 +15,14 @@ import {
   text,
 } from "./values.ts";
 
-export type LimitKey = "route" | "ip" | "connection" | `header:${string}`;
+export type LimitKey = "route" | "ip" | "connection" | "caller" | `header:${string}`;
 
-const key = scalar("route, ip, connection or header:NAME", (word): LimitKey => {
+const key = scalar("route, ip, connection, caller or header:NAME", (word): LimitKey => {
   const lower = word.toLowerCase();
-  if (lower === "route" || lower === "ip" || lower === "connection") return lower;
+  if (lower === "route" || lower === "ip" || lower === "connection" || lower === "caller") return lower;
   const header = headerName.safeParse(/^header:(.*)$/.exec(lower)?.[1]);
   if (header.success) return `header:${header.data}`;
-  throw new Error(`expected route, ip, connection or header:NAME, got "${word}"`);
+  throw new Error(`expected route, ip, connection, caller or header:NAME, got "${word}"`);
 });
 
 export const rateLimit = z
@@ -35,7 +35,9 @@ export const rateLimit = z
       .describe("The bucket's size; `requests` unless given."),
     by: key
       .prefault("route")
-      .describe("One bucket for the `route`, or one per `ip`, `connection` or `header:NAME` value."),
+      .describe(
+        "One bucket for the `route`, or one per `ip`, `connection`, authenticated `caller` or `header:NAME` value.",
+      ),
     max_keys: integer(1, 10_000_000)
       .prefault(100_000)
       .describe("Buckets kept; the least recently used goes first."),

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { auth } from "./auth.ts";
 import { cache } from "./cache.ts";
 import { compress } from "./compress.ts";
 import { cors } from "./cors.ts";
@@ -133,6 +134,7 @@ export const route = z
       .describe(
         "Retries, or just their number. Without it, only what is always safe is repeated; `false` repeats nothing.",
       ),
+    auth: auth.optional().describe("Who may call: by a signed token, by a key, or as a service says."),
     rate_limit: list(textForm(RATE, rateLimit))
       .prefault([])
       .describe("Token buckets, or rates such as `100/s`; a request needs a token from each."),

@@ -65,6 +65,12 @@ const ENDINGS: Readonly<Record<Cause, Ending>> = {
   // Envoy has no word for these, so they keep weir's.
   expectation_failed:  [undefined, "expectation_failed"],
   credentials_failure: [undefined, "credentials_failure"],
+  auth_missing:        [undefined, "auth_missing"],
+  auth_invalid:        [undefined, "auth_invalid"],
+  auth_expired:        [undefined, "auth_expired"],
+  auth_forbidden:      [undefined, "auth_forbidden"],
+  auth_denied:         [undefined, "auth_denied"],
+  auth_unavailable:    [undefined, "auth_unavailable"],
   cancelled:           [undefined, "cancelled"],
   abandoned:           [undefined, "abandoned"],
   shutting_down:       [undefined, "shutting_down"],

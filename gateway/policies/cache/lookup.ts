@@ -69,6 +69,9 @@ export function urlOf(authority: string, target: string): string {
 /** Undefined for a request that the cache must stay out of. */
 export function lookupOf({ exchange, request, upstream }: UpstreamCall, scope: Scope): Lookup | undefined {
   if (request.body !== undefined || request.upgrade !== undefined) return undefined;
+  const { auth } = exchange;
+  // It was let in for reasons that weir cannot see, and that may not hold for the next request.
+  if (auth !== undefined && auth.identity === undefined) return undefined;
   const fields = fieldsOf(request.headers);
   const directives = directivesOf(fields);
   if (directives.has("no-store")) return undefined;
@@ -77,7 +80,7 @@ export function lookupOf({ exchange, request, upstream }: UpstreamCall, scope: S
   const context = scope.config.vary
     .filter((name) => !identifies(foldHeaderName(name)))
     .map((name) => `${name}:${readingsOf(headers, name)}`);
-  const identity: string[] = [];
+  const identity = auth === undefined ? [] : [`:${auth.identity}`];
   for (const [name, value] of fields) {
     const folded = foldHeaderName(name);
     if (SPECIAL.includes(folded)) return undefined;

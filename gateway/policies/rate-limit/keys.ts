@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import type { LimitKey } from "../../config/schema/rate-limit.ts";
 import type { Call } from "../../core/call.ts";
+import type { Exchange } from "../../core/exchange.ts";
 import { getHeader } from "../../core/headers.ts";
 import { headerValues } from "../../routing/fields.ts";
 
@@ -11,14 +12,20 @@ export function keyReader(by: LimitKey, literal: boolean): (call: Call) => strin
   if (by === "route") return () => "";
   if (by === "ip") return ({ exchange }) => network(exchange.client);
   if (by === "connection") return ({ exchange }) => String(exchange.connection.id);
+  if (by === "caller")
+    return ({ exchange }) => keyFor(exchange.principal && `=${exchange.principal}`, exchange);
   const name = by.slice("header:".length);
   return ({ exchange, request }) => {
     // The router has refused a request whose lines differ.
     const value = literal ? getHeader(request.headers, name) : headerValues(request.headers, name)[0];
-    // Leaving the header out must not escape the limit. No header value starts with a space.
-    if (!value) return ` ${network(exchange.client)}`;
-    return value.length > MAX_KEY_LENGTH ? createHash("sha256").update(value).digest("base64") : value;
+    return keyFor(value, exchange);
   };
+}
+
+/** To give no value must not escape the limit. No value starts with a space. */
+function keyFor(value: string | undefined, { client }: Exchange): string {
+  if (!value) return ` ${network(client)}`;
+  return value.length > MAX_KEY_LENGTH ? createHash("sha256").update(value).digest("base64") : value;
 }
 
 /** An IPv6 client owns a whole /64, and could otherwise take a new bucket for each request. */

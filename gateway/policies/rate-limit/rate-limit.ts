@@ -1,6 +1,6 @@
 import type { Call, Handler, Policy } from "../../core/call.ts";
 import type { Clock } from "../../core/clock.ts";
-import type { LimitVerdict } from "../../core/exchange.ts";
+import type { Exchange, LimitVerdict } from "../../core/exchange.ts";
 import { failure, type Reply, retryAfter } from "../../core/reply.ts";
 import type { Limiters } from "./limiters.ts";
 import type { ReaderOptions } from "./readings.ts";
@@ -21,13 +21,23 @@ const refuses = (reading: Reading): boolean => reading.enforced && isEmpty(readi
  * Admits a request only if every bucket has a token, and only then takes them. So a client that
  * is over its own limit cannot drain the bucket that it shares with the others.
  */
-export function rateLimit(route: string, options: RateLimitOptions): Policy {
+export function rateLimit(
+  route: string,
+  options: RateLimitOptions,
+  own = options.limiters.of(route),
+): Policy {
   const { clock, limiters, advises, chargesInOrder } = options;
-  const read = limitReader(limiters.of(route), options);
-  const shares = limiters.of(route).some(({ config }) => config.shared);
+  const read = limitReader(own, options);
+  const shares = own.some(({ config }) => config.shared);
+
+  /** The verdicts of limits that came before authentication stand. */
+  function note(exchange: Exchange, readings: readonly Reading[]): void {
+    const earlier = exchange.auth === undefined ? undefined : exchange.limits;
+    exchange.limits = earlier === undefined ? readings.map(verdict) : [...earlier, ...readings.map(verdict)];
+  }
 
   function refusal({ exchange }: Call, readings: Reading[], { limit, level }: Reading): Reply {
-    exchange.limits = readings.filter(isEmpty).map(verdict);
+    note(exchange, readings.filter(isEmpty));
     const headers = advises ? retryAfter(level.nextTokenMs) : [];
     limit.advise(headers, 0, level.nextTokenMs);
     limit.editRefusal?.(headers, exchange);
@@ -38,7 +48,7 @@ export function rateLimit(route: string, options: RateLimitOptions): Policy {
     const tightest = tightestOf(readings);
     if (tightest !== undefined && isEmpty(tightest))
       return Promise.resolve(refusal(call, readings, tightest));
-    call.exchange.limits = readings.map(verdict);
+    note(call.exchange, readings);
     const answer = next(markUnenforced(call, readings));
     if (tightest === undefined) return answer;
     return answer.then((reply) => {

@@ -15,11 +15,20 @@ export class CallerTable {
   readonly #known = new Map<number, { readonly name: string; usedAt: number }>();
   readonly #config: CallerConfig | undefined;
   readonly #header: string;
+  readonly #needsProof: boolean;
   readonly #seed: number;
   readonly #quota: Quota;
   readonly #sightings: Sightings;
 
-  constructor(config: CallerConfig | undefined, seed: number, quota: Quota, sightings: Sightings) {
+  /** With `needsProof` an agent names no one, or a stranger could pass for a caller that has a key. */
+  constructor(
+    config: CallerConfig | undefined,
+    needsProof: boolean,
+    seed: number,
+    quota: Quota,
+    sightings: Sightings,
+  ) {
+    this.#needsProof = needsProof;
     this.#config = config;
     this.#header = config?.by.slice("header:".length) ?? "user-agent";
     this.#seed = seed;
@@ -64,7 +73,7 @@ export class CallerTable {
   }
 
   #textOf({ principal, client, headers }: Exchange): string {
-    if (this.#config === undefined && principal !== undefined) return principal;
+    if (this.#config === undefined && (principal !== undefined || this.#needsProof)) return principal ?? "";
     return this.#config?.by === "ip" ? client : firstHeader(headers, this.#header);
   }
 

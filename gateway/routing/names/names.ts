@@ -3,6 +3,7 @@
  * strangers choose paths and agents. So a request is only looked up when it comes, and teaches when it has ended.
  */
 import { randomInt } from "node:crypto";
+import { namesCallers } from "../../config/schema/auth.ts";
 import { identityOf } from "../../config/schema/index.ts";
 import type { RouteConfig } from "../../config/schema/route.ts";
 import { CAUSES } from "../../core/causes.ts";
@@ -33,9 +34,19 @@ function templatesOf({ endpoints, match }: RouteConfig): readonly string[] {
   return [...(endpoints ?? []), ...(match.template === undefined ? [] : [match.template])];
 }
 
+function provesCallers({ auth }: RouteConfig): boolean {
+  return auth !== undefined && namesCallers(auth);
+}
+
 function settingsOf(route: RouteConfig): string {
   const { endpoints, caller } = route;
-  return JSON.stringify({ route: identityOf(route), endpoints, caller, templates: templatesOf(route) });
+  return JSON.stringify({
+    route: identityOf(route),
+    endpoints,
+    caller,
+    templates: templatesOf(route),
+    proves: provesCallers(route),
+  });
 }
 
 export class Names {
@@ -124,7 +135,10 @@ export class Names {
         (template) => new Template(template, seed),
       ),
       endpoints: endpoints === null ? undefined : new EndpointTree(seed, segments, this.#sightings),
-      callers: caller === null ? undefined : new CallerTable(caller, mix(seed, 1), callers, this.#sightings),
+      callers:
+        caller === null
+          ? undefined
+          : new CallerTable(caller, provesCallers(route), mix(seed, 1), callers, this.#sightings),
     };
     this.#routes.set(name, names);
     return names;

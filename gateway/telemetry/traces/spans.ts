@@ -95,6 +95,9 @@ export function requestSpans(exchange: Exchange, trace: Trace, keptBecause: stri
       "weir.upstream": exchange.upstream,
       "weir.cause": cause,
       "weir.kept": keptBecause,
+      "weir.principal": exchange.principal,
+      "weir.auth": exchange.auth?.method,
+      "weir.auth.reason": exchange.auth?.reason,
     },
     events: decisions(exchange),
   };

@@ -1,0 +1,138 @@
+import { expect, it } from "vitest";
+import { configOf, holdingBackend } from "../server/support.ts";
+import { backend, deadAddress } from "../support/backend.ts";
+import { dial } from "../support/client.ts";
+import { proxyTo } from "../support/gateway.ts";
+
+async function guardedBy(sso: { address: string }, settings: object = {}, route: object = {}) {
+  const app = await backend((reply) => reply.writeHead(200, { "cache-control": "public, max-age=60" }).end());
+  const weir = await proxyTo(app, {
+    route: { auth: { forward: { upstream: "sso", path: "/verify", ...settings } }, ...route },
+    upstreams: { sso: { hosts: sso.address } },
+  });
+  return { app, weir };
+}
+
+it("describes the request truthfully, without its body, on a connection that it keeps", async () => {
+  const sso = await backend();
+  const { app, weir } = await guardedBy(sso);
+  const forged = { "x-forwarded-uri": "/public", X_Original_URI: "/public", "x-real-ip": "10.0.0.1" };
+  const headers = { host: "shop.test", cookie: "s=1", "if-none-match": "*", ...forged };
+  await weir.send("/orders?a=1", { method: "PUT", headers, body: "an order" });
+  await weir.send();
+  expect(sso.seen[0]).toMatchObject({ method: "GET", url: "/verify", body: Buffer.alloc(0) });
+  expect(sso.seen[0].headers).toMatchObject({
+    host: sso.address,
+    cookie: "s=1",
+    "x-forwarded-method": "PUT",
+    "x-forwarded-host": "shop.test",
+    "x-forwarded-uri": "/orders?a=1",
+    "x-original-url": "http://shop.test/orders?a=1",
+    "x-real-ip": "127.0.0.1",
+  });
+  expect(sso.seen[0].rawHeaders.join()).not.toMatch(/public|if-none-match|content-length/);
+  expect([String(app.seen[0].body), sso.sockets.size]).toEqual(["an order", 1]);
+  expect(await weir.metric("weir_attempts_total", { upstream: "sso", result: "ok" })).toBe(2);
+  expect((await weir.ended()).attempts).toMatchObject([{ upstream: "app" }]);
+  expect((await weir.send("/public/%2e%2e/orders")).cause).toBe("ambiguous_path");
+});
+
+it("passes on only the chosen headers, each way", async () => {
+  const sso = await backend((reply) =>
+    reply
+      .writeHead(204, { authorization: "Bearer inner", "x-debug": "1", "set-cookie": ["a=1", "b=2"] })
+      .end(),
+  );
+  const { app, weir } = await guardedBy(sso, {
+    send_headers: "authorization",
+    pass_headers: ["authorization", "x-role"],
+    reply_headers: "set-cookie",
+  });
+  const { headers } = await weir.send("/", {
+    headers: { authorization: "Basic outer", "x-role": "root", cookie: "s=1" },
+  });
+  expect([sso.seen[0].headers.authorization, sso.seen[0].headers.cookie]).toEqual(["Basic outer", undefined]);
+  expect(app.seen[0].rawHeaders.join()).not.toMatch(/outer|root|x-debug/);
+  expect(app.seen[0].headers.authorization).toBe("Bearer inner");
+  expect([headers["set-cookie"], headers["x-debug"]]).toEqual([["a=1", "b=2"], undefined]);
+});
+
+it("passes on redirects and refusals, and lets nothing but a 2xx in", async () => {
+  const sso = await backend((reply, { headers }) =>
+    reply
+      .writeHead(Number(headers["x-status"]), { location: "/login", "set-cookie": "state=1", "x-debug": "1" })
+      .end("internal words"),
+  );
+  const { app, weir } = await guardedBy(sso, {}, { fallback: { respond: {} } });
+  for (const [given, status] of [
+    [302, 302],
+    [401, 401],
+    [403, 403],
+    [429, 429],
+    [304, 403],
+    [404, 403],
+  ]) {
+    const reply = await weir.send("/", { headers: { "x-status": given } });
+    expect(reply).toMatchObject({
+      status,
+      cause: "auth_denied",
+      headers: { location: "/login", "set-cookie": ["state=1"] },
+    });
+    expect(reply.rawHeaders + reply.text).not.toMatch(/x-debug|internal/);
+  }
+  expect(await weir.send("/", { headers: { "x-status": 500 } })).toMatchObject({
+    status: 503,
+    cause: "auth_unavailable",
+  });
+  expect(app.seen).toEqual([]);
+});
+
+it("fails closed when the service is gone, and names it as the upstream at fault", async () => {
+  const { app, weir } = await guardedBy({ address: await deadAddress() });
+  expect((await weir.send()).cause).toBe("auth_unavailable");
+  expect(await weir.ended()).toMatchObject({
+    upstream: "sso",
+    auth: { reason: "sso gave no answer: connect_failure" },
+  });
+  expect(app.seen).toEqual([]);
+});
+
+it("gives up on a service that hangs, and on a question whose client has left", async () => {
+  const sso = await holdingBackend();
+  const { app, weir } = await guardedBy(sso);
+  const client = await dial(weir.url);
+  client.write("POST / HTTP/1.1\r\nHost: a\r\nExpect: 100-continue\r\nContent-Length: 1\r\n\r\n");
+  await sso.held();
+  await weir.clock.advance(2000);
+  await client.until(/^HTTP\/1.1 503/);
+
+  const leaver = await dial(weir.url);
+  leaver.write("GET / HTTP/1.1\r\nHost: a\r\n\r\n");
+  await sso.held(2);
+  leaver.socket.resetAndDestroy();
+  expect((await weir.ended(2)).cause).toBe("client_closed");
+  await expect.poll(() => sso.sockets.size).toBe(0);
+  expect(app.seen).toEqual([]);
+});
+
+it("holds a request to the service's answer, although a reload has removed the guard", async () => {
+  const sso = await holdingBackend();
+  const { app, weir } = await guardedBy(sso);
+  const replies = [weir.send(), weir.send()];
+  await sso.held(2);
+  await weir.running.apply(configOf({ routes: [{ respond: 418 }] }));
+  (await sso.held(1)).writeHead(403).end();
+  (await sso.held(2)).end();
+  expect((await Promise.all(replies)).map(({ status }) => status).sort()).toEqual([200, 403]);
+  expect(app.seen).toHaveLength(1);
+});
+
+it("caches nothing for callers whom the service does not name", async () => {
+  const { app, weir } = await guardedBy(
+    await backend(),
+    { caller_header: "x-user" },
+    { cache: { per_user: true } },
+  );
+  for (const _ of [1, 2]) expect((await weir.send()).headers["cache-status"]).toContain("bypass");
+  expect(app.seen).toHaveLength(2);
+});
