@@ -3,7 +3,7 @@ import { FieldColorBuilder, FieldColorModeId } from "@grafana/grafana-foundation
 import * as timeline from "@grafana/grafana-foundation-sdk/statetimeline";
 import { board } from "../kit/board.ts";
 import { cell, type Link, opens, toBoard, toConsole, variable } from "../kit/links.ts";
-import { graph, named, PROMETHEUS, query } from "../kit/panels.ts";
+import { graph, namedFrom, PROMETHEUS, query } from "../kit/panels.ts";
 import { HOST, perSecond, quantile, series, sum, total, UPSTREAM } from "../kit/promql.ts";
 import { list } from "../kit/tables.ts";
 import { chosen, traces } from "../kit/traces.ts";
@@ -29,7 +29,14 @@ const states = new timeline.PanelBuilder()
   .datasource(PROMETHEUS)
   .colorScheme(new FieldColorBuilder().mode(FieldColorModeId.Fixed).fixedColor("gray"))
   .mappings(
-    named(["in service", "green"], ["probing", "yellow"], ["ejected", "red"], ["unhealthy", "orange"]),
+    namedFrom(
+      -1,
+      ["drained", "blue"],
+      ["in service", "green"],
+      ["probing", "yellow"],
+      ["ejected", "red"],
+      ["unhealthy", "orange"],
+    ),
   )
   .mergeValues(true)
   .showValue(VisibilityMode.Auto)

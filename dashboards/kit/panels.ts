@@ -41,7 +41,16 @@ export function query(expr: string, id = "A"): prometheus.DataqueryBuilder {
 
 /** Gives the values 0, 1, 2 … a word and a colour each. */
 export function named(...states: [text: string, colour: string][]): dashboard.ValueMapping[] {
-  const options = Object.fromEntries(states.map(([text, color], index) => [index, { text, color, index }]));
+  return namedFrom(0, ...states);
+}
+
+export function namedFrom(
+  first: number,
+  ...states: [text: string, colour: string][]
+): dashboard.ValueMapping[] {
+  const options = Object.fromEntries(
+    states.map(([text, color], index) => [first + index, { text, color, index }]),
+  );
   return [{ type: dashboard.MappingType.ValueToText, options }];
 }
 

@@ -135,6 +135,29 @@ tests:
       - { alertname: WeirAllHostsOut, eval_time: 2m45s, exp_alerts: *all_out }
       - { alertname: WeirAllHostsOut, eval_time: 3m15s, exp_alerts: [] }
 
+  - name: a drained host raises no alert, whatever it did before
+    interval: 15s
+    input_series:
+      - { series: 'weir_upstream_hosts{job="weir", instance="a", upstream="app"}', values: 1x40 }
+      - {
+          series: 'weir_upstream_hosts_available{job="weir", instance="a", upstream="app"}',
+          values: 1x7 0x32,
+        }
+      - {
+          series: 'weir_host_state{job="weir", instance="a", upstream="app", host="h:80"}',
+          values: 0x7 -1x32,
+        }
+      - { series: 'weir_host_slow{job="weir", instance="a", upstream="app", host="h:80"}', values: 1x7 0x32 }
+      - series: weir_ejections_total{job="weir", instance="a", upstream="app", host="h:80", reason="slow"}
+        values: 0+1x7 7x32
+      - series: weir_ejections_blocked_total{job="weir", instance="a", upstream="app", host="h:80"}
+        values: 0+1x7 7x32
+    promql_expr_test:
+      - expr: count(ALERTS{host="h:80"})
+        eval_time: 1m45s
+        exp_samples: [{ labels: "{}", value: 4 }]
+      - { expr: 'ALERTS{upstream="app"}', eval_time: 2m15s, exp_samples: [] }
+
   - name: a name gets a minute to resolve
     interval: 15s
     input_series:

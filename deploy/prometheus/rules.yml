@@ -29,10 +29,11 @@ groups:
             or (weir_ejections_total > 0 unless last_over_time(weir_ejections_total[1h] offset 1m))
           )
 
+      # A state of -1 is drained. A host raises no alert once every replica has drained it.
       - alert: WeirHostEjected
         expr: |
-          group by (job, upstream, host) (host_reason:weir_ejections:increase1m)
-          or group by (job, upstream, host) (weir_host_ejected == 1)
+          group by (job, upstream, host) (host_reason:weir_ejections:increase1m or weir_host_ejected == 1)
+          unless max by (job, upstream, host) (weir_host_state) == -1
         labels: { severity: warning }
         annotations:
           summary: Host {{ $labels.host }} of {{ $labels.upstream }} was ejected
@@ -58,6 +59,7 @@ groups:
             weir_upstream_hosts_available == 0
             and ignoring (host) (weir_host_ejected == 1 or weir_upstream_hosts offset 1m)
             unless weir_upstream_serves_clients == 0
+            unless max without (host) (weir_host_state) == -1
           )
         # Outlasts the alerts that it inhibits, so that they do not surface during the recovery.
         keep_firing_for: 1m
@@ -78,6 +80,7 @@ groups:
           round(max by (job, upstream, host) (
             sum without (reason) (increase(weir_ejections_total{reason!="probe_failed"}[15m]))
           )) >= 3
+          unless max by (job, upstream, host) (weir_host_state) == -1
         labels: { severity: warning }
         annotations:
           summary: Host {{ $labels.host }} of {{ $labels.upstream }} keeps returning and failing
@@ -95,6 +98,7 @@ groups:
             increase(weir_ejections_blocked_total[5m]) > 0
             or (weir_ejections_blocked_total > 0 unless last_over_time(weir_ejections_blocked_total[1h] offset 5m))
           )
+          unless max by (job, upstream, host) (weir_host_state) == -1
         labels: { severity: warning }
         annotations:
           summary: Host {{ $labels.host }} of {{ $labels.upstream }} is failing and still gets requests
@@ -324,7 +328,9 @@ groups:
     rules:
       # weir has already compared like requests over many seconds, so this needs no wait of its own.
       - alert: WeirHostSlow
-        expr: group by (job, upstream, host) (max_over_time(weir_host_slow[1m]) == 1)
+        expr: |
+          group by (job, upstream, host) (max_over_time(weir_host_slow[1m]) == 1)
+          unless max by (job, upstream, host) (weir_host_state) == -1
         labels: { severity: warning }
         annotations:
           summary: Host {{ $labels.host }} of {{ $labels.upstream }} is far slower than its peers

@@ -9,6 +9,7 @@ import { listen, urlOf } from "../server/listen.ts";
 import { checkAccess, isLoopback, noRebinding } from "./access.ts";
 import { configApi } from "./api/config.ts";
 import { connectApi } from "./api/connect.ts";
+import { drainApi } from "./api/drain.ts";
 import { eventsApi } from "./api/events.ts";
 import { metricsApi, probesApi } from "./api/health.ts";
 import { requestsApi } from "./api/requests.ts";
@@ -55,6 +56,7 @@ export class Admin {
       statusApi(gateway, history),
       whyApi(gateway),
       upstreamsApi(gateway, history),
+      drainApi(gateway),
       eventsApi(history),
       requestsApi(gateway, history),
       tapApi(gateway),

@@ -90,7 +90,7 @@ export interface EjectionView {
   probe_in_ms: number;
 }
 
-export type HostState = "healthy" | "probing" | "ejected" | "unhealthy" | "unchecked";
+export type HostState = "healthy" | "probing" | "ejected" | "unhealthy" | "unchecked" | "drained";
 
 export interface HostView {
   host: string;
@@ -98,6 +98,8 @@ export interface HostView {
   name: string | undefined;
   state: HostState;
   weight: number;
+  /** The part of that weight that it has so far, while `slow_start` ramps it up. */
+  warming_percent?: number;
   priority: number;
   in_flight: number;
   connections: number;
@@ -106,6 +108,12 @@ export interface HostView {
   /** Set while it serves, and is far slower than its peers. */
   slow: { why: string; evidence: Evidence } | undefined;
   health_check: { passed: number; failed: number; error: string | undefined } | undefined;
+}
+
+export interface DrainView {
+  hosts: { upstream: string; host: string; drained: boolean; weight: number; in_flight: number }[];
+  /** The upstreams that would have no host in service if these were drained. */
+  last_of: string[];
 }
 
 /** The untrusted get no more of an event than its type, subject and a message without the system's own words. */

@@ -7,6 +7,7 @@ export const STATE_WORDS: Readonly<Record<HostState, string>> = {
   ejected: "ejected",
   unhealthy: "unhealthy",
   unchecked: "unchecked",
+  drained: "drained",
 };
 
 /** Whole seconds and up, in the two largest units. */
@@ -19,12 +20,21 @@ export function formatSpan(ms: number): string {
 }
 
 /** Why a host is out, and what happens next; empty for one that serves well. */
-export function describeHost({ state, ejection, slow, health_check }: HostView): string {
+export function describeHost(view: HostView): string {
+  const { state, ejection, slow, health_check, weight, in_flight, warming_percent } = view;
+  if (state === "drained")
+    return `${weight === 0 ? "by weight 0" : "by an operator"}; ${in_flight === 0 ? "idle" : `${in_flight} still running`}`;
+  if (warming_percent !== undefined && slow === undefined)
+    return `warming up, at ${warming_percent}% of its weight`;
   if (state === "unchecked") return "waits for its first health check";
   if (state === "unhealthy")
     return `fails its health check${health_check?.error ? `: ${health_check.error}` : ""}`;
   if (ejection === undefined) return slow === undefined ? "" : `slow: ${slow.why}`;
   return describeEjection({ state: state === "probing" ? state : "ejected", ejection });
+}
+
+export function describeLastHost(host: string, upstreams: readonly string[]): string {
+  return `Without ${host}, no host is in service for ${upstreams.join(", ")}.`;
 }
 
 export function describeEjection({ state, ejection }: Pick<EndpointView, "state" | "ejection">): string {

@@ -65,7 +65,8 @@ export class Services {
     this.diagnosis = new Diagnosis({
       clock,
       records: this.records,
-      hostsOf: (name) => this.upstreams.find(name)?.hosts.map(({ label }) => label) ?? [],
+      hostsOf: (name) => this.upstreams.find(name)?.labelsOf("on_duty") ?? [],
+      drainedOf: (name) => this.upstreams.find(name)?.labelsOf("drained") ?? [],
       withdrawals: () => this.splitGuards.withdrawals,
       mirrorReports: () => this.comparisons.report(),
     });

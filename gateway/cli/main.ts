@@ -10,6 +10,7 @@ import { registerConvert } from "./convert.ts";
 import { registerDemo } from "./demo.ts";
 import { registerDiff } from "./diff.ts";
 import { registerDoctor } from "./doctor.ts";
+import { registerDrain } from "./drain.ts";
 import { registerInit } from "./init/command.ts";
 import { registerRun } from "./run.ts";
 import { registerStatus } from "./status.ts";
@@ -32,6 +33,7 @@ registerStatus(program);
 registerConsole(program);
 registerTap(program);
 registerDiff(program);
+registerDrain(program);
 registerDoctor(program);
 
 const words = process.argv.slice(2);

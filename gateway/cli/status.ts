@@ -17,6 +17,7 @@ const COLOURS = {
   unchecked: "yellow",
   ejected: "red",
   unhealthy: "red",
+  drained: "cyan",
 } as const;
 
 type Snapshot = StatusView & { upstreams: UpstreamView[]; events: EventView[] };

@@ -27,7 +27,9 @@ export type HostChange =
   | { type: "host_restored"; by: "probe" | "health_check" | "config" | "need" }
   | { type: "host_slow"; evidence: Evidence }
   | { type: "host_unhealthy"; error: string }
-  | { type: "host_healthy" };
+  | { type: "host_healthy" }
+  | { type: "host_drained" }
+  | { type: "host_undrained" };
 
 export type EndpointChange =
   | {

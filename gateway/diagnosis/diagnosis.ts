@@ -36,7 +36,9 @@ const MAX_FROZEN_MS = 24 * 3_600_000;
 export interface DiagnosisOptions {
   readonly clock: Clock;
   readonly records: Records;
+  /** Less those that are drained. */
   hostsOf(upstream: string): readonly string[];
+  drainedOf(upstream: string): readonly string[];
   mirrorReports(): readonly MirrorReport[];
   withdrawals?(): readonly Withdrawal[];
 }
@@ -113,17 +115,20 @@ export class Diagnosis implements Findings {
   }
 
   *#analyse(last: number): Generator<void> {
-    const { clock, hostsOf, mirrorReports } = this.#options;
+    const { clock, hostsOf, drainedOf, mirrorReports } = this.#options;
     const { cells, examples } = this.#recorder;
     for (const [key, { seen }] of this.#known) if (seen <= last - RECENT_SLICES / 2) this.#known.delete(key);
     const troubles = yield* this.#troubles.find(cells.all, last, (key) => this.#known.has(key));
 
     const found: Suspicion[] = [];
     for (const trouble of troubles) {
-      found.push(this.#trace(this.#open(trouble, last)));
+      const suspicion = this.#open(trouble, last);
+      const { kind, upstream, suspect } = suspicion;
+      // Whoever drained a host has dealt with it.
+      if (kind !== "host" || !drainedOf(upstream ?? "").includes(suspect)) found.push(this.#trace(suspicion));
       yield;
     }
-    const around = { cells: cells.all, examples, hostsOf, epoch: clock.wall() - clock.now() };
+    const around = { cells: cells.all, examples, hostsOf, drainedOf, epoch: clock.wall() - clock.now() };
     const out = this.#hostsOut.suspicions(found, around).map((it) => this.#changes.blame(it) ?? it);
     yield;
     const staging = this.#staging.suspicions(mirrorReports(), clock.wall());

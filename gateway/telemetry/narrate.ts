@@ -142,6 +142,10 @@ export function narrate(event: Change): string {
       return `${event.upstream} is withdrawn from route ${event.route}: ${explainWithdrawal(event)}`;
     case "upstream_restored":
       return `${event.upstream} is no longer withdrawn from route ${event.route}: ${UPSTREAM_IS_BACK[event.by]}`;
+    case "host_drained":
+      return `${host} is drained, and gets no new requests`;
+    case "host_undrained":
+      return `${host} is no longer drained`;
     case "hosts_changed": {
       const gained = event.added.length > 0 && `gained ${firstFew(event.added)}`;
       const lost = event.removed.length > 0 && `lost ${firstFew(event.removed)}`;

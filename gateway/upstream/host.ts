@@ -22,6 +22,10 @@ export class Host {
   priority = 0;
   healthPort: number | undefined;
   inFlight = 0;
+  /** Out for maintenance, by an operator or by `weight: 0`. */
+  drained = false;
+  /** When it last became available; undefined while it is not. */
+  availableSince: number | undefined;
   /** Whether its latest verdict was a success. */
   answering = false;
 
@@ -36,9 +40,9 @@ export class Host {
     this.transport = transportFor(this.dialing);
   }
 
-  /** Neither ejected nor kept out by health checks. */
+  /** Neither drained, ejected nor kept out by health checks. */
   get available(): boolean {
-    return this.outlier.ejection === undefined && this.health.state === "healthy";
+    return !this.drained && this.outlier.ejection === undefined && this.health.state === "healthy";
   }
 
   /** Running requests finish on the connections that they have. */

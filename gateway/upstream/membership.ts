@@ -132,8 +132,9 @@ export class Membership {
         const label = formatAddress({ host: dns.logical ? origin.host : address, port, path });
         const listed = next.get(label);
         if (listed !== undefined) {
-          if (priority === listed.priority) listed.weight += weight;
-          if (priority < listed.priority) Object.assign(listed, { weight, priority });
+          if (weight === 0) continue;
+          if (priority < listed.priority || listed.weight === 0) Object.assign(listed, { weight, priority });
+          else if (priority === listed.priority) listed.weight += weight;
           continue;
         }
         const old = known.get(label);

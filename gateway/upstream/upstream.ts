@@ -27,6 +27,8 @@ export interface UpstreamOptions {
   readonly events: Events;
   readonly nameNow?: NameNow;
   readonly shortenedTimeouts?: ShortenedTimeouts;
+  /** The labels of the hosts that an operator has drained. */
+  readonly drained?: ReadonlySet<string>;
 }
 
 export type Refusal = "overloaded" | "dns_failure" | "no_healthy_upstream" | "endpoint_ejected";
@@ -45,13 +47,15 @@ export class Upstream implements LeaseOwner {
   readonly counts = { panicPicks: 0, queued: 0, overActive: 0, overPending: 0 };
   config: UpstreamConfig;
   inFlight = 0;
-  /** The hosts, of every priority, that are neither ejected nor kept out by health checks. */
+  /** The hosts, of every priority, that are neither drained, ejected nor kept out by health checks. */
   available: readonly Host[] = [];
 
   readonly #options: UpstreamOptions;
   readonly #monitor: HealthMonitor;
   readonly #queue: Queue<Lease>;
   readonly #picker: Picker;
+  /** The hosts that are not drained. Only these are picked, judged and checked. */
+  #onDuty: readonly Host[] = [];
   #connectionsInUse = 0;
   #nextProbe: { host: Host; at: number } | undefined;
   /** No host can serve yet, but a first health check may soon say that one can. */
@@ -75,7 +79,7 @@ export class Upstream implements LeaseOwner {
     this.config = config;
     this.#options = options;
     this.#queue = new Queue(clock);
-    this.#picker = new Picker(config, random, this.counts);
+    this.#picker = new Picker(config, clock, random, this.counts);
     this.#monitor = new HealthMonitor({ clock, random, onChange, onPass });
     this.budget = new RetryBudget(config, clock, () => this.inFlight + this.pending);
     this.shortenedTimeouts = options.shortenedTimeouts;
@@ -96,7 +100,7 @@ export class Upstream implements LeaseOwner {
     this.membership = new Membership(config, {
       clock,
       resolve,
-      onChange: () => this.#regroup(),
+      onChange: () => this.regroup(),
       onLookupFailed: (hostname, error) =>
         events.emit({ type: "dns_failed", upstream: name, name: hostname, error }),
     });
@@ -113,7 +117,11 @@ export class Upstream implements LeaseOwner {
   }
 
   get panicking(): boolean {
-    return this.#picker.panicking;
+    return this.#picker.panicking && (this.hosts.length === 0 || this.#onDuty.length > 0);
+  }
+
+  labelsOf(which: "on_duty" | "drained"): string[] {
+    return this.hosts.filter(({ drained }) => drained === (which === "drained")).map(({ label }) => label);
   }
 
   /** Changes nothing; the returned function switches over in one step. */
@@ -131,6 +139,27 @@ export class Upstream implements LeaseOwner {
       this.budget.config = config;
       commitMembers();
     };
+  }
+
+  /** Call it when the hosts have changed, or which of them are drained. */
+  regroup(): void {
+    const { config } = this;
+    const { drained, events } = this.#options;
+    const moved = this.hosts.filter(
+      (host) => host.drained !== (host.weight === 0 || drained?.has(host.label) === true),
+    );
+    for (const host of moved) this.#setDrained(host, !host.drained);
+    const hosts = this.hosts.filter((host) => !host.drained);
+    this.#onDuty = hosts;
+    this.#picker.configure(config, hosts);
+    this.detector.configure(config.outlier, hosts);
+    this.breakers.configure(config.outlier);
+    this.#monitor.configure(config.health_check, hosts);
+    this.#review();
+    if (!this.#picker.open) this.detector.recallSlowHost(isHealthy);
+    for (const { label, drained } of moved.filter(({ label }) => this.#labels?.has(label)))
+      events.emit({ type: drained ? "host_drained" : "host_undrained", upstream: this.name, host: label });
+    this.#announceHosts();
   }
 
   close(): void {
@@ -258,14 +287,13 @@ export class Upstream implements LeaseOwner {
     this.breakers.sweep();
   }
 
-  #regroup(): void {
-    const { hosts, config } = this;
-    this.#picker.configure(config, hosts);
-    this.detector.configure(config.outlier, hosts);
-    this.breakers.configure(config.outlier);
-    this.#monitor.configure(config.health_check, hosts);
-    this.#review();
-    this.#announceHosts();
+  #setDrained(host: Host, drained: boolean): void {
+    host.drained = drained;
+    // A probe that is under way will not be heard.
+    if (host.outlier.ejection !== undefined) host.outlier.ejection.probing = false;
+    // Its idle connections close now, and the others as their requests end.
+    if (drained) host.redial(host.dialing);
+    else if (this.config.health_check !== undefined) host.health.expire();
   }
 
   #announceHosts(): void {
@@ -280,9 +308,13 @@ export class Upstream implements LeaseOwner {
 
   #review(): void {
     this.available = this.hosts.filter(({ available }) => available);
+    // The hosts that an upstream begins with are taken to be warm.
+    const now = this.#labels === undefined ? -Infinity : this.#options.clock.now();
+    for (const host of this.hosts)
+      host.availableSince = host.available ? (host.availableSince ?? now) : undefined;
     this.#picker.review();
     this.#nextProbe = this.detector.nextToProbe(isHealthy);
-    this.#starting = !this.#picker.open && this.hosts.some(({ health }) => health.state === "unchecked");
+    this.#starting = !this.#picker.open && this.#onDuty.some(({ health }) => health.state === "unchecked");
     this.#serveQueue();
   }
 }

@@ -2,15 +2,20 @@ import type { Config } from "../config/schema/index.ts";
 import { inSlices } from "../core/slices.ts";
 import { Upstream, type UpstreamOptions } from "./upstream.ts";
 
+/** Past this many, the drained addresses that DNS no longer gives are forgotten. */
+const MAX_DRAINED = 10_000;
+
 /** The upstreams by name. One that a new config keeps is the same object, with its state. */
 export class Upstreams implements Iterable<Upstream> {
   /** Counts the configs that have come into force. */
   generation = 0;
   readonly #options: UpstreamOptions;
+  /** The labels that an operator has drained. A host is drained in every upstream that has it, now or later. */
+  readonly #drained = new Set<string>();
   #byName: ReadonlyMap<string, Upstream> = new Map();
 
   constructor(options: UpstreamOptions) {
-    this.#options = options;
+    this.#options = { ...options, drained: this.#drained };
   }
 
   get(name: string): Upstream {
@@ -53,10 +58,37 @@ export class Upstreams implements Iterable<Upstream> {
       }
       this.generation++;
       for (const [name, upstream] of old) if (!byName.has(name)) upstream.close();
+      this.#forgetUnlisted();
     };
+  }
+
+  isDrained(label: string): boolean {
+    return this.#drained.has(label);
+  }
+
+  drain(labels: readonly string[]): void {
+    if (this.#drained.size >= MAX_DRAINED) this.#forgetUnlisted();
+    for (const label of labels) this.#drained.add(label);
+    this.#regroup(new Set(labels));
+  }
+
+  undrain(labels: readonly string[]): void {
+    for (const label of labels) this.#drained.delete(label);
+    this.#regroup(new Set(labels));
   }
 
   close(): void {
     for (const upstream of this) upstream.close();
+  }
+
+  #regroup(labels: ReadonlySet<string>): void {
+    for (const upstream of this)
+      if (upstream.hosts.some(({ label }) => labels.has(label))) upstream.regroup();
+  }
+
+  #forgetUnlisted(): void {
+    if (this.#drained.size === 0) return;
+    const listed = new Set([...this].flatMap(({ hosts }) => hosts.map(({ label }) => label)));
+    for (const label of this.#drained) if (!listed.has(label)) this.#drained.delete(label);
   }
 }

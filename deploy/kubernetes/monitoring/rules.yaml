@@ -27,8 +27,8 @@ spec:
             )
         - alert: WeirHostEjected
           expr: |
-            group by (job, upstream, host) (host_reason:weir_ejections:increase1m)
-            or group by (job, upstream, host) (weir_host_ejected == 1)
+            group by (job, upstream, host) (host_reason:weir_ejections:increase1m or weir_host_ejected == 1)
+            unless max by (job, upstream, host) (weir_host_state) == -1
           labels:
             severity: warning
           annotations:
@@ -43,6 +43,7 @@ spec:
               weir_upstream_hosts_available == 0
               and ignoring (host) (weir_host_ejected == 1 or weir_upstream_hosts offset 1m)
               unless weir_upstream_serves_clients == 0
+              unless max without (host) (weir_host_state) == -1
             )
           keep_firing_for: 1m
           labels:
@@ -57,6 +58,7 @@ spec:
             round(max by (job, upstream, host) (
               sum without (reason) (increase(weir_ejections_total{reason!="probe_failed"}[15m]))
             )) >= 3
+            unless max by (job, upstream, host) (weir_host_state) == -1
           labels:
             severity: warning
           annotations:
@@ -70,6 +72,7 @@ spec:
               increase(weir_ejections_blocked_total[5m]) > 0
               or (weir_ejections_blocked_total > 0 unless last_over_time(weir_ejections_blocked_total[1h] offset 5m))
             )
+            unless max by (job, upstream, host) (weir_host_state) == -1
           labels:
             severity: warning
           annotations:
@@ -253,7 +256,9 @@ spec:
     - name: weir-suspects
       rules:
         - alert: WeirHostSlow
-          expr: group by (job, upstream, host) (max_over_time(weir_host_slow[1m]) == 1)
+          expr: |
+            group by (job, upstream, host) (max_over_time(weir_host_slow[1m]) == 1)
+            unless max by (job, upstream, host) (weir_host_state) == -1
           labels:
             severity: warning
           annotations:

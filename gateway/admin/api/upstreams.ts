@@ -1,4 +1,5 @@
 import { explainEvidence, explainSource } from "../../telemetry/narrate.ts";
+import { warmth } from "../../upstream/balancing/slow-start.ts";
 import type { Host } from "../../upstream/host.ts";
 import type { Upstream } from "../../upstream/upstream.ts";
 import { type AdminApp, adminApp } from "../app.ts";
@@ -6,7 +7,8 @@ import type { Control } from "../control.ts";
 import type { History } from "../history/history.ts";
 import type { EndpointView, HostState, HostView, UpstreamView } from "../views.ts";
 
-function stateOf({ health, outlier: { ejection } }: Host): HostState {
+function stateOf({ drained, health, outlier: { ejection } }: Host): HostState {
+  if (drained) return "drained";
   if (health.state !== "healthy") return health.state;
   if (ejection === undefined) return "healthy";
   return ejection.probing ? "probing" : "ejected";
@@ -16,13 +18,16 @@ export function upstreamsApi({ services }: Control, { tallies }: History): Admin
   function hostView(upstream: Upstream, host: Host, trusted: boolean): HostView {
     const { label, endpoint, health, outlier } = host;
     const { ejection } = outlier;
-    const slowness = ejection ? undefined : outlier.slowness(services.clock.now());
+    const slowness = ejection || host.drained ? undefined : outlier.slowness(services.clock.now());
+    const { slow_start } = upstream.config;
+    const share = slow_start ? warmth(host, slow_start, services.clock.now()) : 1;
     const { attempts, failures, total_ms } = tallies.ofHost(upstream.name, label);
     return {
       host: label,
       name: endpoint.name === endpoint.address ? undefined : endpoint.name,
       state: stateOf(host),
       weight: host.weight,
+      warming_percent: share < 1 ? Math.floor(100 * share) : undefined,
       priority: host.priority,
       in_flight: host.inFlight,
       connections: host.transport.connections,

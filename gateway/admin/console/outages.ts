@@ -16,7 +16,7 @@ export function outagesOf(snapshot: Snapshot, upstream: string, host: HostView):
   const { status, since } = snapshot;
   const events = eventsOf(snapshot, upstream, host.host);
   const kinds = [
-    ["host_ejected", "host_restored", host.ejection !== undefined],
+    ["host_ejected", "host_restored", host.ejection !== undefined && host.state !== "drained"],
     ["host_unhealthy", "host_healthy", host.state === "unhealthy"],
   ] as const;
   const outages: Outage[] = [];

@@ -61,8 +61,20 @@ export async function takeSnapshot(windowSeconds: number, routes: Listing): Prom
   };
 }
 
+/** A drained host is out by choice, and does not count. */
 export function hostsOut({ upstreams }: Snapshot): number {
-  return upstreams.reduce((sum, { hosts, available }) => sum + hosts.length - available, 0);
+  return upstreams
+    .flatMap(({ hosts }) => hosts)
+    .filter(({ state }) => state !== "healthy" && state !== "drained").length;
+}
+
+export function hostsDrained({ upstreams }: Snapshot): number {
+  return upstreams.flatMap(({ hosts }) => hosts).filter(({ state }) => state === "drained").length;
+}
+
+/** Whether it has no host in service, for some other reason than that all are drained. */
+export function isDown({ available, hosts }: UpstreamView): boolean {
+  return available === 0 && (hosts.length === 0 || hosts.some(({ state }) => state !== "drained"));
 }
 
 /** Asks for a new snapshot now, after a change. */

@@ -26,7 +26,7 @@ const hostname = scalar("a host name", (word) => {
 
 const host = z.strictObject({
   address: origin.describe("host:port, a URL or `unix:/path`; a name stands for all its addresses."),
-  weight: integer(1, 1_000_000).prefault(1).describe("This host's share of requests."),
+  weight: integer(0, 1_000_000).prefault(1).describe("This host's share of requests; 0 drains it."),
   priority: integer(0, 128).prefault(0).describe("0 serves first; a higher number stands by for the lower."),
   hostname: hostname.optional().describe("Its own name for `Host` and TLS, if the address does not give it."),
   health_port: integer(1, 65535).optional().describe("Where this host is checked, over `health_check.port`."),
@@ -59,6 +59,14 @@ const panic = z.strictObject({
   fail: flag.prefault(false).describe("Refuse its requests, in place of sending them to all its hosts."),
 });
 
+const slowStart = z.strictObject({
+  window: positiveDuration.describe("How long a host takes to reach its full weight."),
+  min_percent: percent.prefault(10).describe("The part of its weight that it starts with."),
+  aggression: decimal(0.01, 100)
+    .prefault(1)
+    .describe("1 ramps up evenly; more rises early, and less rises late."),
+});
+
 export const upstream = z
   .strictObject({
     hosts: list(shorthand("address", host)).describe("The servers that answer for this upstream."),
@@ -70,6 +78,7 @@ export const upstream = z
       .describe(
         "What `balance: hash` keeps together: `ip`, `path`, `header:NAME`, `cookie:NAME`, `query:NAME` or `none`.",
       ),
+    slow_start: shorthand("window", slowStart).optional().describe("Ramps up a host that is new or back."),
     spill_factor: decimal(0.01, 1000)
       .optional()
       .describe(
@@ -108,4 +117,5 @@ export const upstream = z
   });
 
 export type DnsConfig = z.output<typeof dns>;
+export type SlowStartConfig = z.output<typeof slowStart>;
 export type UpstreamConfig = z.output<typeof upstream>;

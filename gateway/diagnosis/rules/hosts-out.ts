@@ -22,6 +22,7 @@ export interface Surroundings {
   /** Wall time, less monotonic time. */
   readonly epoch: number;
   hostsOf(upstream: string): readonly string[];
+  drainedOf(upstream: string): readonly string[];
 }
 
 export class HostsOut {
@@ -46,13 +47,14 @@ export class HostsOut {
   /** `found` are the suspicions from the numbers, which may account for an ejection. */
   suspicions(found: readonly Suspicion[], around: Surroundings): Suspicion[] {
     const suspicions: Suspicion[] = [];
-    for (const [upstream, out] of this.#out) {
+    for (const [upstream, absences] of this.#out) {
       const hosts = new Set(around.hostsOf(upstream));
-      for (const host of out.keys()) if (!hosts.has(host)) out.delete(host);
-      if (out.size === 0) {
-        this.#out.delete(upstream);
-        continue;
-      }
+      // A drained host is no suspect, but is one again if it is put back as it was.
+      const listed = new Set([...hosts, ...around.drainedOf(upstream)]);
+      for (const host of absences.keys()) if (!listed.has(host)) absences.delete(host);
+      if (absences.size === 0) this.#out.delete(upstream);
+      const out = new Map([...absences].filter(([host]) => hosts.has(host)));
+      if (out.size === 0) continue;
       const cells = around.cells.filter(({ place }) => place.upstream === upstream);
       const each = [...out]
         .map(([host, absence]) => suspectHost(upstream, host, absence, hosts.size - out.size, cells, around))

@@ -32,9 +32,10 @@ export function observeSuspects(metrics: Metrics, upstreams: Upstreams, clock: C
     for (const family of [causes, slow, ejections, ejected]) family.clear();
     const now = clock.now();
     for (const { name, hosts, breakers } of upstreams) {
-      for (const { label, outlier } of hosts) {
+      for (const { label, outlier, drained } of hosts) {
         if (outlier.lastCause !== undefined) causes.of(name, label, outlier.lastCause).value = 1;
-        if (hosts.length > 1) slow.of(name, label).value = Number(outlier.slowness(now) !== undefined);
+        if (hosts.length > 1)
+          slow.of(name, label).value = Number(!drained && outlier.slowness(now) !== undefined);
       }
       for (const breaker of breakers) {
         if (breaker.ejections === 0) continue;

@@ -6,7 +6,9 @@ import type { Host } from "../../upstream/host.ts";
 import type { Upstreams } from "../../upstream/upstreams.ts";
 import type { Metrics } from "./registry.ts";
 
-function stateOf({ outlier: { ejection }, health }: Host): number {
+/** Above 0 is trouble, and the highest among replicas is the worst. Maintenance is no trouble. */
+function stateOf({ drained, outlier: { ejection }, health }: Host): number {
+  if (drained) return -1;
   if (health.state !== "healthy") return 3;
   if (ejection === undefined) return 0;
   return ejection.probing ? 1 : 2;
@@ -55,13 +57,13 @@ export function observeUpstreams(metrics: Metrics, events: Events, upstreams: Up
   ]);
   const state = metrics.gauge(
     "host_state",
-    "0 in service, 1 being probed, 2 ejected, 3 failing its health check.",
+    "0 in service, 1 being probed, 2 ejected, 3 failing its health check, -1 drained.",
     ["upstream", "host"],
   );
   const hosts = metrics.gauge("upstream_hosts", "Hosts that an upstream has.", ["upstream"]);
   const available = metrics.gauge(
     "upstream_hosts_available",
-    "Hosts that are neither ejected nor failing a health check.",
+    "Hosts that are neither drained, ejected nor failing a health check.",
     ["upstream"],
   );
   const serving = metrics.gauge(
@@ -115,7 +117,7 @@ export function observeUpstreams(metrics: Metrics, events: Events, upstreams: Up
       for (const [result, count] of Object.entries(upstream.membership.lookups))
         lookups.of(name, result).value = count;
       for (const host of upstream.hosts) {
-        ejected.of(name, host.label).value = Number(host.outlier.ejection !== undefined);
+        ejected.of(name, host.label).value = Number(host.outlier.ejection !== undefined && !host.drained);
         state.of(name, host.label).value = stateOf(host);
         blocked.of(name, host.label);
         for (const reason of reasons) ejections.of(name, host.label, reason);

@@ -1,5 +1,5 @@
 import type { UpstreamConfig } from "../../config/schema/upstream.ts";
-import type { Random } from "../../core/clock.ts";
+import type { Clock, Random } from "../../core/clock.ts";
 import type { Host } from "../host.ts";
 import { pickByWeight } from "./balancers.ts";
 import { shares } from "./priorities.ts";
@@ -11,14 +11,16 @@ export class Picker {
   /** Whether any request can be given a host. */
   open = false;
   panicking = false;
+  readonly #clock: Clock;
   readonly #random: Random;
   readonly #counts: { panicPicks: number };
   #config: UpstreamConfig;
   #tiers: readonly Tier[] = [];
   #loaded: readonly { tier: Tier; weight: number }[] = [];
 
-  constructor(config: UpstreamConfig, random: Random, counts: { panicPicks: number }) {
+  constructor(config: UpstreamConfig, clock: Clock, random: Random, counts: { panicPicks: number }) {
     this.#config = config;
+    this.#clock = clock;
     this.#random = random;
     this.#counts = counts;
   }
@@ -29,7 +31,7 @@ export class Picker {
     const levels = [...new Set(hosts.map(({ priority }) => priority))].sort((a, b) => a - b);
     this.#config = config;
     this.#tiers = levels.map((level, index) => {
-      const tier = old[index] ?? new Tier(config.balance, this.#random);
+      const tier = old[index] ?? new Tier(config.balance, this.#clock, this.#random);
       tier.enlist(hosts.filter(({ priority }) => priority === level));
       return tier;
     });
@@ -54,6 +56,7 @@ export class Picker {
         const { tier, checked } = known[index] as (typeof known)[number];
         tier.panics = panics;
         if (panics) tier.serving = this.#config.panic?.fail ? [] : checked;
+        tier.warmUp(this.#config.slow_start);
         return { tier, weight };
       })
       .filter(({ weight }) => weight > 0);

@@ -1,8 +1,12 @@
-import type { UpstreamConfig } from "../../config/schema/upstream.ts";
-import type { Random } from "../../core/clock.ts";
+import type { SlowStartConfig, UpstreamConfig } from "../../config/schema/upstream.ts";
+import type { Clock, Random } from "../../core/clock.ts";
 import type { Host } from "../host.ts";
 import { type Balancer, balancer } from "./balancers.ts";
 import { Ring } from "./ring.ts";
+import { Ramp } from "./slow-start.ts";
+
+/** Where nearly all hosts are cold, this many may decline a request before the next one has to take it. */
+const MAX_OFFERS = 100;
 
 export type HostTest = (host: Host) => boolean;
 
@@ -12,14 +16,17 @@ export class Tier {
   /** Those that get requests: the available ones, or in a panic all or none. */
   serving: readonly Host[] = [];
   panics = false;
+  readonly #clock: Clock;
   readonly #random: Random;
   readonly #next: Balancer;
   /** Retries take their own turns, or they would shift whose turn the next request is. */
   readonly #nextForRetry: Balancer;
   #ring: Ring<Host> | undefined;
+  #ramp: Ramp | undefined;
   #weights = "";
 
-  constructor(balance: UpstreamConfig["balance"], random: Random) {
+  constructor(balance: UpstreamConfig["balance"], clock: Clock, random: Random) {
+    this.#clock = clock;
     this.#random = random;
     this.#next = balancer(balance, random);
     this.#nextForRetry = balancer(balance, random);
@@ -34,6 +41,12 @@ export class Tier {
     this.#weights = weights;
   }
 
+  /** Call it once `serving` is set. A panic is no time to spare a host. */
+  warmUp(config: SlowStartConfig | undefined): void {
+    const applies = config !== undefined && this.serving.length > 1 && !this.panics;
+    this.#ramp = applies ? new Ramp(this.serving, config, this.#random) : undefined;
+  }
+
   /** The host that has this key when all are in. */
   ownerOf(key: number): Host | undefined {
     return this.#find(key, () => true);
@@ -41,6 +54,7 @@ export class Tier {
 
   pick(key: number | undefined): Host | undefined {
     if (this.serving.length <= 1) return this.serving[0];
+    if (this.#ramp !== undefined) return this.#pickGently(key, this.#ramp);
     return key === undefined ? this.#next(this.serving) : this.#find(key, (host) => this.#serves(host));
   }
 
@@ -56,6 +70,17 @@ export class Tier {
     for (let index = Math.floor(this.#random() * serving.length); ; index++) {
       const host = serving[index % serving.length] as Host;
       if (isUntried(host)) return host;
+    }
+  }
+
+  #pickGently(key: number | undefined, ramp: Ramp): Host | undefined {
+    const now = this.#clock.now();
+    if (now >= ramp.endsAt) this.#ramp = undefined;
+    const takes = ramp.takes(key, now);
+    if (key !== undefined) return this.#find(key, (host) => this.#serves(host) && takes(host));
+    for (let offers = 1; ; offers++) {
+      const host = this.#next(this.serving);
+      if (takes(host) || offers === MAX_OFFERS) return host;
     }
   }
 

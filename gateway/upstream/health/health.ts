@@ -26,6 +26,11 @@ export class Health {
     if (this.state === "unchecked" || failure?.decisive || this.#dissent >= needed) this.#become(suggested);
   }
 
+  /** The host was not checked for a while, so an old pass says nothing. */
+  expire(): void {
+    if (this.state === "healthy") this.#become("unchecked");
+  }
+
   /** With no checks, nothing could bring the host back. */
   forget(): void {
     this.error = undefined;

@@ -39,7 +39,14 @@ export function rig(routeNames: string[], options: Partial<DiagnosisOptions> = {
   records.exchanges.subscribe((exchange) => names.learn(exchange));
   const faults: string[] = [];
   records.events.subscribe((event) => event.type === "fault" && faults.push(event.error));
-  const diagnosis = new Diagnosis({ clock, records, hostsOf: () => [], mirrorReports: () => [], ...options });
+  const diagnosis = new Diagnosis({
+    clock,
+    records,
+    hostsOf: () => [],
+    drainedOf: () => [],
+    mirrorReports: () => [],
+    ...options,
+  });
   let ids = 0;
 
   return {

@@ -12,6 +12,7 @@ import { strip, toneOf } from "../panels/hosts.ts";
 import { requestTable } from "../panels/request-rows.ts";
 import type { Snapshot } from "../snapshot.ts";
 import { empty, facts, pill, tokenForm } from "../widgets.ts";
+import { drainButton } from "./drain.ts";
 
 /** The one asked for; or the latest and, if that was a failed probe, the one that began the outage. */
 function ejectionsToExplain(events: EventView[], asked: number): EventView[] {
@@ -94,6 +95,7 @@ export async function hostDetails(snapshot: Snapshot, place: HostPlace): Promise
         ["Health checks", check && `${count(check.passed)} passed, ${count(check.failed)} failed`],
         ["Balancing", `weight ${host.weight}, priority ${host.priority}`],
       ]),
+      snapshot.status.trusted && drainButton(host),
     ),
     past,
   ];

@@ -2,6 +2,7 @@
 import type { HostView, UpstreamView } from "../../views.ts";
 import { STATE_WORDS } from "../../words.ts";
 import type { Listing } from "../listing.ts";
+import { isDown } from "../snapshot.ts";
 
 export interface Group {
   upstream: UpstreamView;
@@ -13,6 +14,7 @@ const TROUBLE = { noHost: 4, out: 3, slow: 2, endpointOut: 2 };
 
 /** Shares count in tenths, so that rows do not trade places with each stray failure. */
 function troubleOf({ state, slow, last_minute: { attempts, failures } }: HostView): number {
+  if (state === "drained") return 0;
   if (state !== "healthy") return TROUBLE.out;
   return slow ? TROUBLE.slow : Math.floor((10 * failures) / (attempts || 1)) / 10;
 }
@@ -24,9 +26,9 @@ const MEASURES: Readonly<Record<string, (host: HostView) => number>> = {
   slowest: ({ last_minute }) => last_minute.mean_ms ?? 0,
 };
 
-function ownTrouble({ available, ejected_endpoints }: UpstreamView): number {
-  if (available === 0) return TROUBLE.noHost;
-  return ejected_endpoints?.length ? TROUBLE.endpointOut : 0;
+function ownTrouble(upstream: UpstreamView): number {
+  if (isDown(upstream)) return TROUBLE.noHost;
+  return upstream.ejected_endpoints?.length ? TROUBLE.endpointOut : 0;
 }
 
 /** An upstream ranks as its first host does. Ties keep the config's order. */

@@ -19,6 +19,7 @@ const STATE_TONES: Readonly<Record<HostState, Tone>> = {
   unchecked: "warn",
   ejected: "bad",
   unhealthy: "bad",
+  drained: "plain",
 };
 
 export function toneOf({ state, slow }: HostView): Tone {

@@ -2,13 +2,13 @@
 import { formatSpan } from "../../words.ts";
 import { byId, h, render } from "../dom.ts";
 import { plural, timeOfDay } from "../format.ts";
-import { hostsOut, type Snapshot } from "../snapshot.ts";
+import { hostsDrained, hostsOut, isDown, type Snapshot } from "../snapshot.ts";
 import { describeAlarm, totalsOf } from "../totals.ts";
 import { pill, type Tone, tokenForm } from "../widgets.ts";
 import { toneOf } from "./findings.ts";
 
 function verdictOf(snapshot: Snapshot): [Tone, string] {
-  const down = snapshot.upstreams.filter(({ available }) => available === 0);
+  const down = snapshot.upstreams.filter(isDown);
   const out = hostsOut(snapshot);
   if (!snapshot.status.ready) return ["warn", "Not ready"];
   if (down.length > 1) return ["bad", `${down.length} upstreams have no host in service`];
@@ -24,7 +24,9 @@ function verdictOf(snapshot: Snapshot): [Tone, string] {
   const slow = snapshot.upstreams.flatMap(({ hosts }) => hosts).filter((host) => host.slow).length;
   if (slow > 0) return ["warn", `${plural(slow, "host")} slow`];
   if (findings[0]) return [toneOf(findings[0]), suspects];
-  return describeAlarm(totalsOf(seconds.slice(-60))) ?? ["good", "All hosts in service"];
+  const drained = hostsDrained(snapshot);
+  const calm = drained > 0 ? `${plural(drained, "host")} drained` : "All hosts in service";
+  return describeAlarm(totalsOf(seconds.slice(-60))) ?? ["good", calm];
 }
 
 function announce(tone: Tone, text: string): void {

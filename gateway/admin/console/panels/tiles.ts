@@ -1,6 +1,6 @@
 import { byId, h, render } from "../dom.ts";
 import { count, duration, percent, plural } from "../format.ts";
-import { hostsOut, type Snapshot } from "../snapshot.ts";
+import { hostsDrained, hostsOut, type Snapshot } from "../snapshot.ts";
 import { alarmOf, sum, totalsOf } from "../totals.ts";
 import type { Tone } from "../widgets.ts";
 
@@ -17,6 +17,7 @@ export function showTiles(snapshot: Snapshot): void {
   const latest = seconds.slice(-5);
   const hosts = sum(upstreams, (upstream) => upstream.hosts.length);
   const out = hostsOut(snapshot);
+  const drained = hostsDrained(snapshot);
   render(
     byId("tiles"),
     tile(
@@ -44,8 +45,8 @@ export function showTiles(snapshot: Snapshot): void {
     upstreams.length > 0 &&
       tile(
         "Hosts in service",
-        `${hosts - out} of ${hosts}`,
-        plural(upstreams.length, "upstream"),
+        `${hosts - out - drained} of ${hosts}`,
+        plural(upstreams.length, "upstream") + (drained > 0 ? `, ${drained} drained` : ""),
         out > 0 ? "warn" : "plain",
       ),
   );
