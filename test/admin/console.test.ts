@@ -7,6 +7,7 @@ import { afterAll, beforeAll, expect, it, onTestFinished } from "vitest";
 import { parseConfig } from "../../gateway/config/parse.ts";
 import { weir as run } from "../cli/program.ts";
 import { saveConfig } from "../config/files.ts";
+import { traffic } from "../diagnosis/support.ts";
 import { backend, serve } from "../support/backend.ts";
 import { gateway as launch, proxyTo } from "../support/gateway.ts";
 import { describeWith } from "../support/needs.ts";
@@ -180,6 +181,14 @@ describeWith(["chromium"], "the console", (paths) => {
     const { page } = await visit(weir.adminUrl);
     await text(page.locator("#tiles .value.warn")).toBe("25%");
     await text(page.locator("#verdict")).toBe("75% get a 4xx");
+  });
+
+  it("headlines an upstream that fails, and not the host that was ejected for it", async () => {
+    const weir = await proxyTo([await backend(500), await backend(500)]);
+    await traffic(weir, 10);
+    const { page } = await visit(weir.adminUrl);
+    await text(page.locator("#verdict")).toBe("1 suspect");
+    expect(weir.eventsOf("host_ejected")).toHaveLength(1);
   });
 
   it("opens with a calm line, then with the finding, which leads to a request", async () => {

@@ -79,7 +79,8 @@ class Chart {
     return {
       width: 600,
       height: HEIGHT,
-      padding: [16, 6, 0, 0],
+      // Half of the last time's label may lie to the right of the plot.
+      padding: [16, 26, 0, 0],
       legend: { show: false },
       cursor: { y: false, points: { show: false }, drag: { x: false, y: false } },
       scales: { x: { range }, y: this.#stacked ? LINEAR : LOGARITHMIC },
