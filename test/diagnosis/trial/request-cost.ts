@@ -1,5 +1,5 @@
 /**
- * `npx tsx test/diagnosis/trial/request-cost.ts`: an upper bound on what naming culprits adds to a request.
+ * `npx tsx test/diagnosis/trial/request-cost.ts`: what naming culprits adds to a request, with warm caches.
  * Real requests are played again to the namer and to every view of the record: metrics, tap and diagnosis.
  */
 import { once } from "node:events";
