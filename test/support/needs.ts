@@ -19,6 +19,8 @@ const PROGRAMS = {
   caddy: "apt-get install caddy",
   openssl: "apt-get install openssl",
   curl: "apt-get install curl",
+  wget: "apt-get install wget",
+  ip: "apt-get install iproute2",
   git: "apt-get install git",
   python3: "apt-get install python3",
   mkfifo: "apt-get install coreutils",
