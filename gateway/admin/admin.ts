@@ -13,6 +13,7 @@ import { drainApi } from "./api/drain.ts";
 import { eventsApi } from "./api/events.ts";
 import { metricsApi, probesApi } from "./api/health.ts";
 import { requestsApi } from "./api/requests.ts";
+import { splitsApi } from "./api/splits.ts";
 import { statusApi } from "./api/status.ts";
 import { tapApi } from "./api/tap.ts";
 import { tryApi } from "./api/try.ts";
@@ -65,6 +66,7 @@ export class Admin {
       configApi(gateway),
       mirrorsApi(gateway),
       cacheApi(gateway),
+      splitsApi(gateway),
       extraRoutes,
     ];
     for (const part of parts) app.route("/", part);

@@ -12,6 +12,7 @@ import { registerDiff } from "./diff.ts";
 import { registerDoctor } from "./doctor.ts";
 import { registerDrain } from "./drain.ts";
 import { registerInit } from "./init/command.ts";
+import { registerRestore } from "./restore.ts";
 import { registerRun } from "./run.ts";
 import { registerStatus } from "./status.ts";
 import { registerTap } from "./tap.ts";
@@ -34,6 +35,7 @@ registerConsole(program);
 registerTap(program);
 registerDiff(program);
 registerDrain(program);
+registerRestore(program);
 registerDoctor(program);
 
 const words = process.argv.slice(2);

@@ -48,6 +48,7 @@ async function status(fleet: Fleet, { json }: AdminOptions): Promise<void> {
     answers.map(({ replica, body }) => tag(replica) + heading(body, paint)).join("\n"),
     table(["UPSTREAM", "HOST", "STATE", "ATTEMPTS/MIN", "FAILED", "MEAN", "WHY"], hostRows(answers), paint),
     table(["UPSTREAM", "ENDPOINT", "ROUTE", "STATE", "WHY"], endpointRows(answers), paint),
+    table(["UPSTREAM", "ROUTE", "STATE", "WHY"], withdrawnRows(answers), paint),
     table(["ROUTE", "REQUESTS/MIN", "SAVED", "FAILED", "LIMITED", "CACHED"], routeRows(answers), paint),
     latest
       .map(({ time, severity, message, replica }) => eventLine(time, severity, tag(replica) + message, paint))
@@ -130,6 +131,17 @@ function endpointRows(answers: Answers<Snapshot>): Cell[][] {
       [COLOURS[view.state], STATE_WORDS[view.state]],
       `${describeEjection(view)} ${whoSays(group, answers)}`,
     ];
+  });
+}
+
+function withdrawnRows(answers: Answers<Snapshot>): Cell[][] {
+  // A replica of an earlier release has no such list.
+  const seen = answers.flatMap(({ replica, body: { withdrawn = [] } }) =>
+    withdrawn.map((view) => ({ replica, ...view })),
+  );
+  return groupBy(seen, ({ upstream, route }) => [upstream, route]).map((group) => {
+    const [{ upstream, route, why }] = group;
+    return [upstream, route, ["red", "withdrawn"], `${why} ${whoSays(group, answers)}`];
   });
 }
 

@@ -20,6 +20,7 @@ const GUARDED = [
   ["DELETE", "/api/requests?route=main"],
   ["POST", "/api/reload"],
   ["POST", "/api/try"],
+  ["POST", "/api/splits/restore?upstream=app"],
   ["POST", "/api/mirrors/reset"],
 ];
 const BEARER = { authorization: `Bearer ${TOKEN}` };

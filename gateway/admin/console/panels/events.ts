@@ -10,6 +10,8 @@ const TONES: Partial<Record<EventView["type"], Tone>> = {
   host_ejected: "bad",
   endpoint_ejected: "bad",
   endpoint_restored: "good",
+  upstream_withdrawn: "bad",
+  upstream_restored: "good",
   host_unhealthy: "bad",
   host_probing: "warn",
   host_restored: "good",

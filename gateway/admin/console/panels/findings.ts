@@ -1,9 +1,10 @@
 /** What is wrong now, and the suspect: `weir why`, with links. */
 import type { ExampleRequest } from "../../../core/finding.ts";
-import type { FindingView } from "../../views.ts";
+import type { FindingView, WithdrawalView } from "../../views.ts";
 import { byId, type Child, h, render } from "../dom.ts";
 import { hostLink, requestLink } from "../location.ts";
 import { nameOf } from "../names.ts";
+import { restoreButton } from "../restore.ts";
 import type { Snapshot } from "../snapshot.ts";
 import { describeAlarm, totalsOf } from "../totals.ts";
 import { type Tone, tag } from "../widgets.ts";
@@ -22,11 +23,14 @@ function example({ request_id, trace_id }: ExampleRequest): HTMLElement {
   return h("span", link("request", request_id), trace_id && [" (", link("trace", trace_id), ")"]);
 }
 
-function item(finding: FindingView): HTMLElement {
+function item(finding: FindingView, withdrawn: readonly WithdrawalView[]): HTMLElement {
   const { kind, suspect, route, upstream, text, examples = [] } = finding;
   const tone = toneOf(finding);
   const links = [
     kind === "host" && upstream !== null && h("a", { href: hostLink(upstream, suspect) }, "See the host"),
+    ...withdrawn
+      .filter((it) => kind === "upstream" && it.upstream === suspect && it.route === route)
+      .map(restoreButton),
     ...examples.slice(0, MAX_EXAMPLES).map(example),
   ].filter(Boolean);
   return h(
@@ -59,12 +63,14 @@ function calm({ seconds }: Snapshot): Child {
 
 export function showFindings(snapshot: Snapshot): void {
   const { findings } = snapshot;
-  const rest = findings.slice(MAX_UNFOLDED);
+  const items = findings.map((finding) =>
+    item(finding, snapshot.status.trusted ? snapshot.status.withdrawn : []),
+  );
+  const rest = items.slice(MAX_UNFOLDED);
   render(
     byId("findings"),
     findings.length === 0 && calm(snapshot),
-    findings.slice(0, MAX_UNFOLDED).map(item),
-    rest.length > 0 &&
-      h("details", { "data-key": "rest" }, h("summary", `${rest.length} more`), rest.map(item)),
+    items.slice(0, MAX_UNFOLDED),
+    rest.length > 0 && h("details", { "data-key": "rest" }, h("summary", `${rest.length} more`), rest),
   );
 }

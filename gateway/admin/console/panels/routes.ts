@@ -1,6 +1,7 @@
-import type { RouteView } from "../../views.ts";
+import type { RouteView, StatusView } from "../../views.ts";
 import { byId, h, render } from "../dom.ts";
 import { bytes, count, plural, words } from "../format.ts";
+import { restoreButton } from "../restore.ts";
 import type { Snapshot } from "../snapshot.ts";
 import { describeAlarm } from "../totals.ts";
 import { empty, figure, type Tone, table, tag } from "../widgets.ts";
@@ -31,13 +32,31 @@ function troubleOf({ last_minute, failed_in_a_row }: RouteView): [Tone, string] 
   return describeAlarm(last_minute);
 }
 
-function row(route: RouteView, columns: readonly Column[], withPolicies: boolean): HTMLElement {
+function withdrawals(route: string, { withdrawn, trusted }: StatusView): HTMLElement[] {
+  return withdrawn
+    .filter((it) => it.route === route)
+    .map((it) =>
+      h(
+        "div",
+        { title: it.why },
+        tag("warn", `${it.upstream} withdrawn`),
+        trusted && [" ", restoreButton(it)],
+      ),
+    );
+}
+
+function row(
+  route: RouteView,
+  columns: readonly Column[],
+  withPolicies: boolean,
+  status: StatusView,
+): HTMLElement {
   const { name, upstreams, policies, last_minute } = route;
   const trouble = troubleOf(route);
   return h(
     "tr",
     { "data-key": name },
-    h("th", { scope: "row" }, name, trouble && [" ", tag(...trouble)]),
+    h("th", { scope: "row" }, name, trouble && [" ", tag(...trouble)], withdrawals(name, status)),
     h("td.dim.optional", upstreams.join(", ")),
     withPolicies &&
       h(
@@ -48,7 +67,8 @@ function row(route: RouteView, columns: readonly Column[], withPolicies: boolean
   );
 }
 
-export function showRoutes({ status: { routes, matching_routes, policies }, cache }: Snapshot): void {
+export function showRoutes({ status, cache }: Snapshot): void {
+  const { routes, matching_routes, policies } = status;
   const columns = COLUMNS.filter(
     (column) =>
       (column.policies?.some((policy) => policies.includes(policy)) ?? true) ||
@@ -61,7 +81,7 @@ export function showRoutes({ status: { routes, matching_routes, policies }, cach
     ...(withPolicies ? ["Policies.optional"] : []),
     ...columns.map((column) => `${column.title}.number${column.policies ? ".optional" : ""}`),
   ];
-  const rows = routes.map((route) => row(route, columns, withPolicies));
+  const rows = routes.map((route) => row(route, columns, withPolicies, status));
   render(
     byId("cache"),
     policies.includes("cache") &&
