@@ -7,6 +7,7 @@ import { JUDGED, meanByPhase, PHASES } from "./attempts.ts";
 import { authentication } from "./auth.ts";
 import { bodies } from "./bodies.ts";
 import { CLIENT_ERROR, causes, grpc, requests, statuses, tiles } from "./headline.ts";
+import { middleware } from "./middleware.ts";
 
 const ENDPOINT = `${ROUTE}, endpoint=~"$endpoint"`;
 const CALLER = `${ROUTE}, caller=~"$caller"`;
@@ -192,6 +193,7 @@ export const route = board({
       }),
     ],
     "Body limit and compression": bodies,
+    Middleware: middleware,
     gRPC: [grpc],
   },
 });

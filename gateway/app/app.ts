@@ -24,6 +24,7 @@ interface Bindings {
 /**
  * A request reaches the app as its bindings. A WHATWG `Request` cannot stand for it: that tidies the
  * target which weir must forward as it came, and has no form for the malformed ones which weir must record.
+ * One is built only for a route's `middleware`, which runs in an app of its own.
  */
 const ANY_REQUEST = new Request("http://localhost/");
 

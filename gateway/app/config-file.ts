@@ -2,6 +2,7 @@
 import { dirname, resolve } from "node:path";
 import { readFiles } from "../config/files.ts";
 import type { ConfigOrigin } from "../config/load.ts";
+import { pinModules } from "../config/modules.ts";
 import { ConfigError } from "../config/problems.ts";
 import type { Config } from "../config/schema/index.ts";
 import { StartError } from "../server/listen.ts";
@@ -42,10 +43,10 @@ export class ConfigFile {
   }
 }
 
-/** Reads what the config at `path` names, as a start would, and throws what a start would. */
+/** Reads what the config at `path` names, as a start would, and throws what a start would. Runs no module. */
 export async function checkFiles({ config, origin }: ConfigVersion, path = "."): Promise<void> {
   try {
-    await readFiles(config, dirname(path));
+    await pinModules(await readFiles(config, dirname(path)), dirname(path));
   } catch (error) {
     throw await placed(error, origin);
   }

@@ -2,6 +2,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { diffConfigs } from "../config/diff.ts";
 import { namedFiles, readFiles } from "../config/files.ts";
+import { namedModules, pinModules, withModulesOf } from "../config/modules.ts";
 import { ConfigError } from "../config/problems.ts";
 import type { Config } from "../config/schema/index.ts";
 import type { Clock } from "../core/clock.ts";
@@ -103,7 +104,7 @@ export class Reloader {
     // Also if it is refused: the arrival of a file that it lacked must bring another try.
     await this.#watch(version);
     try {
-      const withFiles = await readFiles(version.config, this.#folder);
+      const withFiles = await pinModules(await readFiles(version.config, this.#folder), this.#folder);
       // Before the switch, so that the event comes ahead of any trouble that the changes bring.
       const changes = await this.#changesTo(version, withFiles);
       await this.#enforce(version, withFiles);
@@ -129,7 +130,7 @@ export class Reloader {
   async #renewFiles(): Promise<void> {
     const { version } = this;
     this.#watcher.watchAlso(await this.#stampsOf(version));
-    const withFiles = await readFiles(version.config, this.#folder);
+    const withFiles = withModulesOf(this.#inForce, await readFiles(version.config, this.#folder));
     if (!isDeepStrictEqual(withFiles, this.#inForce)) await this.#enforce(version, withFiles);
   }
 
@@ -150,7 +151,8 @@ export class Reloader {
 
   async #stampsOf({ config }: ConfigVersion): Promise<Map<string, string>> {
     const stamps = new Map<string, string>(this.#file && [[this.#file.path, this.#file.stamp]]);
-    for (const { path } of namedFiles(config, this.#folder)) stamps.set(path, await stampOf(path));
+    for (const { path } of [...namedFiles(config, this.#folder), ...namedModules(config, this.#folder)])
+      stamps.set(path, await stampOf(path));
     return stamps;
   }
 }

@@ -6,6 +6,7 @@ import { Diagnosis } from "../diagnosis/diagnosis.ts";
 import { Authentication } from "../policies/auth/authentication.ts";
 import { Caches } from "../policies/cache/caches.ts";
 import { Tokens } from "../policies/credentials/tokens.ts";
+import { MiddlewareModules } from "../policies/middleware/modules.ts";
 import { Comparisons } from "../policies/mirror/comparisons.ts";
 import { Limiters } from "../policies/rate-limit/limiters.ts";
 import { SplitGuards } from "../policies/split/guards.ts";
@@ -39,6 +40,7 @@ export class Services {
   readonly comparisons: Comparisons;
   readonly caches: Caches;
   readonly tokens: Tokens;
+  readonly middleware: MiddlewareModules;
   readonly diagnosis: Diagnosis;
 
   constructor({ clock, random, resolve }: Runtime) {
@@ -62,6 +64,7 @@ export class Services {
     this.comparisons = new Comparisons(clock);
     this.caches = new Caches({ clock, records: this.records, heldBytes: this.heldBytes });
     this.tokens = new Tokens({ clock, random, events: this.records.events });
+    this.middleware = new MiddlewareModules({ clock, heldBytes: this.heldBytes });
     this.diagnosis = new Diagnosis({
       clock,
       records: this.records,
@@ -74,6 +77,7 @@ export class Services {
 
   /** Does what is slow or may fail; the returned function then switches over in one step. */
   async prepare(config: Config): Promise<() => void> {
+    const commitMiddleware = await this.middleware.prepare(config);
     const commitLimiters = await this.limiters.prepare(config);
     const commitAuth = await this.auth.prepare(config);
     const commitCaches = await this.caches.prepare(config);
@@ -90,6 +94,7 @@ export class Services {
       commitAuth();
       this.comparisons.configure(config.routes);
       commitCaches();
+      commitMiddleware();
       this.tokens.configure(config.upstreams);
     };
   }

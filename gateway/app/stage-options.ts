@@ -17,6 +17,7 @@ export function stageOptions(services: Services, rules: Rules, compileFormat: Fo
     upstreams,
     names: services.names,
     caches: services.caches,
+    middleware: services.middleware,
     authentication: services.auth,
     auth: { clock, records, upstreams, names: services.names },
     // Some stages are composed while a request runs, by when a reload may have brought other credentials.

@@ -83,7 +83,10 @@ function shapeOf(schema: z.core.$ZodType): Shape {
     case "literal":
       return { kind: "choice", words: definition.values.map(String) };
     case "union": {
-      const options = definition.options.map(shapeOf);
+      // No file can hold a function.
+      const options = definition.options
+        .filter((option) => definitionOf(option).type !== "custom")
+        .map(shapeOf);
       if (options.some(({ kind }) => kind !== "scalar")) return { kind: "union", options };
       const complaint = definition.error?.({ code: "invalid_union", errors: [], input: undefined } as never);
       return {

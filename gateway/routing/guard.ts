@@ -14,10 +14,15 @@ export function guardOf({
   refuse,
   respond,
   max_request_body,
+  middleware,
 }: RouteConfig): Guard | undefined {
   const limits = rate_limit.filter(({ dry_run }) => !dry_run);
   const onlyLimits =
-    auth === undefined && !max_request_body && refuse === undefined && (respond?.status ?? 200) < 400;
+    auth === undefined &&
+    !max_request_body &&
+    !middleware?.length &&
+    refuse === undefined &&
+    (respond?.status ?? 200) < 400;
   if (onlyLimits && limits.length === 0) return undefined;
   return {
     onlyLimits,

@@ -1,6 +1,6 @@
 /** An exchange as plain JSON with no secrets in it: the access log's line, and the tap's. */
 import type { Cause } from "../core/causes.ts";
-import type { Attempt, Exchange } from "../core/exchange.ts";
+import type { Attempt, Exchange, MiddlewareRun } from "../core/exchange.ts";
 import { getHeader } from "../core/headers.ts";
 import { redactTarget } from "../core/redact.ts";
 import { traceIdOf } from "../core/trace-context.ts";
@@ -52,6 +52,7 @@ export interface Summary
   bytes_in: number;
   bytes_out: number;
   compression: string | undefined;
+  middleware: MiddlewareRun | undefined;
   user_agent: string | undefined;
   attempts: AttemptSummary[];
 }
@@ -103,6 +104,10 @@ export function summarize(exchange: Exchange): Summary {
     bytes_in: exchange.bytesIn,
     bytes_out: exchange.bytesOut,
     compression: exchange.compression?.result,
+    middleware: exchange.middleware && {
+      ...exchange.middleware,
+      ms: between(0, exchange.middleware.ms) ?? 0,
+    },
     client: exchange.client,
     principal: exchange.principal,
     user_agent: getHeader(exchange.headers, "user-agent"),

@@ -14,6 +14,7 @@ import { observeDifferences } from "./metrics/differences.ts";
 import type { Format } from "./metrics/exposition.ts";
 import { observeFindings } from "./metrics/findings.ts";
 import { observeLimits } from "./metrics/limits.ts";
+import { observeMiddleware } from "./metrics/middleware.ts";
 import { observeMirrors } from "./metrics/mirror.ts";
 import { observeOverload } from "./metrics/overload.ts";
 import { observeProcess, scrapeProcess } from "./metrics/process.ts";
@@ -63,6 +64,7 @@ export class Telemetry {
     observeDifferences(metrics, records, clock);
     const countRecovery = observeRecovery(metrics, sources);
     const countCompression = observeCompression(metrics);
+    const countMiddleware = observeMiddleware(metrics);
     const countSplit = observeSplits(metrics, sources);
     observeOverload(metrics, sources);
     observeFindings(metrics, sources.diagnosis);
@@ -76,6 +78,7 @@ export class Telemetry {
       countRecovery(exchange);
       countSplit(exchange);
       countCompression(exchange);
+      countMiddleware(exchange);
     });
     records.exchanges.subscribe((exchange) => {
       this.log.request(exchange);

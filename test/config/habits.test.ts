@@ -166,6 +166,7 @@ it("gives only examples that load where it says to put them", async () => {
       ),
     "routes.auth.forward": (example) => route(`auth: { forward: { upstream: orders, ${example} } }`),
     "routes.retry": (example) => route(`retry: { ${example} }`),
+    "routes.compress": (example) => route(`compress: { ${example} }`),
     "routes.rate_limit": (example) => route(`rate_limit: { <<: { requests: 1 }, ${example} }`),
     "routes.cors": (example) => route(`cors: { <<: { origins: "*" }, ${example} }`),
     "routes.redirect": (example) => bareRoute(`redirect: { ${example} }`),

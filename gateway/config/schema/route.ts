@@ -8,6 +8,7 @@ import { fault } from "./fault.ts";
 import { hashBy } from "./hash-by.ts";
 import { headerEdits, headerName, headerValue, path, regex, status } from "./http.ts";
 import { atMostOne, match } from "./match.ts";
+import { middleware } from "./middleware.ts";
 import { mirror } from "./mirror.ts";
 import { caller, endpoints } from "./names.ts";
 import { rateLimit } from "./rate-limit.ts";
@@ -125,6 +126,11 @@ export const route = z
     idle_timeout: duration
       .prefault("5m")
       .describe("The longest silence in a request, reply or WebSocket; 0 is off."),
+    middleware: list(middleware)
+      .optional()
+      .describe(
+        "Modules whose default export is Hono middleware, by their paths from this file; the first is outermost.",
+      ),
     max_request_body: size.optional().describe("A larger request body gets a 413; 0 is off."),
     max_replay_body: size
       .prefault("1MiB")

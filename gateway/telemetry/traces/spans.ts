@@ -75,6 +75,8 @@ export function requestSpans(exchange: Exchange, trace: Trace, keptBecause: stri
     endedAt: exchange.endedAt ?? startedAt,
     failed,
     attributes: {
+      // First, so that none can pass for one of weir's.
+      ...exchange.middleware?.attributes,
       ...attributes,
       "url.path": path,
       "url.query": query.slice(1) || undefined,
@@ -95,6 +97,8 @@ export function requestSpans(exchange: Exchange, trace: Trace, keptBecause: stri
       "weir.upstream": exchange.upstream,
       "weir.cause": cause,
       "weir.kept": keptBecause,
+      "weir.middleware": exchange.middleware?.result,
+      "weir.compression": exchange.compression?.result,
       "weir.principal": exchange.principal,
       "weir.auth": exchange.auth?.method,
       "weir.auth.reason": exchange.auth?.reason,
