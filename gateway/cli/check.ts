@@ -24,7 +24,11 @@ async function check(file: string, options: { json?: boolean; files: boolean }):
   if (warnings.length > 0) console.error(formatProblems(warnings, "warning"));
   if (options.json) {
     const conceal = concealingReplacer(origin.substitutions);
-    console.log(JSON.stringify(config, (key, value) => withoutPrivateKey(conceal(key, value)), 2));
+    const apiKeys = new Set<unknown>(
+      config.routes.flatMap(({ auth }) => Object.values(auth?.api_key?.keys ?? {}).flat()),
+    );
+    const hide = (value: unknown): unknown => (apiKeys.has(value) ? REDACTED : withoutPrivateKey(value));
+    console.log(JSON.stringify(config, (key, value) => hide(conceal(key, value)), 2));
     return;
   }
   const notes = warnings.filter(({ isNote }) => isNote).length;

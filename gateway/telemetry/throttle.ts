@@ -5,6 +5,7 @@ import type { GatewayEvent } from "../core/events.ts";
 const REPETITIVE = new Set<GatewayEvent["type"]>([
   "ejection_blocked",
   "dns_failed",
+  "jwks_failed",
   "export_failed",
   "fault",
   "endpoint_probing",
@@ -35,6 +36,7 @@ function subjectOf(event: GatewayEvent): string {
   if ("host" in event) return `${event.upstream} ${event.host}`;
   if ("endpoint" in event) return `${event.upstream} ${event.route} ${event.method} ${event.endpoint}`;
   if (event.type === "dns_failed") return event.name;
+  if (event.type === "jwks_failed") return event.issuer;
   if (event.type === "export_failed") return event.signal;
   return event.type === "fault" ? event.error : "";
 }

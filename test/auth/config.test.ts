@@ -1,5 +1,8 @@
-import { expect, it } from "vitest";
-import { errorsOf, load, printed, UPSTREAMS } from "../config/files.ts";
+import { Command } from "commander";
+import { expect, it, onTestFinished, vi } from "vitest";
+import { registerCheck } from "../../gateway/cli/check.ts";
+import { errorsOf, load, printed, saveConfig, UPSTREAMS } from "../config/files.ts";
+import { KEY } from "./support.ts";
 
 const route = (keys: string) => `${UPSTREAMS}routes: [{ upstream: orders, ${keys} }]`;
 const jwt = (keys: string) => `{ jwt: { issuer: a, audience: b, jwks_url: "https://a.test", ${keys} } }`;
@@ -31,4 +34,14 @@ it.each([
   ["auth: { api_key: { keys: { a: short } } }", "short enough to guess"],
 ])("warns of %s", async (keys, message) => {
   expect(printed((await load(route(keys))).warnings)).toEqual([expect.stringContaining(message)]);
+});
+
+it("hides keys from weir check --json", async () => {
+  const file = saveConfig(route(`auth: { api_key: { keys: { a: ${KEY} } } }`));
+  const print = vi.spyOn(console, "log").mockImplementation(() => {});
+  onTestFinished(() => print.mockRestore());
+  const program = new Command();
+  registerCheck(program);
+  await program.parseAsync(["check", "--json", file], { from: "user" });
+  expect(JSON.parse(print.mock.calls[0][0]).routes[0].auth.api_key.keys).toEqual({ a: ["REDACTED"] });
 });

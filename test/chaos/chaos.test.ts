@@ -23,6 +23,8 @@ it.runIf(process.platform === "linux")(
     const exercised = [
       "answered 200",
       "rate limited",
+      "authenticated",
+      "strangers refused",
       "clients that left",
       "POSTs carried out",
       "retries",

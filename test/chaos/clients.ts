@@ -2,6 +2,7 @@
 import { type Agent, type IncomingMessage, request } from "node:http";
 import { pick } from "./chance.ts";
 import { digest, readEcho } from "./echo.ts";
+import { credentialsFor, GATES, mustRefuse } from "./gates.ts";
 import type { Ledger, Outcome } from "./ledger.ts";
 import { DEFAULT_BODY } from "./world.ts";
 
@@ -26,12 +27,16 @@ export function plan(random: () => number): Plan {
     "plain/item",
     "plain/item",
     "limited/item",
+    `${pick(random, GATES)}/private`,
+    `${pick(random, GATES)}/private`,
   ]);
   const writes = random() < (area.startsWith("cached") ? 0.03 : 0.5);
   return {
     method: writes ? pick(random, ["POST", "POST", "PUT"]) : "GET",
     url: `/${area}/${pick(random, [0, 0, 1, 1, 2, 3])}`,
-    user: pick(random, ["", "", "", "", "ann", "bob", "user=cy", "user=di"]),
+    user: GATES.some((gate) => area.startsWith(gate))
+      ? pick(random, ["", "eve", "ann", "ann", "bob", "bob"])
+      : pick(random, ["", "", "", "", "ann", "bob", "user=cy", "user=di"]),
     language: pick(random, ["da", "da", "fi"]),
     uploadBytes: writes ? pick(random, [100, 100, 5000, 200_000]) : 0,
     leavesAfterMs: random() < 0.08 ? random() ** 2 * 150 : undefined,
@@ -50,6 +55,8 @@ export function misdelivery(
   const { statusCode, headers } = reply;
   if (headers["x-request-id"] !== id) return `it has the id ${headers["x-request-id"]}`;
   if (headers["set-cookie"]?.some((cookie) => cookie !== `session=${id}`)) return "it sets another's cookie";
+  if (mustRefuse(sent.url, sent.user)) return Number(statusCode) < 400 ? "it lets a stranger in" : undefined;
+  if (headers["www-authenticate"] !== undefined) return "it refuses good credentials";
   if (statusCode !== 200) return undefined;
   if (String(headers["x-weir-fallback"]).startsWith("respond")) {
     return text === DEFAULT_BODY && sent.method === "GET" ? undefined : "it is not a fit default";
@@ -58,7 +65,7 @@ export function misdelivery(
   if (echo === undefined) return "its body is damaged";
   const mayBeStored =
     sent.method === "GET" &&
-    (sent.url.startsWith("/cached/public") || (sent.url.startsWith("/cached/private") && sent.user !== ""));
+    (sent.url.startsWith("/cached/public") || (sent.url.includes("/private/") && sent.user !== ""));
   const matches =
     echo.url === sent.url &&
     echo.user === sent.user &&
@@ -73,7 +80,10 @@ export function perform(sent: Plan, gateway: string, agent: Agent, ledger: Ledge
   const headers = {
     "x-request-id": id,
     "accept-language": sent.language,
-    ...(sent.user !== "" && { [sent.user.includes("=") ? "cookie" : "x-api-key"]: sent.user }),
+    // The hosts believe this header, and would echo it.
+    "x-user": "forged",
+    ...(credentialsFor(sent.url, sent.user) ??
+      (sent.user !== "" && { [sent.user.includes("=") ? "cookie" : "x-api-key"]: sent.user })),
     ...(upload !== "" && { "content-length": upload.length }),
   };
   return new Promise<Outcome>((resolve) => {

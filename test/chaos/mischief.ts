@@ -21,7 +21,7 @@ export function mischief(world: World, subject: Subject, random: () => number) {
 
   const harms: (() => unknown)[] = [
     ...AILMENTS.map((ailment) => () => afflict([pick(random, world.hosts)], ailment)),
-    ...[world.backup, world.staging, world.issuer, world.collector].map(
+    ...[world.backup, world.staging, world.issuer, world.gates.login, world.gates.sso, world.collector].map(
       (server) => () => afflict([server], pick(random, AILMENTS)),
     ),
     () => afflict([world.staging, world.collector], "killed"),

@@ -2,6 +2,7 @@
 import type { IncomingMessage } from "node:http";
 import { digest, writeEcho } from "./echo.ts";
 import { startFleets } from "./fleets.ts";
+import { mustRefuse, startGates } from "./gates.ts";
 import type { Ledger } from "./ledger.ts";
 import { type Answer, startServer } from "./servers.ts";
 
@@ -10,7 +11,7 @@ export const PER_TRY_MS = 250;
 
 function echo({ url = "", headers }: IncomingMessage, body: Buffer): Answer {
   const id = String(headers["x-request-id"]);
-  const user = String(headers["x-api-key"] ?? headers.cookie ?? "");
+  const user = String(headers["x-user"] ?? headers["x-api-key"] ?? headers.cookie ?? "");
   const [, , kind] = url.split("/");
   return {
     headers: {
@@ -29,6 +30,8 @@ export async function startWorld(ledger: Ledger) {
   let revokedUpTo = 0;
 
   function work(request: IncomingMessage, body: Buffer) {
+    if (mustRefuse(request.url ?? "", String(request.headers["x-user"])))
+      ledger.violation(`${request.headers["x-request-id"]}: a stranger reached a host`);
     if (request.method === "POST") ledger.posted(String(request.headers["x-request-id"]));
     return echo(request, body);
   }
@@ -57,6 +60,7 @@ export async function startWorld(ledger: Ledger) {
   };
 
   const fleets = await startFleets();
+  const gates = await startGates();
 
   /** Editions differ in what a reload keeps and what it drops: limits, tokens, cached replies. */
   function config(version: number, extraRoutes = 0) {
@@ -92,6 +96,7 @@ export async function startWorld(ledger: Ledger) {
         },
         backup: { ...pool, hosts: others.backup.address },
         staging: { ...pool, hosts: others.staging.address },
+        sso: { ...pool, hosts: gates.sso.address, outlier: false },
         ...fleets.upstreams,
       },
       routes: [
@@ -120,6 +125,13 @@ export async function startWorld(ledger: Ledger) {
           match: { prefix: "/limited" },
           rate_limit: { requests: 1 + (version % 2), per: "1s", by: "header:x-api-key" },
         },
+        ...gates.routes.map((route) => ({
+          ...common,
+          ...route,
+          cache: { ttl: "300ms", stale_while_revalidate: "300ms", stale_if_error: "1m", per_user: true },
+          rate_limit: { requests: 1000, by: "caller" },
+          fallback: "backup",
+        })),
         { ...common, name: "plain", fallback: "backup" },
       ],
     };
@@ -129,7 +141,15 @@ export async function startWorld(ledger: Ledger) {
     hosts,
     ...others,
     fleets,
-    servers: [...hosts, ...fleets.web.hosts, ...fleets.rpc.hosts, ...Object.values(others)],
+    gates,
+    servers: [
+      gates.login,
+      gates.sso,
+      ...hosts,
+      ...fleets.web.hosts,
+      ...fleets.rpc.hosts,
+      ...Object.values(others),
+    ],
     config,
     revokeTokens() {
       revokedUpTo = issued;

@@ -92,6 +92,8 @@ export function requestDetails(request: RequestView & Partial<RequestDetail>): H
       ["Route", request.route],
       ["Endpoint", request.endpoint && h("span.mono", `${method} ${request.endpoint}`)],
       ["Caller", request.caller],
+      ["Authenticated as", request.principal],
+      ["Refused for", request.auth_reason],
       ["Client", `${request.client}, asking for ${request.authority || "no host"}`],
       ["Bodies", `${bytes(request.bytes_in)} in, ${bytes(request.bytes_out)} out`],
       ["Cache", request.cache],
