@@ -41,6 +41,10 @@ export function sidecarDocument(options: SidecarOptions): Record<string, unknown
 }
 
 export function sidecarConfig(options: SidecarOptions): Config {
+  if (options.compare && options.mirror === undefined)
+    throw new ConfigError([
+      { key: ["--compare"], message: "needs --mirror URL, to have replies to compare" },
+    ]);
   try {
     return parseConfig(sidecarDocument(options));
   } catch (error) {

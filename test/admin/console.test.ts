@@ -53,6 +53,22 @@ describeWith(["chromium"], "the console", (paths) => {
     expect(await page.title()).toBe("1 endpoint out · weir");
   });
 
+  it("drains a host, asks first for the last one, and puts it back", async () => {
+    const app = await backend();
+    const weir = await proxyTo(app);
+    const { page, drawer } = await visit(`${weir.adminUrl}/#host=app/${encodeURIComponent(app.address)}`);
+    for (const answer of ["dismiss", "accept"] as const) {
+      expect((await weir.send()).status).toBe(200);
+      const answered = page.waitForEvent("dialog").then((question) => question[answer]());
+      await drawer.getByRole("button", { name: "Drain" }).click();
+      await answered;
+    }
+    await text(drawer).toMatch(/drained\s+by an operator; idle/);
+    expect(await page.locator("#verdict").innerText()).toBe("1 host drained");
+    await drawer.getByRole("button", { name: "Put back" }).click();
+    await text(drawer).toContain("in service");
+  });
+
   it("leads by keyboard from an ejection to a request's trace id and log line", async () => {
     const { weir, bad, culprits } = await incident();
     await weir.clock.advance(5000);
