@@ -164,7 +164,7 @@ it("gives only examples that load where it says to put them", async () => {
       route(
         `auth: { jwt: { <<: { issuer: a, audience: b${example.startsWith("jwks_") ? "" : ", jwks_file: k"} }, ${example} } }`,
       ),
-    "routes.auth.forward": (example) => route(`auth: { forward: { upstream: orders, ${example} } }`),
+    "routes.auth.forward": (example) => route(`auth: { forward: { upstream: app, ${example} } }`),
     "routes.retry": (example) => route(`retry: { ${example} }`),
     "routes.compress": (example) => route(`compress: { ${example} }`),
     "routes.rate_limit": (example) => route(`rate_limit: { <<: { requests: 1 }, ${example} }`),
