@@ -1,0 +1,245 @@
+import { once } from "node:events";
+import { createServer } from "node:http";
+import { buffer } from "node:stream/consumers";
+import type { MiddlewareHandler } from "hono";
+import { expect, it } from "vitest";
+import type { MiddlewareBindings } from "../../gateway/index.ts";
+import { holdingBackend, settle } from "../server/support.ts";
+import { backend, rawBackend, serve } from "../support/backend.ts";
+import { dial, send } from "../support/client.ts";
+import { proxyTo } from "../support/gateway.ts";
+
+type Middleware = MiddlewareHandler<{ Bindings: MiddlewareBindings }>;
+
+/** One failure that counted against the host would eject it. */
+const through = (app: { address: string }, middleware: Middleware, route = {}, rest = {}) =>
+  proxyTo(app, {
+    route: { middleware, ...route },
+    upstream: { outlier: { consecutive_5xx: 1, max_ejection_percent: 100 } },
+    ...rest,
+  });
+
+const never = () => new Promise<never>(() => {});
+const passes: Middleware = (_, next) => next();
+const reads: Middleware = async (c, next) => {
+  await c.req.text();
+  await next();
+};
+const CHUNKED = "POST / HTTP/1.1\r\nHost: a\r\nTransfer-Encoding: chunked\r\n\r\n";
+
+it("changes the headers that middleware changed, and no other byte of either head", async () => {
+  const app = await rawBackend((socket) =>
+    socket.write(
+      "HTTP/1.1 200 Fine\r\nX-B: 1\r\nSet-Cookie: a=1\r\nx-b: 2\r\nSet-Cookie: b=2\r\nContent-Length: 0\r\n\r\n",
+    ),
+  );
+  const weir = await through(app, async (c, next) => {
+    c.req.raw.headers.set("x-new", c.env.target);
+    c.req.raw.headers.delete("x-old");
+    c.req.raw.headers.set("content-length", "5");
+    c.header("x-early", "1");
+    await next();
+    c.header("x-late", String(c.res.status));
+  });
+  const client = await dial(weir.url);
+  const line = 'GET /a%0A/"b"/{c}?d=%zz\'e HTTP/1.1\r\nHost: a\r\nX-A: 1\r\nx-a: \xe9\r\n';
+  client.write(`${line}X-Old: 1\r\n\r\n`);
+  await client.until("\r\n\r\n");
+  expect(app.heads[0]).toContain(line);
+  expect(app.heads[0]).toContain('x-new: /a%0A/"b"/{c}?d=%zz\'e\r\n');
+  expect(app.heads[0]).not.toMatch(/x-old|content-length/i);
+  expect(client.text).toContain("200 Fine\r\nX-B: 1\r\nSet-Cookie: a=1\r\nx-b: 2\r\nSet-Cookie: b=2\r\n");
+  expect(client.text).toContain("x-early: 1\r\nx-late: 200\r\n");
+});
+
+it.each([passes, reads])("keeps trailers both ways (%#)", async (middleware) => {
+  const app = await serve(
+    createServer(async (request, reply) => {
+      reply.write(await buffer(request));
+      reply.addTrailers({ "x-echo": String(request.trailers["x-sum"]) });
+      reply.end();
+    }),
+  );
+  const client = await dial((await through(app, middleware)).url);
+  client.write(`${CHUNKED}2\r\n\xff\xfe\r\n0\r\nX-Sum: 7\r\n\r\n`);
+  await client.until("\xff\xfe\r\n0\r\nx-echo: 7\r\n");
+});
+
+it("streams both ways at once when nothing reads, past every limit on holding", async () => {
+  const app = await serve(createServer((request, reply) => request.pipe(reply)));
+  const client = await dial((await through(app, passes, { max_replay_body: 1 })).url);
+  client.write(`${CHUNKED}3\r\none\r\n`);
+  await client.until("one");
+  client.write("3\r\ntwo\r\n");
+  await client.until("two");
+});
+
+it("invites a body only to read it", async () => {
+  const weir = await through(await backend(), (c, next) =>
+    c.req.path === "/no" ? Promise.resolve(c.body(null, 403)) : reads(c, next),
+  );
+  for (const [path, status] of [
+    ["/no", 403],
+    ["/", 100],
+  ]) {
+    const client = await dial(weir.url);
+    client.write(`PUT ${path} HTTP/1.1\r\nHost: a\r\nExpect: 100-continue\r\nContent-Length: 1\r\n\r\n`);
+    await client.until(new RegExp(`^HTTP/1.1 ${status}`));
+  }
+});
+
+it("charges what is read, and times a stalled upload as the client's", async () => {
+  const weir = await through(await backend(), reads, { timeout: "1s", idle_timeout: "2s" });
+  const client = await dial(weir.url);
+  client.write(`${CHUNKED}3\r\none\r\n`);
+  await expect.poll(() => weir.metric("weir_held_bytes")).toBeGreaterThan(0);
+  await weir.clock.advance(2000);
+  expect((await weir.ended()).cause).toBe("client_timeout");
+  expect(await weir.metric("weir_held_bytes")).toBe(0);
+});
+
+it.each([
+  [{ max_replay_body: 999 }, {}, "request_too_large"],
+  [{ max_request_body: 999 }, {}, "request_too_large"],
+  [{}, { max_held_bytes: 999 }, "overloaded"],
+  [{ max_replay_body: 10, max_request_body: 1000 }, {}, undefined],
+])("bounds the reading of a request by %j %j", async (route, limits, cause) => {
+  const app = await backend();
+  const weir = await through(app, reads, route, { limits });
+  for (const headers of [{}, { "transfer-encoding": "chunked" }])
+    expect((await weir.send("/", { method: "POST", body: "x".repeat(1000), headers })).cause).toBe(cause);
+  expect(app.seen.map(({ body }) => body.length)).toEqual(cause ? [] : [1000, 1000]);
+});
+
+it("replaces either body, with its length, and reads the request's after next()", async () => {
+  const app = await backend((reply, { body }) => reply.end(`${body}!`));
+  const weir = await through(app, async (c, next) => {
+    if (c.req.method === "PUT") c.req.raw = new Request(c.req.raw, { body: "another" });
+    await next();
+    c.res = new Response(`${await c.res.text()} for ${await c.req.text()}`, c.res);
+  });
+  expect(await weir.send("/", { method: "POST", body: "hi" })).toMatchObject({
+    text: "hi! for hi",
+    headers: { "content-length": "10" },
+  });
+  await weir.send("/", { method: "PUT", body: "hi" });
+  expect(String(app.seen[1]?.body)).toBe("another");
+  await expect.poll(() => weir.metric("weir_held_bytes")).toBe(0);
+});
+
+it("lets a transform stream any length, and keeps the host's cause when that breaks", async () => {
+  const app = await holdingBackend();
+  const transforms: Middleware = async (c, next) => {
+    await next();
+    c.res = new Response(c.res.body?.pipeThrough(new TransformStream()), c.res);
+  };
+  const weir = await through(app, transforms, { max_replay_body: 10 });
+  const opened = weir.open();
+  const host = await app.held();
+  host.flushHeaders();
+  const reply = await opened;
+  host.write("x".repeat(100));
+  expect(
+    String(
+      await once(
+        reply.on("error", () => {}),
+        "data",
+      ),
+    ),
+  ).toHaveLength(100);
+  host.destroy();
+  expect((await weir.ended()).cause).toBe("reset");
+});
+
+const afterNext =
+  (act: (c: Parameters<Middleware>[0]) => unknown): Middleware =>
+  async (c, next) => {
+    await next();
+    await act(c);
+  };
+
+it.each<[string, Middleware, string]>([
+  ["throws", () => Promise.reject(new Error("oops")), "oops"],
+  ["throws a string", () => Promise.reject("oops"), "oops"],
+  ["throws after next()", afterNext(() => Promise.reject(new Error("oops"))), "oops"],
+  ["does nothing", async () => {}, "Context is not finalized"],
+  ["does not await next()", async (_, next) => void next().catch(() => {}), "Context is not finalized"],
+  ["calls next() twice", (_, next) => next().then(next), "multiple times"],
+  ["is a factory", (() => passes) as never, "return a Response"],
+  ["writes a control character", afterNext((c) => c.header("x-a", "\x01")), "Invalid character"],
+  ["reads too much", afterNext((c) => c.res.text()), "max_replay_body"],
+  ["reads too much of a clone", afterNext((c) => c.res.clone().text()), "max_replay_body"],
+])("ends the request, and blames no host, if middleware %s", async (_, middleware, said) => {
+  const app = await backend((reply) => reply.writeHead(200, { "set-cookie": "a=1" }).end("x".repeat(11)));
+  const weir = await through(app, middleware, { max_replay_body: 10 });
+  const reply = await weir.send();
+  expect([reply.status, reply.cause, reply.headers["set-cookie"]]).toEqual([
+    500,
+    "middleware_error",
+    undefined,
+  ]);
+  expect(reply.text).not.toContain(said);
+  await expect
+    .poll(() => weir.logs.find(({ msg }) => msg === "request"))
+    .toMatchObject({ middleware: { result: "failed", error: expect.stringContaining(said) } });
+  expect([weir.eventsOf("host_ejected"), await weir.metric("weir_held_bytes")]).toEqual([[], 0]);
+});
+
+it("times the middleware's own hang, and not its wait for the host", async () => {
+  const app = await holdingBackend();
+  const weir = await through(app, afterNext(never), { timeout: "1s" });
+  const pending = weir.send();
+  const host = await app.held();
+  await weir.clock.advance(900);
+  host.write("begun");
+  await expect.poll(() => weir.clock.pending()).toContain(1000);
+  await weir.clock.advance(999);
+  expect(weir.exchanges).toEqual([]);
+  await weir.clock.advance(1);
+  expect(await pending).toMatchObject({ status: 504, cause: "middleware_timeout" });
+  await expect.poll(() => app.sockets.size).toBe(0);
+  expect(weir.eventsOf("host_ejected")).toEqual([]);
+  expect(await weir.metric("weir_middleware_seconds_total")).toBe(1);
+});
+
+it("cuts a body of the middleware's own that stalls", async () => {
+  const weir = await through(await backend(), async () => new Response(new ReadableStream()), {
+    idle_timeout: "2s",
+  });
+  const reply = await weir.open();
+  await weir.clock.advance(2000);
+  await expect(buffer(reply)).rejects.toThrow();
+  expect((await weir.ended()).cause).toBe("middleware_timeout");
+});
+
+it("tells middleware that the client has left, and calls no host afterwards", async () => {
+  const app = await backend();
+  let began = false;
+  const weir = await through(app, async (c, next) => {
+    began = true;
+    await once(c.req.raw.signal, "abort");
+    await next();
+  });
+  const client = await dial(weir.url);
+  client.write("GET / HTTP/1.1\r\nHost: a\r\n\r\n");
+  await expect.poll(() => began).toBe(true);
+  client.socket.resetAndDestroy();
+  expect((await weir.ended()).cause).toBe("client_closed");
+  await settle();
+  expect(app.sockets.size).toBe(0);
+});
+
+it("puts a bounded number of attributes in the log, without secrets", async () => {
+  const weir = await through(await backend(), (c, next) => {
+    c.env.annotate("tenant", "acme");
+    c.env.annotate("token", "hunter2");
+    for (let i = 0; i < 100; i++) c.env.annotate(`n${i}`, i);
+    return next();
+  });
+  await weir.send();
+  await expect
+    .poll(() => weir.logs.find(({ msg }) => msg === "request"))
+    .toMatchObject({ middleware: { result: "passed", attributes: { tenant: "acme", token: "REDACTED" } } });
+  expect(Object.keys((await weir.ended()).middleware?.attributes ?? {})).toHaveLength(32);
+  expect((await send(weir.adminUrl, "/api/config")).status).toBe(200);
+});
