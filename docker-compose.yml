@@ -151,7 +151,8 @@ services:
     <<: *service
     profiles: [shared]
     image: valkey/valkey:9.0.4-alpine
-    command: [valkey-server, --save, "", --maxmemory, 128mb, --maxmemory-policy, volatile-ttl]
+    command:
+      [valkey-server, --protected-mode, "no", --save, "", --maxmemory, 128mb, --maxmemory-policy, volatile-ttl]
     healthcheck:
       <<: *probe
       test: [CMD, valkey-cli, ping]
