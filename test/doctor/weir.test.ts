@@ -35,10 +35,10 @@ describe("the gateway's links", () => {
     const upstreams = { lone: { hosts: [dead], outlier: { consecutive_5xx: 1, max_ejection_percent: 100 } } };
     const gateway = await proxyTo([live, dead], { upstreams });
     expect((await doctor({ admin: gateway.adminUrl })).backends.split("\n")).toEqual([
+      expect.stringMatching(`^fail weir cannot connect to ${dead} of lone`),
       expect.stringMatching(
         `^warn weir cannot connect to ${dead} of app: ECONNREFUSED . .*host.docker.internal`,
       ),
-      expect.stringMatching(`^fail weir cannot connect to ${dead} of lone`),
     ]);
     expect(gateway.eventsOf("host_ejected")).toEqual([]);
   });
@@ -55,6 +55,15 @@ describe("the gateway's links", () => {
     await gateway.send("/");
     await gateway.ended();
     expect((await doctor({ admin: gateway.adminUrl })).backends).toMatch(/^fail .* failed every attempt/);
+  });
+
+  it("fail a limit store that weir cannot use, and name none that is not there", async () => {
+    const app = await backend();
+    const route = { rate_limit: { requests: 10, per: "1s", shared: true } };
+    const gateway = await proxyTo(app, { route, limit_store: `redis://${await deadAddress()}` });
+    await gateway.send("/");
+    expect((await doctor({ admin: gateway.adminUrl }))["limit store"]).toMatch(/^fail .* count locally/);
+    expect(await doctor({ admin: (await proxyTo(app)).adminUrl })).not.toHaveProperty("limit store");
   });
 
   it("tell a missing token from a wrong one, and find the right one in .env", async () => {

@@ -13,7 +13,7 @@ import type { Service } from "./service.ts";
 import type { Stack } from "./stack.ts";
 import { checkTrace, sendTestRequest } from "./trace.ts";
 import { Failure, fail, ok, type Result, skip, type Verdict } from "./verdict.ts";
-import { checkBackends, checkGateway, checkToken, readStatus } from "./weir.ts";
+import { checkBackends, checkGateway, checkLimitStore, checkToken, readStatus } from "./weir.ts";
 
 /** Yields what it finds, and returns what later checks need of it, or undefined. */
 type Step<Value> = AsyncGenerator<Result, Value | undefined>;
@@ -46,7 +46,8 @@ async function* gateway(stack: Stack): Step<{ traceId?: string | undefined }> {
   if (status === undefined) return yield* skipped("needs weir", "token", "backends", "listener");
   yield* check("weir", () => checkGateway(weir, status));
   yield* check("token", () => checkToken(weir, status));
-  yield* check("backends", () => checkBackends(weir, status));
+  yield* check("backends", () => checkBackends(weir));
+  yield* check("limit store", () => checkLimitStore(weir));
 
   const own = status.listeners
     .map(({ url }) => URL.parse(url))

@@ -33,8 +33,8 @@ export interface Question {
   readonly json?: unknown;
 }
 
-/** A scrape. It gives the series of a metric, summed by the value of one label. */
-export type Metrics = (name: string, label: string) => Map<string, number>;
+/** A scrape. It gives the series of a metric, summed by the value of one label, or else under "". */
+export type Metrics = (name: string, label?: string) => Map<string, number>;
 
 export class Service {
   readonly place: Place;
@@ -79,7 +79,7 @@ export class Service {
     const lines = (await this.text("/metrics")).split("\n");
     return (name, label) => {
       const sums = new Map<string, number>();
-      for (const line of lines.filter((one) => one.startsWith(`${name}{`))) {
+      for (const line of lines.filter((one) => one.startsWith(`${name}{`) || one.startsWith(`${name} `))) {
         const key = new RegExp(`[{,]${label}="(.*?)"`).exec(line)?.[1] ?? "";
         sums.set(key, (sums.get(key) ?? 0) + Number(line.slice(line.lastIndexOf(" "))));
       }

@@ -5,8 +5,10 @@ import type { ConnectView } from "../../admin/api/connect.ts";
 import type { HostView, StatusView, UpstreamView } from "../../admin/views.ts";
 import { describeHost } from "../../admin/words.ts";
 import { firstFew } from "../../core/text.ts";
-import type { Service } from "./service.ts";
+import { parseJson, type Service } from "./service.ts";
 import { count, fail, ok, type Verdict, warn } from "./verdict.ts";
+
+const MAX_TROUBLES = 10;
 
 type Connection = ConnectView["hosts"][number];
 
@@ -49,6 +51,15 @@ function connectionFix({ host, cause, error = "" }: Connection): string {
 
 function troubleOf(upstream: string, host: HostView, connection: Connection | undefined): Verdict[] {
   const name = `${host.name === undefined ? host.host : `${host.name} (${host.host})`} of ${upstream}`;
+  if (host.state === "drained")
+    return [
+      warn(
+        `${name} is drained ${describeHost(host)}`,
+        host.weight === 0
+          ? "To put it back, give it a weight."
+          : `To put it back: weir drain --undo ${host.host}`,
+      ),
+    ];
   if (connection?.error !== undefined)
     return [warn(`weir cannot connect to ${name}: ${connection.error}`, connectionFix(connection))];
   const fix = `See how it fails: weir why, or weir tap --host ${host.host}`;
@@ -79,13 +90,36 @@ function checkUpstream({ name, hosts }: UpstreamView, connections: readonly Conn
   return troubles.length < hosts.length ? troubles : troubles.map(({ text, fix = "" }) => fail(text, fix));
 }
 
-export async function checkBackends(weir: Service, { trusted }: StatusView): Promise<Verdict[]> {
+async function tryConnections(weir: Service): Promise<Connection[]> {
+  const { text } = await weir.ask("/api/connect", { method: "POST" });
+  // Neither an untrusted caller nor an earlier release gets a list.
+  return (parseJson(text) as Partial<ConnectView> | undefined)?.hosts ?? [];
+}
+
+function worstFew(troubles: Verdict[]): Verdict[] {
+  const sorted = ["fail", "warn"].flatMap((wanted) => troubles.filter(({ status }) => status === wanted));
+  const more = sorted.splice(MAX_TROUBLES).length;
+  return more === 0 ? sorted : [...sorted, warn(`and ${more} more`, "List them all: weir status")];
+}
+
+/** Says nothing unless the config has one. */
+export async function checkLimitStore(weir: Service): Promise<Verdict[]> {
+  const up = (await weir.metrics())("weir_limit_store_up").get("");
+  if (up === undefined) return [];
+  const fix =
+    "Check `limit_store`, and that the store takes connections from other machines. weir's log has the error.";
+  return [
+    up
+      ? ok("shared limits count in their store")
+      : fail("weir cannot use its limit store, so shared limits count locally", fix),
+  ];
+}
+
+export async function checkBackends(weir: Service): Promise<Verdict[]> {
   const { upstreams } = await weir.json("/api/upstreams", having<{ upstreams: UpstreamView[] }>("upstreams"));
-  const connections = trusted
-    ? (await weir.json("/api/connect", having<ConnectView>("hosts"), { method: "POST" })).hosts
-    : [];
+  const connections = await tryConnections(weir);
   const troubles = upstreams.flatMap((upstream) => checkUpstream(upstream, connections));
-  if (troubles.length > 0) return troubles;
+  if (troubles.length > 0) return worstFew(troubles);
 
   const hosts = upstreams.flatMap((upstream) => upstream.hosts);
   const unheard = hosts.filter(
