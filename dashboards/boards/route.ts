@@ -8,6 +8,7 @@ import { authentication } from "./auth.ts";
 import { bodies } from "./bodies.ts";
 import { CLIENT_ERROR, causes, grpc, requests, statuses, tiles } from "./headline.ts";
 import { middleware } from "./middleware.ts";
+import { split } from "./split.ts";
 
 const ENDPOINT = `${ROUTE}, endpoint=~"$endpoint"`;
 const CALLER = `${ROUTE}, caller=~"$caller"`;
@@ -178,6 +179,7 @@ export const route = board({
     "Which upstream, and where does the time go?": upstreams,
   },
   folded: {
+    "Versions of a split, side by side": split,
     Authentication: authentication,
     "Latency objective": [
       graph({

@@ -738,3 +738,25 @@ tests:
               description: "100% of replies differ. `weir diff` names the fields. Suspect: staging $.total."
               dashboard_url: http://localhost:3000/d/weir-mirror?var-route=api
               runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=10
+
+  - name: a canary that two replicas withdraw is one alert, until both restore it
+    interval: 1m
+    input_series:
+      - series: 'weir_split_withdrawn{job="weir", instance="a", route="api", upstream="canary"}'
+        values: 0 0 1 1 1 0 0
+      - series: 'weir_split_withdrawn{job="weir", instance="b", route="api", upstream="canary"}'
+        values: 0 0 0 1 1 1 0
+      - series: 'weir_split_withdrawn{job="weir", instance="a", route="api", upstream="stable"}'
+        values: 0x6
+    alert_rule_test:
+      - { alertname: WeirUpstreamWithdrawn, eval_time: 1m, exp_alerts: [] }
+      - alertname: WeirUpstreamWithdrawn
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: weir, route: api, upstream: canary }
+            exp_annotations:
+              summary: Upstream canary is withdrawn from route api
+              description: "It did clearly worse than the rest of its split. Replicas that keep it out: 2."
+              dashboard_url: http://localhost:3000/d/weir-route?var-route=api
+              runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=20
+      - { alertname: WeirUpstreamWithdrawn, eval_time: 6m, exp_alerts: [] }

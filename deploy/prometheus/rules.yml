@@ -404,3 +404,12 @@ groups:
             $labels.job $labels.route | query | sortByLabel "suspect" }} Suspect: {{ .Labels.kind }} {{ .Labels.suspect }}.{{ end }}
           dashboard_url: http://localhost:3000/d/weir-route?var-route={{ $labels.route | urlquery }}
           runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=19
+
+      - alert: WeirUpstreamWithdrawn
+        expr: sum by (job, route, upstream) (weir_split_withdrawn) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: Upstream {{ $labels.upstream }} is withdrawn from route {{ $labels.route }}
+          description: "It did clearly worse than the rest of its split. Replicas that keep it out: {{ $value }}."
+          dashboard_url: http://localhost:3000/d/weir-route?var-route={{ $labels.route | urlquery }}
+          runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=20

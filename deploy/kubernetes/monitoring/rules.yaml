@@ -319,3 +319,12 @@ spec:
             description: "{{ $value | humanizePercentage }} of requests were slower than the objective in the last 30 minutes. {{- range printf (print \"group by (kind, suspect) (suspect:weir_finding:max1m{job=%[1]q,route=%[2]q}\" \" or suspect:weir_finding:max1m{job=%[1]q,route=''} and on (upstream)\" \" (weir_route_upstream_info{job=%[1]q,route=%[2]q} or vector(1)))\") $labels.job $labels.route | query | sortByLabel \"suspect\" }} Suspect: {{ .Labels.kind }} {{ .Labels.suspect }}.{{ end }}"
             dashboard_url: http://localhost:3000/d/weir-route?var-route={{ $labels.route | urlquery }}
             runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=19
+        - alert: WeirUpstreamWithdrawn
+          expr: sum by (job, route, upstream) (weir_split_withdrawn) > 0
+          labels:
+            severity: warning
+          annotations:
+            summary: Upstream {{ $labels.upstream }} is withdrawn from route {{ $labels.route }}
+            description: "It did clearly worse than the rest of its split. Replicas that keep it out: {{ $value }}."
+            dashboard_url: http://localhost:3000/d/weir-route?var-route={{ $labels.route | urlquery }}
+            runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=20
