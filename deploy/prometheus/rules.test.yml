@@ -760,3 +760,21 @@ tests:
               dashboard_url: http://localhost:3000/d/weir-route?var-route=api
               runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=20
       - { alertname: WeirUpstreamWithdrawn, eval_time: 6m, exp_alerts: [] }
+
+  - name: one replica cannot reach the issuer, and the other misses it briefly
+    interval: 1m
+    input_series:
+      - { series: 'weir_jwks_up{job="weir", instance="a", route="api"}', values: 0x6 1x2 }
+      - { series: 'weir_jwks_up{job="weir", instance="b", route="api"}', values: 0 1x8 }
+    alert_rule_test:
+      - { alertname: WeirIssuerKeysFailing, eval_time: 4m, exp_alerts: [] }
+      - alertname: WeirIssuerKeysFailing
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: weir, route: api }
+            exp_annotations:
+              summary: weir cannot fetch the signing keys for api
+              description: "The last good keys stay in use until a restart. Replicas affected: 1."
+              dashboard_url: http://localhost:3000/d/weir-route?var-route=api
+              runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=21
+      - { alertname: WeirIssuerKeysFailing, eval_time: 8m, exp_alerts: [] }

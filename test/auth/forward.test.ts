@@ -1,4 +1,5 @@
 import { expect, it } from "vitest";
+import { traffic, why } from "../diagnosis/support.ts";
 import { configOf, holdingBackend } from "../server/support.ts";
 import { backend, deadAddress } from "../support/backend.ts";
 import { dial } from "../support/client.ts";
@@ -135,4 +136,14 @@ it("caches nothing for callers whom the service does not name", async () => {
   );
   for (const _ of [1, 2]) expect((await weir.send()).headers["cache-status"]).toContain("bypass");
   expect(app.seen).toHaveLength(2);
+});
+
+it("has a failing service named as the suspect, and not the route's upstream", async () => {
+  let status = 200;
+  const sso = await backend((reply) => reply.writeHead(status).end());
+  const { weir } = await guardedBy(sso);
+  await traffic(weir, 20);
+  status = 500;
+  await traffic(weir, 15);
+  expect(await why(weir)).toMatchObject([{ kind: "host", suspect: sso.address, route: "main" }]);
 });

@@ -328,3 +328,15 @@ spec:
             description: "It did clearly worse than the rest of its split. Replicas that keep it out: {{ $value }}."
             dashboard_url: http://localhost:3000/d/weir-route?var-route={{ $labels.route | urlquery }}
             runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=20
+    - name: weir-auth
+      rules:
+        - alert: WeirIssuerKeysFailing
+          expr: count by (job, route) (weir_jwks_up == 0)
+          for: 5m
+          labels:
+            severity: warning
+          annotations:
+            summary: weir cannot fetch the signing keys for {{ $labels.route }}
+            description: "The last good keys stay in use until a restart. Replicas affected: {{ $value }}."
+            dashboard_url: http://localhost:3000/d/weir-route?var-route={{ $labels.route | urlquery }}
+            runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=21
