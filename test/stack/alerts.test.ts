@@ -13,7 +13,7 @@ function target(link: string) {
 }
 
 describe("alerts", () => {
-  const cases = yaml("deploy/prometheus/rules.test.yml").tests.flatMap((test) => test.alert_rule_test);
+  const cases = yaml("deploy/prometheus/rules.test.yml").tests.flatMap((test) => test.alert_rule_test ?? []);
 
   it.each(alerts)(
     "$alert has its runbook, a dashboard, and cases for firing and for staying quiet",
