@@ -4,7 +4,7 @@ import { makeDraft } from "./draft.ts";
 import { type Findings, foreignRouteValues, foreignVariables } from "./foreign-values.ts";
 import { formatKey, type KeyPath, type Problem } from "./problems.ts";
 import { upstreamReferences } from "./references.ts";
-import { namesCallers } from "./schema/auth.ts";
+import { identityHeadersOf, namesCallers } from "./schema/auth.ts";
 import type { Config } from "./schema/index.ts";
 import type { RouteConfig } from "./schema/route.ts";
 import type { UpstreamConfig } from "./schema/upstream.ts";
@@ -121,12 +121,14 @@ function* idleOutlierSettings({ outlier, hosts }: UpstreamConfig): Findings {
   }
 }
 
-function* weakAuthSettings({ auth, rate_limit, cache }: RouteConfig): Findings {
+function* weakAuthSettings({ auth, rate_limit, cache, caller }: RouteConfig): Findings {
   const hasNames = auth !== undefined && namesCallers(auth);
   for (const [at, { by }] of rate_limit.entries()) {
     if (by === "caller" && !hasNames)
       yield [["rate_limit", at, "by"], 'counts by address, since no "auth" names the callers of this route'];
   }
+  if (auth && identityHeadersOf(auth).some((name) => caller?.by === `header:${name}`))
+    yield [["caller"], 'reads this header as the client sent it; leave "caller" out to use the proven name'];
   if (cache && auth && !hasNames)
     yield [["cache"], 'stores nothing: without "caller_header", weir cannot tell whose a reply is'];
   for (const [name, keys] of Object.entries(auth?.api_key?.keys ?? {})) {

@@ -31,6 +31,7 @@ it.each([
 it.each([
   ["rate_limit: { requests: 1, by: caller }", "counts by address"],
   ["cache: true, auth: { forward: orders }", "stores nothing"],
+  [`caller: "header:x-user", auth: ${jwt("pass_claims: { x-user: sub }")}`, "as the client sent it"],
   ["auth: { api_key: { keys: { a: short } } }", "short enough to guess"],
 ])("warns of %s", async (keys, message) => {
   expect(printed((await load(route(keys))).warnings)).toEqual([expect.stringContaining(message)]);
