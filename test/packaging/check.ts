@@ -6,6 +6,7 @@ import assert from "node:assert/strict";
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
 import { cpSync, mkdirSync, mkdtempSync, readdirSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
+import { createRequire } from "node:module";
 import { tmpdir } from "node:os";
 import { basename, join } from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
@@ -121,6 +122,23 @@ function checkEmbedding(project: string) {
   assert.match(run(project, process.execPath, "embed.js"), /^reply: embedded$/m);
 }
 
+/** Every target reads shipped files, so one that the package lacks fails here. */
+function checkInit(project: string, weir: string) {
+  for (const target of ["compose", "kubernetes", "launchd"])
+    run(project, weir, "init", target, "--for", target, "--to", "http://app:8080");
+  run(project, weir, "init", "prometheus", "--for", "prometheus");
+  run(project, weir, "check", "compose/deploy/weir/weir.yaml");
+}
+
+async function checkGlobalInstall(prefix: string, spec: string) {
+  mkdirSync(prefix);
+  run(prefix, "npm", "install", "--global", "--prefix", prefix, "--no-audit", "--prefer-offline", spec);
+  const weir = join(prefix, "bin/weir");
+  await checkDemo(prefix, weir);
+  run(prefix, weir, "init", "stack", "--to", "http://app:8080");
+  console.log(`${basename(prefix)}: the command, the demo, the console and init work`);
+}
+
 async function checkInstall(project: string, spec: string) {
   mkdirSync(project);
   writeFileSync(join(project, "package.json"), JSON.stringify({ private: true, type: "module" }));
@@ -131,6 +149,7 @@ async function checkInstall(project: string, spec: string) {
   assert.equal(run(project, weir, "--version").trim(), manifest.version);
   await checkDemo(project, weir);
   checkEmbedding(project);
+  assert("properties" in createRequire(`${project}/`)(`${manifest.name}/schema.json`));
   console.log(`${basename(project)}: the command, the demo, the console and startGateway work`);
 }
 
@@ -139,7 +158,10 @@ try {
   const repository = join(scratch, "repository");
   snapshot(repository);
   await checkInstall(join(scratch, "from-tarball"), pack(repository, scratch));
-  await checkInstall(join(scratch, "from-git"), `git+${pathToFileURL(repository)}`);
+  checkInit(join(scratch, "from-tarball"), join(scratch, "from-tarball/node_modules/.bin/weir"));
+  const url = `git+${pathToFileURL(repository)}`;
+  await checkInstall(join(scratch, "from-git"), url);
+  await checkGlobalInstall(join(scratch, "global-from-git"), url);
 } finally {
   rmSync(scratch, { recursive: true, force: true });
 }
