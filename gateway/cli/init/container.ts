@@ -3,6 +3,7 @@ import { readFileSync, statSync } from "node:fs";
 import { basename, dirname, isAbsolute, posix, relative, sep } from "node:path";
 import { isLoopback } from "../../admin/access.ts";
 import { namedFiles } from "../../config/files.ts";
+import { namedModules } from "../../config/modules.ts";
 import { parseConfig } from "../../config/parse.ts";
 import { ConfigError, type KeyPath, type Problem } from "../../config/problems.ts";
 import type { Config } from "../../config/schema/index.ts";
@@ -103,8 +104,11 @@ async function fromFile(plan: Plan, path: string, platform: Platform): Promise<C
     else problems.push({ key, message: "nothing outside the container reaches this; listen on 0.0.0.0" });
   }
 
+  const modules = namedModules(config, dirname(path));
+  for (const { key } of modules.slice(0, 1))
+    problems.push({ key, message: `what modules import is not copied; add it to ${platform.folder}` });
   const files = new Map([[basename(path), path]]);
-  for (const { key, path: file } of namedFiles(config, dirname(path))) {
+  for (const { key, path: file } of [...namedFiles(config, dirname(path)), ...modules]) {
     const inside = relative(dirname(path), file).replaceAll(sep, "/");
     const written = String(valueAt(config, key));
     if (!isAbsolute(written) && !inside.startsWith("../")) files.set(inside, file);

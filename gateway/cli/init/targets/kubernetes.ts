@@ -84,7 +84,10 @@ function addBase(plan: Plan, { args, ports, files, graceSeconds }: Container, co
   if (ports.length === 0) throw flagError("config", "it has no TCP listener for a Service to reach");
 
   // A key holds no slash, so a projected volume puts each file back at its path.
-  const items = files.map((path, index) => ({ key: /^\w[\w.-]*$/.test(path) ? path : `-${index}`, path }));
+  const items = files.map((path, index) => ({
+    key: /^[a-z][\w-]*\.\w+$/i.test(path) ? path : `file-${index}`,
+    path,
+  }));
   const secret = items.filter(({ path }) => plan.files.get(PLATFORM.folder + path)?.isSecret);
   const open = items.filter((item) => !secret.includes(item));
   const generator = (name: string, held: typeof items): object[] =>
@@ -118,7 +121,12 @@ function addBase(plan: Plan, { args, ports, files, graceSeconds }: Container, co
   plan.add("base/deployment.yaml", toYaml(deployment, HEADING));
 
   const { spec } = shippedYaml<{ spec: object }>(`${SHIPPED}base/service.yaml`);
-  const exposed = named.map(({ name, containerPort }) => ({ name, port: containerPort, targetPort: name }));
+  // A lone listener is on the usual port; several keep their own.
+  const exposed = named.map(({ name, containerPort }) => ({
+    name,
+    port: ports.length === 1 ? 80 : containerPort,
+    targetPort: name,
+  }));
   amend(
     plan,
     "base/service.yaml",
