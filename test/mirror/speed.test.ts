@@ -34,7 +34,7 @@ function timings(world: World, pairs: number, random: () => number): Timing[] {
       if (random() < pauses) pausedUntil[side] = nth + 10;
       return times * work * spread(jitter) + (nth < pausedUntil[side] ? 200 : 0);
     });
-    return [production, staging + hopMs];
+    return [production, staging + hopMs, nth];
   });
 }
 
@@ -71,7 +71,7 @@ it("slow replies count where they were sent, although they all come in last", ()
   const sent = Array.from({ length: 100 }, (_, at) => ({ at, ms: at % 5 === 0 ? 5000 : 10 }));
   for (const { at, ms } of sent.sort((a, b) => a.ms - b.ms))
     tally.addSides({ failed: false, ms: 10 }, { failed: false, ms }, at);
-  expect(slowdownOf(tally.timings(), 2)).toEqual({ percentile: 90, productionMs: 10, stagingMs: 5000 });
+  expect(slowdownOf(tally.timings(0), 2)).toEqual({ percentile: 90, productionMs: 10, stagingMs: 5000 });
 });
 
 it.each([
@@ -79,7 +79,7 @@ it.each([
   [MIN_TIMINGS - 1, "8 timed, fewer than the 9 needed to judge speed"],
   [undefined, "a gateway is too old to report the timings that speed is judged by"],
 ])("a slow staging does not pass on %s timings", (count, reason) => {
-  const timings = count && Array.from({ length: count }, (_, nth) => [nth + 1, 500]);
+  const timings = count && Array.from({ length: count }, (_, nth) => [nth + 1, 500, nth]);
   const report = { ...new Tally(0).report(0), route: "a", upstream: "b", timings };
   expect(gateFailures([report], { maxMismatch: 1, minSamples: 0, maxSlowdown: 2 })).toEqual([
     `a → b: ${reason}`,

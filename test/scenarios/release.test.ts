@@ -42,7 +42,7 @@ function load(urls: string[]) {
         agent,
         headers: { cookie: `sid=u${user}` },
       }).catch((error) => ({ status: String(error), headers: {} }));
-      replies.push({ user, status, build: headers["x-build"] });
+      replies[nth] = { user, status, build: headers["x-build"] };
       await sleep(1);
     }
   });
@@ -52,11 +52,12 @@ function load(urls: string[]) {
     agent.destroy();
   }
   onTestFinished(stop);
-  /** The next replies, from past those that are under way now. */
+  /** The replies to the next requests, once all earlier ones have ended too. */
   async function next(count: number) {
     const from = sent;
-    await expect.poll(() => replies.length, { timeout: 60_000 }).toBeGreaterThan(from + count + CLIENTS);
-    return replies.filter((_, nth) => nth >= from).slice(CLIENTS);
+    const ended = () => replies.slice(0, from + count).filter(Boolean).length;
+    await expect.poll(ended, { timeout: 60_000 }).toBe(from + count);
+    return replies.slice(from, from + count);
   }
   return { replies, next, stop };
 }

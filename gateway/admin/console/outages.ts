@@ -11,20 +11,37 @@ export function eventsOf({ events }: Snapshot, upstream: string, host: string): 
   return events.filter((event) => event.host === host && event.upstream === upstream);
 }
 
-/** Cut to the snapshot's window. One whose start is no longer among the events reaches back to its edge. */
+type Kind = readonly [begins: EventView["type"], ends: EventView["type"], isOutNow: boolean];
+
+/** A drain ends an outage: from then on the host is out by choice. */
 export function outagesOf(snapshot: Snapshot, upstream: string, host: HostView): Outage[] {
-  const { status, since } = snapshot;
   const events = eventsOf(snapshot, upstream, host.host);
-  const kinds = [
-    ["host_ejected", "host_restored", host.ejection !== undefined && host.state !== "drained"],
+  const drainedAt = events.find(({ type }) => type === "host_drained")?.time ?? 0;
+  return spansOf(snapshot, events, host.state === "drained" ? drainedAt : snapshot.status.time, [
+    ["host_ejected", "host_restored", host.ejection !== undefined],
     ["host_unhealthy", "host_healthy", host.state === "unhealthy"],
-  ] as const;
+  ]);
+}
+
+export function drainsOf(snapshot: Snapshot, upstream: string, host: HostView): Outage[] {
+  return spansOf(snapshot, eventsOf(snapshot, upstream, host.host), snapshot.status.time, [
+    ["host_drained", "host_undrained", host.state === "drained"],
+  ]);
+}
+
+/** Cut to the snapshot's window. One whose start is no longer among the events reaches back to its edge. */
+function spansOf(
+  { status, since }: Snapshot,
+  events: readonly EventView[],
+  until: number,
+  kinds: readonly Kind[],
+): Outage[] {
   const outages: Outage[] = [];
   for (const [begins, ends, isOutNow] of kinds) {
     const edge = Math.max(since, status.started_at);
     // Hosts and events are fetched apart, so the events may already know of a return.
     const hasReturned = events.find(({ type }) => type === begins || type === ends)?.type === ends;
-    let current = isOutNow && !hasReturned ? { from: edge, to: status.time } : undefined;
+    let current = isOutNow && !hasReturned ? { from: edge, to: until } : undefined;
     if (current) outages.push(current);
     // Newest first, so an end comes before its beginning; a failed probe begins the same outage again.
     for (const { type, time } of events) {

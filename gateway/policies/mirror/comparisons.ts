@@ -58,7 +58,7 @@ export class Comparisons {
       upstream,
       baseline: config.baseline ?? null,
       ...tally.report(this.#clock.now()),
-      ...(withTimings && { timings: tally.timings() }),
+      ...(withTimings && { timings: tally.timings(this.#clock.wall() - this.#clock.now()) }),
     }));
   }
 

@@ -5,7 +5,7 @@ import { count, duration, plural, timeOfDay, words } from "../format.ts";
 import { listingOf } from "../listing.ts";
 import { hostLink } from "../location.ts";
 import { nameOf } from "../names.ts";
-import { outagesOf } from "../outages.ts";
+import { drainsOf, outagesOf } from "../outages.ts";
 import type { Snapshot } from "../snapshot.ts";
 import { empty, figure, pill, type Tone, table, tag } from "../widgets.ts";
 import { arrange, type Group } from "./host-order.ts";
@@ -26,7 +26,7 @@ export function toneOf({ state, slow }: HostView): Tone {
   return state === "healthy" && slow ? "warn" : STATE_TONES[state];
 }
 
-/** The charts' window, red wherever the host was out. */
+/** The charts' window, red wherever the host was out, and grey where it was drained. */
 export function strip(snapshot: Snapshot, upstream: string, host: HostView): HTMLElement {
   const { since, status } = snapshot;
   const at = (time: number): number => Math.max(0, (100 * (time - since)) / (status.time - since));
@@ -39,6 +39,7 @@ export function strip(snapshot: Snapshot, upstream: string, host: HostView): HTM
     { role: "img", "aria-label": label, title: label },
     span("good", status.started_at, status.time),
     outages.map(({ from, to }) => span("bad", from, to)),
+    drainsOf(snapshot, upstream, host).map(({ from, to }) => span("plain", from, to)),
   );
 }
 

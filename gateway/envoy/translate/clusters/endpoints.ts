@@ -49,9 +49,12 @@ function host(holder: Message, priority: number | undefined, { names, tls }: Opt
   const address = socketAddress(endpoint, { names });
   const healthPort = endpoint.section("health_check_config").count("port_value");
   const hostname = endpoint.text("hostname");
+  const weight = holder.count("load_balancing_weight") ?? 1;
+  // In weir's own files, 0 would drain the host.
+  if (weight === 0) holder.refuse("load_balancing_weight", "must be at least 1, as in Envoy");
   return holder.yields({
     address: `${tls ? "https://" : ""}${formatAddress(address)}`,
-    weight: holder.count("load_balancing_weight") ?? 1,
+    weight,
     priority,
     hostname: hostname === address.host ? undefined : hostname,
     health_port: healthPort === address.port ? undefined : healthPort || undefined,

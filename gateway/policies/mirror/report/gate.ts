@@ -51,7 +51,7 @@ export function gateFailures(mirrors: readonly MirrorReport[], thresholds: Thres
 
 /** What a release that passed has shown. */
 export function describePass({ maxMismatch, minSamples, maxSlowdown }: Thresholds): string {
-  const speed = maxSlowdown === undefined ? "" : `; no slowdown beyond ${maxSlowdown}× shows`;
+  const speed = maxSlowdown === undefined ? "" : `, and no sign of being over ${maxSlowdown}× slower`;
   return `at most ${maxMismatch}% differ, over at least ${minSamples} samples${speed}`;
 }
 

@@ -26,8 +26,10 @@ export interface Slowdown {
   readonly stagingMs: number;
 }
 
-/** The lowest percentile at which it shows. `timings` are in the order in which they were sent. */
-export function slowdownOf(timings: readonly Timing[], factor: number): Slowdown | undefined {
+/** The lowest percentile at which it shows. */
+export function slowdownOf(unordered: readonly Timing[], factor: number): Slowdown | undefined {
+  // By when they were sent: slow replies come in last, and one pause of staging shows on every replica.
+  const timings = unordered.toSorted((a, b) => a[2] - b[2]);
   const production = Float64Array.from(timings, ([ms]) => ms).sort();
   const staging = Float64Array.from(timings, ([, ms]) => ms).sort();
   for (const percentile of PERCENTILES) {

@@ -39,7 +39,7 @@ export class Tally {
   readonly #since: number;
   readonly #production = new Side();
   readonly #staging = new Side();
-  readonly #timings: { readonly sentAt: number; readonly timing: Timing }[] = [];
+  readonly #timings: Timing[] = [];
   #timed = 0;
   readonly #fields = new Fields();
   readonly #skips: Partial<Record<SkipReason, number>> = {};
@@ -63,12 +63,12 @@ export class Tally {
     if (staging !== undefined) this.#staging.add(staging);
     if (production?.ms === undefined || staging?.ms === undefined || production.failed || staging.failed)
       return;
-    const timing: Timing = [hundredths(production.ms), hundredths(staging.ms)];
-    this.#timings[this.#timed++ % RECENT] = { sentAt, timing };
+    this.#timings[this.#timed++ % RECENT] = [hundredths(production.ms), hundredths(staging.ms), sentAt];
   }
 
-  timings(): Timing[] {
-    return this.#timings.toSorted((a, b) => a.sentAt - b.sentAt).map(({ timing }) => timing);
+  /** `epoch` is wall time, less monotonic time. */
+  timings(epoch: number): Timing[] {
+    return this.#timings.map(([production, staging, at]) => [production, staging, hundredths(epoch + at)]);
   }
 
   /** Returns whether the pair matches, by what is known now. */

@@ -82,12 +82,12 @@ export interface MirrorReport {
   /** What the baseline has shown to be noise, with the pairs in which it differed there. */
   readonly noise: readonly Pick<FieldReport, "field" | "kind" | "count">[];
   readonly suggested_ignore: readonly string[];
-  /** Only on request: the recent pairs in which neither side failed, in the order in which they were sent. */
+  /** Only on request: the recent pairs in which neither side failed. */
   readonly timings?: readonly Timing[];
 }
 
-/** Milliseconds to the reply's headers. */
-export type Timing = readonly [production: number, staging: number];
+/** Milliseconds to each reply's headers, and from 1970 to the request. */
+export type Timing = readonly [production: number, staging: number, sentAt: number];
 
 export interface MirrorsReply {
   readonly mirrors: readonly MirrorReport[];
