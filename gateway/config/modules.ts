@@ -1,5 +1,6 @@
 /** The modules that routes name as middleware. They are only read here, never run. */
 import { hash } from "node:crypto";
+import { realpath } from "node:fs/promises";
 import { resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import { ConfigError, type KeyPath, type Problem } from "./problems.ts";
@@ -27,7 +28,9 @@ export async function pinModules(config: Config, folder: string): Promise<Config
   for (const { key, path } of namedModules(config, folder)) {
     if (urls.has(path)) continue;
     try {
-      urls.set(path, `${pathToFileURL(path)}?sha256=${hash("sha256", await readBytes(path)).slice(0, 16)}`);
+      const digest = hash("sha256", await readBytes(path)).slice(0, 16);
+      // Node remembers where a link led, and a ConfigMap is updated by moving one.
+      urls.set(path, `${pathToFileURL(await realpath(path).catch(() => path))}?sha256=${digest}`);
     } catch (error) {
       if (!(error instanceof ConfigError)) throw error;
       problems.push({ key, message: `${path}: ${error.problems[0]?.message}` });
@@ -47,7 +50,9 @@ export async function pinModules(config: Config, folder: string): Promise<Config
 /** The config with the modules of `pinned`, which is the same config at an earlier time. */
 export function withModulesOf(pinned: Config | undefined, config: Config): Config {
   const routes = config.routes.map((route, position) =>
-    route.middleware ? { ...route, middleware: pinned?.routes[position]?.middleware } : route,
+    route.middleware
+      ? { ...route, middleware: pinned?.routes[position]?.middleware ?? route.middleware }
+      : route,
   );
   return { ...config, routes };
 }

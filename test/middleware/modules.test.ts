@@ -1,5 +1,5 @@
 /** The real program, since vitest loads modules in a way of its own. */
-import { existsSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, it, vi } from "vitest";
 import { weir } from "../cli/program.ts";
@@ -61,4 +61,11 @@ it("reloads a module that changed, keeps the old one if it is broken, and never 
   while (!over) expect(await ask()).toMatch(/^(old|new) /);
   expect(await reloaded).toBeUndefined();
   expect(await ask()).toMatch(/^new /);
+
+  for (const word of ["blue", "green"]) {
+    writeFileSync(beside(`${word}.mjs`), gate(word));
+    rmSync(beside("gate.mjs"));
+    symlinkSync(beside(`${word}.mjs`), beside("gate.mjs"));
+    expect([await reload(), await ask()]).toEqual([undefined, `${word} 1`]);
+  }
 }, 120_000);

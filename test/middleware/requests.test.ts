@@ -4,9 +4,10 @@ import { buffer } from "node:stream/consumers";
 import type { MiddlewareHandler } from "hono";
 import { expect, it } from "vitest";
 import type { MiddlewareBindings } from "../../gateway/index.ts";
-import { holdingBackend, settle } from "../server/support.ts";
+import { configOf, holdingBackend, settle } from "../server/support.ts";
 import { backend, rawBackend, serve } from "../support/backend.ts";
 import { dial, send } from "../support/client.ts";
+import { collector } from "../support/collector.ts";
 import { proxyTo } from "../support/gateway.ts";
 
 type Middleware = MiddlewareHandler<{ Bindings: MiddlewareBindings }>;
@@ -242,4 +243,72 @@ it("puts a bounded number of attributes in the log, without secrets", async () =
     .toMatchObject({ middleware: { result: "passed", attributes: { tenant: "acme", token: "REDACTED" } } });
   expect(Object.keys((await weir.ended()).middleware?.attributes ?? {})).toHaveLength(32);
   expect((await send(weir.adminUrl, "/api/config")).status).toBe(200);
+});
+
+it("runs after auth, and can put the caller on the span", async () => {
+  const { endpoint, spans } = await collector();
+  const key = "0123456789abcdefghij";
+  const notes: Middleware = (c, next) => {
+    c.env.annotate("app.user", c.env.caller ?? "");
+    c.env.annotate("http.route", "forged");
+    return next();
+  };
+  const auth = { api_key: { header: "x-api-key", keys: { mobile: key } } };
+  const weir = await through(
+    await backend(),
+    notes,
+    { auth },
+    { tracing: { endpoint, sample_percent: 100 } },
+  );
+  expect((await weir.send()).status).toBe(401);
+  expect((await weir.ended()).middleware).toBeUndefined();
+  await weir.send("/", { headers: { "x-api-key": key } });
+  await weir.ended(2);
+  await weir.running.close(0);
+  expect(spans().map(({ attributes }) => attributes)).toContainEqual(
+    expect.objectContaining({ "app.user": "mobile", "http.route": "main", "weir.middleware": "passed" }),
+  );
+});
+
+it.each(["read", "cancel"] as const)(
+  "keeps a reply from a %s that comes after the middleware returned",
+  async (act) => {
+    const app = await holdingBackend();
+    let kept: Response | undefined;
+    const weir = await through(
+      app,
+      afterNext((c) => {
+        kept = c.res;
+      }),
+    );
+    const opened = weir.open();
+    const host = await app.held();
+    host.write("one ");
+    const reply = await opened;
+    const late = kept?.body
+      ?.getReader()
+      [act]()
+      .catch(() => {});
+    await settle();
+    host.end("two");
+    expect(String(await buffer(reply))).toBe("one two");
+    await late;
+  },
+);
+
+it("finishes a request on the middleware that it began with, through a reload", async () => {
+  const app = await backend();
+  let open: (() => void) | undefined;
+  const weir = await through(app, async (c) => {
+    await new Promise<void>((resolve) => {
+      open = resolve;
+    });
+    return c.text("old", 403);
+  });
+  const first = weir.send();
+  await expect.poll(() => open).toBeDefined();
+  const middleware: Middleware = async (c) => c.text("new", 403);
+  await weir.running.apply(configOf({ routes: { respond: 200, middleware } }));
+  open?.();
+  expect([(await first).text, (await weir.send()).text]).toEqual(["old", "new"]);
 });

@@ -11,7 +11,7 @@ interface Encoder {
   whole(bytes: Buffer, done: (error: Error | null, encoded: Buffer) => void): void;
 }
 
-/** Brotli's defaults are for files that are packed once: a hundred times slower, with a window of 4 MiB. */
+/** Brotli's defaults are for files that are packed once: far slower, with a window of 4 MiB. */
 const params = { [constants.BROTLI_PARAM_QUALITY]: 4, [constants.BROTLI_PARAM_LGWIN]: 18 };
 
 export const ENCODERS: Readonly<Record<Encoding, Encoder>> = {

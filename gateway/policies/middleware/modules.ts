@@ -8,7 +8,9 @@ import type { MiddlewareOptions } from "./middleware.ts";
 /** The middleware of the config in force. */
 export class MiddlewareModules {
   readonly #options: MiddlewareOptions;
-  #compose: ((route: RouteConfig) => Policy) | undefined;
+  #compose: (route: RouteConfig) => Policy = () => {
+    throw new Error("a route's middleware was not loaded");
+  };
 
   constructor(options: MiddlewareOptions) {
     this.#options = options;
@@ -38,7 +40,7 @@ export class MiddlewareModules {
   }
 
   policy(route: RouteConfig): Policy | undefined {
-    return hasMiddleware(route) ? this.#compose?.(route) : undefined;
+    return hasMiddleware(route) ? this.#compose(route) : undefined;
   }
 }
 

@@ -43,6 +43,11 @@ export class ReplyView implements BodySink {
     return body === this.#stream && this.#controller === undefined && !this.#over && !body?.locked;
   }
 
+  /** The body is the client's from here on. Code that still holds the stream can neither read nor cancel it. */
+  withdraw(): void {
+    this.fail("abandoned");
+  }
+
   write(chunk: Buffer): boolean {
     if (this.#over) return false;
     try {
@@ -67,6 +72,7 @@ export class ReplyView implements BodySink {
 
   #open(): ReadableStream<Uint8Array> {
     const cancel = (): void => {
+      if (this.#over) return;
       this.#finish(() => {});
       discard(this.reply);
     };

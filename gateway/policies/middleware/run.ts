@@ -101,6 +101,7 @@ export class Run implements RelayOwner {
     // A failure gets its body later, and a WebSocket has none, so only another status replaces them.
     const bodiless = isHead || same?.reply.cause !== undefined || same?.reply.body instanceof Tunnel;
     if (same !== undefined && (bodiless || same.isUntouched(response.body))) {
+      same.withdraw();
       this.#allowance.holdings.release();
       return this.#end({ ...same.reply, headers });
     }
