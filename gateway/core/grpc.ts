@@ -78,15 +78,15 @@ export function grpcStatusFor(httpStatus: number): number {
 }
 
 /** The fields that end a call. gRPC escapes the percent sign, and every byte that is not printable. */
-export function grpcTrailers(code: number, message: Buffer): HeaderList {
-  const text = message
+export function grpcTrailers(code: number, message: Uint8Array): HeaderList {
+  const text = Buffer.from(message)
     .toString("latin1")
     .replace(/[^ -$&-~]/g, (byte) => `%${Buffer.from(byte, "latin1").toString("hex").toUpperCase()}`);
   return ["grpc-status", String(code), ...(text === "" ? [] : ["grpc-message", text])];
 }
 
 /** The head of a 200 with no body, which is how gRPC refuses a call. */
-export function trailersOnly(headers: HeaderList, code: number, message: Buffer): HeaderList {
+export function trailersOnly(headers: HeaderList, code: number, message: Uint8Array): HeaderList {
   const head = [...headers];
   removeHeader(head, "content-length");
   setHeader(head, "content-type", "application/grpc");
