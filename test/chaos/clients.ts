@@ -1,5 +1,6 @@
 /** Requests of many kinds, from several users, each checked against the reply that it gets. */
 import { type Agent, type IncomingMessage, request } from "node:http";
+import { brotliDecompressSync, gunzipSync } from "node:zlib";
 import { pick } from "./chance.ts";
 import { digest, readEcho } from "./echo.ts";
 import { credentialsFor, GATES, mustRefuse } from "./gates.ts";
@@ -27,6 +28,8 @@ export function plan(random: () => number): Plan {
     "plain/item",
     "plain/item",
     "limited/item",
+    "edge/item",
+    "edge/item",
     `${pick(random, GATES)}/private`,
     `${pick(random, GATES)}/private`,
   ]);
@@ -61,6 +64,8 @@ export function misdelivery(
   if (String(headers["x-weir-fallback"]).startsWith("respond")) {
     return text === DEFAULT_BODY && sent.method === "GET" ? undefined : "it is not a fit default";
   }
+  if ((headers["content-location"] ?? sent.url) !== sent.url)
+    return `it is at ${headers["content-location"]}`;
   const echo = readEcho(text);
   if (echo === undefined) return "its body is damaged";
   const mayBeStored =
@@ -74,17 +79,32 @@ export function misdelivery(
   return matches && (mayBeStored || echo.id === id) ? undefined : `it answers ${JSON.stringify(echo)}`;
 }
 
+const DECODERS = { gzip: gunzipSync, br: brotliDecompressSync };
+
+/** Bytes that cannot be decoded come back as a damaged echo. */
+function decoded(text: string, encoding: string | undefined) {
+  try {
+    return encoding === undefined ? text : String(DECODERS[encoding](Buffer.from(text, "latin1")));
+  } catch {
+    return "";
+  }
+}
+
 export function perform(sent: Plan, gateway: string, agent: Agent, ledger: Ledger) {
   const id = ledger.open();
   const upload = "".padEnd(sent.uploadBytes, id);
+  const number = Number(id.slice(1));
+  const chunked = sent.url.startsWith("/edge") && number % 5 < 3;
   const headers = {
     "x-request-id": id,
     "accept-language": sent.language,
+    "accept-encoding": ["identity", "gzip", "br"][(number % 7) % 3],
     // The hosts believe this header, and would echo it.
     "x-user": "forged",
     ...(credentialsFor(sent.url, sent.user) ??
       (sent.user !== "" && { [sent.user.includes("=") ? "cookie" : "x-api-key"]: sent.user })),
-    ...(upload !== "" && { "content-length": upload.length }),
+    ...(upload !== "" &&
+      (chunked ? { "transfer-encoding": "chunked" } : { "content-length": upload.length })),
   };
   return new Promise<Outcome>((resolve) => {
     let status: number | undefined;
@@ -106,7 +126,9 @@ export function perform(sent: Plan, gateway: string, agent: Agent, ledger: Ledge
       });
       reply.on("error", () => end("cut"));
       reply.on("end", () => {
-        const wrong = over ? undefined : misdelivery(sent, id, upload, reply, text);
+        const wrong = over
+          ? undefined
+          : misdelivery(sent, id, upload, reply, decoded(text, reply.headers["content-encoding"]));
         if (wrong !== undefined) ledger.violation(`${id}: wrong reply to ${JSON.stringify(sent)}: ${wrong}`);
         end("whole");
       });

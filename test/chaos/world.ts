@@ -1,5 +1,6 @@
 /** What the gateway stands in front of, and its config. */
 import type { IncomingMessage } from "node:http";
+import { fileURLToPath } from "node:url";
 import { digest, writeEcho } from "./echo.ts";
 import { startFleets } from "./fleets.ts";
 import { mustRefuse, startGates } from "./gates.ts";
@@ -8,14 +9,18 @@ import { type Answer, startServer } from "./servers.ts";
 
 export const DEFAULT_BODY = "default";
 export const PER_TRY_MS = 250;
+export const MAX_UPLOAD = 100_000;
 
-function echo({ url = "", headers }: IncomingMessage, body: Buffer): Answer {
+function echo({ url: rewritten = "", headers }: IncomingMessage, body: Buffer): Answer {
+  const url = rewritten.replace(/^\/inner/, "/edge");
   const id = String(headers["x-request-id"]);
   const user = String(headers["x-user"] ?? headers["x-api-key"] ?? headers.cookie ?? "");
   const [, , kind] = url.split("/");
   return {
     headers: {
       vary: "accept-language",
+      "content-type": "text/plain",
+      "content-location": rewritten,
       "x-request-id": id,
       ...((kind === "private" || user !== "") && { "cache-control": "private" }),
       ...(kind === "session" && { "set-cookie": `session=${id}` }),
@@ -32,6 +37,8 @@ export async function startWorld(ledger: Ledger) {
   function work(request: IncomingMessage, body: Buffer) {
     if (mustRefuse(request.url ?? "", String(request.headers["x-user"])))
       ledger.violation(`${request.headers["x-request-id"]}: a stranger reached a host`);
+    if (request.url?.startsWith("/inner") && body.length > MAX_UPLOAD)
+      ledger.violation(`${request.headers["x-request-id"]}: a body past the limit reached a host`);
     if (request.method === "POST") ledger.posted(String(request.headers["x-request-id"]));
     return echo(request, body);
   }
@@ -69,6 +76,7 @@ export async function startWorld(ledger: Ledger) {
       timeout: "600ms",
       idle_timeout: "2s",
       hedge_after: "60ms",
+      compress: true,
       retry: { per_try_timeout: `${PER_TRY_MS}ms` },
       mirror: { upstream: "staging", percent: 30, timeout: "500ms", compare: true },
     };
@@ -132,6 +140,15 @@ export async function startWorld(ledger: Ledger) {
           rate_limit: { requests: 1000, by: "caller" },
           fallback: "backup",
         })),
+        {
+          ...common,
+          name: "edge",
+          match: { prefix: "/edge" },
+          rewrite: { prefix: "/inner", reverse: true },
+          max_request_body: MAX_UPLOAD,
+          middleware: fileURLToPath(new URL("middleware.js", import.meta.url)),
+          fallback: "backup",
+        },
         { ...common, name: "plain", fallback: "backup" },
       ],
     };
