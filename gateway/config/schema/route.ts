@@ -134,7 +134,9 @@ export const route = z
     max_request_body: size.optional().describe("A larger request body gets a 413; 0 is off."),
     max_replay_body: size
       .prefault("1MiB")
-      .describe("The largest request body that is held to be retried or mirrored."),
+      .describe(
+        "The largest request body that is held to be retried or mirrored, and the largest reply that middleware may read.",
+      ),
     retry: switchable(textForm(/^(?<retries>\d+)$/, retry))
       .optional()
       .describe(

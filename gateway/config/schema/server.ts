@@ -34,7 +34,9 @@ const limits = z.strictObject({
     .describe("How long a request may wait for an overloaded weir, before a 503; 0 for no limit."),
   max_held_bytes: size
     .prefault("256MiB")
-    .describe("All bodies held for retries, mirrors and the cache's clients together."),
+    .describe(
+      "All bodies held for retries, mirrors, middleware, compression and the cache's clients together.",
+    ),
 });
 
 const http2 = z.strictObject({
