@@ -209,6 +209,13 @@ it("shares a locality's weight among its hosts", async () => {
   ]);
 });
 
+it("refuses an endpoint of weight 0, and does not take it for a drained host", async () => {
+  const endpoint = { address: { socket_address: { address: "::1", port_value: 1 } } };
+  const lb_endpoints = [{ endpoint, load_balancing_weight: 0 }];
+  const app = { name: "app", load_assignment: { endpoints: [{ lb_endpoints }] } };
+  await expect(modelOf({ clusters: [app] })).rejects.toThrow("must be at least 1");
+});
+
 it("lets the last static layer override a default", async () => {
   const layers = [{ static_layer: { "my.share": 10 } }, { static_layer: { my: { share: 30 } } }];
   const routes = [says("hi", { prefix: "/", runtime_fraction: { runtime_key: "my.share", ...ALWAYS } })];
