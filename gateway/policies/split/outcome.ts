@@ -1,4 +1,4 @@
-import { CAUSES } from "../../core/causes.ts";
+import { CAUSES, type Cause } from "../../core/causes.ts";
 import type { Exchange } from "../../core/exchange.ts";
 import { effectiveStatus } from "../../core/grpc.ts";
 
@@ -6,9 +6,17 @@ import { effectiveStatus } from "../../core/grpc.ts";
 export interface Outcome {
   readonly status: number;
   readonly failed: boolean;
+  /** weir turned it away. In trouble that all share, that befalls the busiest upstream first. */
+  readonly refused: boolean;
   /** For the response headers. Connecting is left out, since a quiet upstream has to do more of it. */
   readonly waitedMs: number;
 }
+
+const REFUSALS: readonly (Cause | number | undefined)[] = [
+  "overloaded",
+  "endpoint_ejected",
+  "no_healthy_upstream",
+];
 
 /** Undefined if the request says nothing of its upstream, as when the cache answered or weir failed it. */
 export function outcomeOf(exchange: Exchange, upstream: string, now: number): Outcome | undefined {
@@ -24,10 +32,15 @@ export function outcomeOf(exchange: Exchange, upstream: string, now: number): Ou
   const began = attempt?.connectedAt ?? attempt?.startedAt ?? now;
   const waitedMs = (attempt?.answeredAt ?? attempt?.endedAt ?? now) - began - (attempt?.uploadMs ?? 0);
   // A client that left shows only how long it had waited.
-  if (fault === "client") return { status: 0, failed: false, waitedMs };
+  if (fault === "client") return { status: 0, failed: false, refused: false, waitedMs };
   const status =
     typeof reason === "string" && reason !== "upstream_error"
       ? CAUSES[reason].status
       : effectiveStatus(attempt?.status ?? exchange.status, attempt?.grpcStatus ?? grpc?.status);
-  return { status, failed: fault !== undefined || status >= 500, waitedMs };
+  return {
+    status,
+    failed: fault !== undefined || status >= 500,
+    refused: REFUSALS.includes(reason),
+    waitedMs,
+  };
 }

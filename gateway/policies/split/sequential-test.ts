@@ -34,6 +34,14 @@ export interface Observation {
   readonly now: number;
 }
 
+/** How a test deals with sticky users, on each of whom it may bet once. */
+export interface Memory {
+  /** It starts again this often, with no users and no winnings. */
+  readonly ms: number;
+  /** The first request tells more of a user who always has the symptom, but misses one who has it at times. */
+  readonly betsOn: "first_request" | "first_affected";
+}
+
 export interface Counts {
   requests: number;
   affected: number;
@@ -54,7 +62,7 @@ export class SequentialTest {
   /** The requests since the bets began to win. */
   counts = noCounts();
   readonly #goal: number;
-  readonly #memoryMs: number;
+  readonly #memory: Memory;
   readonly #wealth = new Float64Array(BETS.length);
   /** A user's upstream is one draw, however many requests follow, so each user is bet on once. */
   readonly #users = new Set<number>();
@@ -63,11 +71,10 @@ export class SequentialTest {
   /** What was paid in since `counts` began. */
   #staked = 0;
 
-  /** It starts again, with no users and no winnings, each `memoryMs`. */
-  constructor(goal: number, memoryMs: number, now: number) {
+  constructor(goal: number, memory: Memory, now: number) {
     this.#goal = goal;
-    this.#memoryMs = memoryMs;
-    this.#forgetsAt = now + memoryMs;
+    this.#memory = memory;
+    this.#forgetsAt = now + memory.ms;
     this.#paidUntil = now - HOUR_MS;
   }
 
@@ -78,8 +85,8 @@ export class SequentialTest {
     const stake = (now - this.#paidUntil) / HOUR_MS;
     this.#paidUntil = now;
     this.#staked += stake;
-    // A spared user may be affected later, so the one bet is kept for then.
-    const bets = user === undefined || (affected && !this.#users.has(user));
+    const isDue = affected || this.#memory.betsOn === "first_request";
+    const bets = user === undefined || (isDue && !this.#users.has(user));
     if (bets && user !== undefined) this.#users.add(user);
     const toll = own && !affected ? chance ** NEGLIGIBLE_SHARE : 1;
 
@@ -99,7 +106,7 @@ export class SequentialTest {
   restart(now: number): void {
     this.#wealth.fill(0);
     this.#users.clear();
-    this.#forgetsAt = now + this.#memoryMs;
+    this.#forgetsAt = now + this.#memory.ms;
     this.#recount(0);
   }
 

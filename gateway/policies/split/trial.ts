@@ -1,12 +1,25 @@
 /** Compares one upstream of a split with the rest, symptom by symptom. */
 import type { Withdrawal, WithdrawalReason } from "../../core/withdrawal.ts";
 import type { Outcome } from "./outcome.ts";
-import { type Counts, count, noCounts, type Observation, SequentialTest } from "./sequential-test.ts";
+import {
+  type Counts,
+  count,
+  type Memory,
+  noCounts,
+  type Observation,
+  SequentialTest,
+} from "./sequential-test.ts";
 
 /** The most that a split of equal upstreams may lose one in its first hour. Later hours risk half of it. */
 const FALSE_ALARMS = 0.008;
 /** With sticky users, a short memory sees a sudden change among few users, and a long one sees a quiet route. */
-const STICKY_MEMORIES_MS = [5000, 120_000, 3_600_000];
+const STICKY: readonly Memory[] = [
+  { ms: 5000, betsOn: "first_affected" },
+  { ms: 20_000, betsOn: "first_request" },
+  { ms: 120_000, betsOn: "first_affected" },
+  { ms: 3_600_000, betsOn: "first_affected" },
+];
+const UNSTICKY: readonly Memory[] = [{ ms: Infinity, betsOn: "first_request" }];
 /** Odds alone can be beaten by two requests, which no operator would call evidence. */
 const MIN_REQUESTS = 5;
 const MIN_RATIO = 1.5;
@@ -19,7 +32,7 @@ const LASTING = { ms: 30_000, excess: 0.1 };
 interface Symptom {
   readonly reason: WithdrawalReason;
   shows(outcome: Outcome, slowMs: number): boolean;
-  /** A worse outcome, which may hide this one. */
+  /** An outcome that leaves open whether the request would have shown it. */
   hiddenBy(outcome: Outcome): boolean;
 }
 
@@ -36,12 +49,19 @@ const isMissing = (status: number): boolean => status === 404 || status === 405;
 
 /** Kinds of 4xx are told apart, so that a new one shows beside one that is common everywhere. */
 const SYMPTOMS: readonly Symptom[] = [
-  { reason: "failures", shows: ({ failed }) => failed, hiddenBy: () => false },
+  { reason: "failures", shows: ({ failed }) => failed, hiddenBy: ({ refused }) => refused },
   clientError(isDenial),
   clientError(isMissing),
   clientError((status) => !isDenial(status) && !isMissing(status)),
   { reason: "latency", shows: ({ waitedMs }, slowMs) => waitedMs > slowMs, hiddenBy: ({ failed }) => failed },
 ];
+
+interface Watch {
+  readonly symptom: Symptom;
+  readonly tests: readonly SequentialTest[];
+  /** Of the latest request that showed it. */
+  status: number;
+}
 
 export interface TrialOptions {
   /** How many upstreams share the allowance of false alarms. */
@@ -58,7 +78,7 @@ export type Verdict = Pick<Withdrawal, "reason" | "evidence">;
 
 export class Trial {
   readonly #cached: boolean;
-  readonly #watches: readonly { readonly symptom: Symptom; readonly tests: readonly SequentialTest[] }[];
+  readonly #watches: readonly Watch[];
   readonly #restWaits: number[] = [];
   #restAnswers = 0;
   #slowMs = Infinity;
@@ -67,13 +87,14 @@ export class Trial {
   readonly #misses = { all: 0, own: 0 };
 
   constructor({ upstreams, sticky, cached }: TrialOptions, now: number) {
-    const memories = sticky ? STICKY_MEMORIES_MS : [Infinity];
+    const memories = sticky ? STICKY : UNSTICKY;
     // Each test stakes two units in the first hour.
     const goal = (2 * upstreams * SYMPTOMS.length * memories.length) / FALSE_ALARMS;
     this.#cached = cached;
     this.#watches = SYMPTOMS.map((symptom) => ({
       symptom,
-      tests: memories.map((memoryMs) => new SequentialTest(goal, memoryMs, now)),
+      status: 0,
+      tests: memories.map((memory) => new SequentialTest(goal, memory, now)),
     }));
   }
 
@@ -82,24 +103,21 @@ export class Trial {
     const { own, user, now } = draw;
     const chance = this.#cached ? this.#chanceOfMiss(draw) : draw.chance;
     let verdict: Verdict | undefined;
-    for (const { symptom, tests } of this.#watches) {
+    for (const watch of this.#watches) {
+      const { symptom, tests } = watch;
       // What is hidden is taken in this upstream's favour: the rest had the symptom, and it has not shown it.
       const hidden = symptom.hiddenBy(outcome);
       if (hidden && own) continue;
-      const observation = {
-        own,
-        chance,
-        user,
-        now,
-        affected: hidden || symptom.shows(outcome, this.#slowMs),
-      };
+      const affected = hidden || symptom.shows(outcome, this.#slowMs);
+      if (affected && own) watch.status = outcome.status;
+      const observation = { own, chance, user, now, affected };
       let counts: Counts | undefined;
       for (const test of tests) if (test.observe(observation) && isClear(test.counts)) counts = test.counts;
       const { reason } = symptom;
       if (reason === "latency") counts = this.#lasted(counts !== undefined, observation, tests);
-      if (counts === undefined || !own || !observation.affected) continue;
-      const detail =
-        reason === "latency" ? { slow_ms: Math.round(this.#slowMs) } : { status: outcome.status };
+      // The rest must be seen to do better just now: if they hang, they have no failures yet either.
+      if (counts === undefined || own || affected) continue;
+      const detail = reason === "latency" ? { slow_ms: Math.round(this.#slowMs) } : { status: watch.status };
       verdict ??= { reason, evidence: { ...counts, ...detail } };
     }
     if (!own && !outcome.failed) this.#learnSpeed(outcome.waitedMs);
@@ -141,7 +159,6 @@ export class Trial {
   }
 }
 
-/** The rest must be seen to do better: if they hang, they have no failures yet either. */
 function isClear({ requests, affected, rest_requests, rest_affected }: Counts): boolean {
   return (
     affected >= MIN_REQUESTS &&
