@@ -1,13 +1,12 @@
 /** Routes behind each kind of `auth`, the servers that they depend on, and what their users present. */
-import { generateKeyPairSync } from "node:crypto";
-import { SignJWT } from "jose";
+import { exportJWK, generateKeyPair, SignJWT } from "jose";
 import { startServer } from "./servers.ts";
 
 export const GATES = ["jwt", "keyed", "sso"];
 const MEMBERS = ["ann", "bob"];
 const keyOf = (user: string) => `${user}-0123456789abcdef`;
 
-const { publicKey, privateKey } = generateKeyPairSync("ed25519");
+const { publicKey, privateKey } = await generateKeyPair("EdDSA");
 const sign = (sub: string, kid: string) =>
   new SignJWT({ iss: "login", aud: "api", sub })
     .setProtectedHeader({ alg: "EdDSA", kid })
@@ -31,7 +30,7 @@ export function credentialsFor(url: string, user: string) {
 }
 
 export async function startGates() {
-  const jwk = { ...publicKey.export({ format: "jwk" }), kid: "known" };
+  const jwk = { ...(await exportJWK(publicKey)), kid: "known" };
   const login = await startServer(() => ({ body: JSON.stringify({ keys: [jwk] }) }));
   const sso = await startServer(({ headers }) => {
     const user = String(headers["x-badge"]);
