@@ -8,6 +8,7 @@ import { Writable } from "node:stream";
 import { expect, onTestFinished, vi } from "vitest";
 import { parse, stringify } from "yaml";
 import { loadConfig } from "../../gateway/cli/load.ts";
+import { parseConfig } from "../../gateway/config/parse.ts";
 import { type Clock, systemClock } from "../../gateway/core/clock.ts";
 import { startSurroundings } from "../../gateway/demo/around.ts";
 import { backend, serve } from "../support/backend.ts";
@@ -81,6 +82,25 @@ async function useTheRest(gateway, shipped: string) {
     for (const status of ["401", "429"])
       await send(gateway.url, "/rpc/page", { headers: { "x-status": status } });
   }
+}
+
+/** A body limit, compression and middleware. Their counters are scraped at zero first, so that they have a rate. */
+async function useBodies(gateway, prometheus) {
+  const [edge] = parseConfig({
+    routes: {
+      name: "edge",
+      match: { prefix: "/edge" },
+      respond: { body: "text ".repeat(300), headers: { "content-type": "text/plain" } },
+      max_request_body: 1,
+      compress: true,
+      middleware: (_, next) => next(),
+    },
+  }).routes;
+  await gateway.apply({ ...gateway.config, routes: [edge, ...gateway.config.routes] });
+  const scraped = async () => (await prometheus("query", { query: "weir_middleware_seconds_total" })).result;
+  await expect.poll(scraped, { timeout: 60_000, interval: 200 }).not.toEqual([]);
+  await send(gateway.url, "/edge", { headers: { "accept-encoding": "gzip" } });
+  await send(gateway.url, "/edge", { method: "POST", body: "too long" });
 }
 
 async function startGateway(addresses: (text: string) => string) {
@@ -171,6 +191,9 @@ export async function startStack(programs: Record<string, string>) {
     prometheus,
     alertmanager,
     spans,
-    useTheRest: () => useTheRest(gateway, shippedConfig(addresses)),
+    async useTheRest() {
+      await useTheRest(gateway, shippedConfig(addresses));
+      await useBodies(gateway, prometheus);
+    },
   };
 }
