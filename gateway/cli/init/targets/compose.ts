@@ -154,5 +154,6 @@ function advise(plan: Plan, { ports, files }: Container, { grafanaUrl, consoleUr
     `Gateway  ${ports.map((port) => `localhost:${port}`).join(", ")}, set up in ${PLATFORM.folder}${files[0]}`,
     `Grafana  ${grafanaUrl}; the password of admin is in .env`,
     `Console  ${consoleUrl}; for a link that signs you in: docker compose exec weir weir console`,
+    "Check    weir doctor, in that folder, once it is up",
   );
 }
