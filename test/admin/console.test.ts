@@ -8,6 +8,7 @@ import { parseConfig } from "../../gateway/config/parse.ts";
 import { weir as run } from "../cli/program.ts";
 import { saveConfig } from "../config/files.ts";
 import { traffic } from "../diagnosis/support.ts";
+import { release } from "../split/support.ts";
 import { backend, serve } from "../support/backend.ts";
 import { gateway as launch, proxyTo } from "../support/gateway.ts";
 import { describeWith } from "../support/needs.ts";
@@ -67,6 +68,16 @@ describeWith(["chromium"], "the console", (paths) => {
     expect(await page.locator("#verdict").innerText()).toBe("1 host drained");
     await drawer.getByRole("button", { name: "Put back" }).click();
     await text(drawer).toContain("in service");
+  });
+
+  it("shows an upstream that is withdrawn from a split, and restores it", async () => {
+    const weir = await release(500);
+    await weir.load(40);
+    const routes = (await visit(weir.adminUrl)).page.locator("#routes");
+    await text(routes).toContain("canary withdrawn");
+    await routes.getByRole("button", { name: "Restore canary to route main" }).click();
+    await text(routes).not.toContain("withdrawn");
+    expect(weir.eventsOf("upstream_restored")).toMatchObject([{ by: "operator" }]);
   });
 
   it("leads by keyboard from an ejection to a request's trace id and log line", async () => {

@@ -103,6 +103,25 @@ async function useBodies(gateway, prometheus) {
   await send(gateway.url, "/edge", { method: "POST", body: "too long" });
 }
 
+/** A guarded split. One request makes its series, and one after a scrape gives them a rate. */
+async function useSplit(gateway, prometheus) {
+  const split = [{ upstream: "rpc", weight: 1 }];
+  const route = {
+    ...gateway.config.routes.find(({ name }) => name === "rpc"),
+    upstream: undefined,
+    split,
+    split_guard: true,
+  };
+  await gateway.apply({
+    ...gateway.config,
+    routes: gateway.config.routes.map((it) => (it.name === "rpc" ? route : it)),
+  });
+  await send(gateway.url, "/rpc/page");
+  const scraped = async () => (await prometheus("query", { query: "weir_split_wait_seconds_count" })).result;
+  await expect.poll(scraped, { timeout: 60_000, interval: 200 }).not.toEqual([]);
+  await send(gateway.url, "/rpc/page");
+}
+
 async function startGateway(addresses: (text: string) => string) {
   const config = await configOf(shippedConfig(addresses));
   const logs = { text: "" };
@@ -194,6 +213,7 @@ export async function startStack(programs: Record<string, string>) {
     async useTheRest() {
       await useTheRest(gateway, shippedConfig(addresses));
       await useBodies(gateway, prometheus);
+      await useSplit(gateway, prometheus);
     },
   };
 }

@@ -16,7 +16,7 @@ export function suspectWithdrawn(withdrawal: Withdrawal): Suspicion {
     symptom: "out",
     since,
     observation: `${upstream} is withdrawn from route ${route}: ${explainWithdrawal(withdrawal)}`,
-    remarks: "It stays out until its hosts or the split change, or `weir restore` puts it back.",
+    remarks: "It stays out until its hosts or the split change, or an operator restores it.",
     requests: evidence.requests,
     affected: evidence.affected,
     usual_percent: percentOf(evidence.rest_affected / evidence.rest_requests),
