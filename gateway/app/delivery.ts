@@ -1,10 +1,11 @@
-import type { Call } from "../core/call.ts";
+import type { Call, DeliveryControl, Framing } from "../core/call.ts";
 import type { FaultHandler } from "../core/cancellation.ts";
 import { CAUSES, type Cause } from "../core/causes.ts";
 import type { Timer } from "../core/clock.ts";
 import {
   DEADLINE_EXCEEDED,
   effectiveStatus,
+  grpcStatusFor,
   grpcStatusIn,
   grpcTrailers,
   isDeadlineNear,
@@ -22,13 +23,14 @@ import type { Services } from "./services.ts";
  * Carries a reply to the client, and closes the exchange. That happens exactly once, when the
  * pipeline has answered and the client has either got all of it or gone.
  */
-export class Delivery implements BodySink, FaultHandler {
+export class Delivery implements BodySink, DeliveryControl, FaultHandler {
   readonly #call: Call;
   readonly #stream: ClientStream;
   readonly #dialect: Dialect;
   readonly #services: Services;
   readonly #node: ListNode<Call>;
-  readonly #deadline: Timer | undefined;
+  #deadline: Timer | undefined;
+  #framing: Framing | undefined;
   #reply: Reply | undefined;
   #closed = false;
   #cut = false;
@@ -40,11 +42,28 @@ export class Delivery implements BodySink, FaultHandler {
     this.#services = services;
     call.cancellation.owner = this;
     this.#node = services.records.inFlight.add(call);
-    const ms = dialect.keepsDeadlines ? call.exchange.grpc?.timeoutMs : undefined;
-    // Not a time limit: the client's clock runs on while weir loses time.
-    if (ms !== undefined)
-      this.#deadline = services.clock.after(ms, () => call.cancellation.cancel("deadline_exceeded"));
+    call.delivery = this;
+    this.#keepDeadline();
     stream.onClose((complete) => this.#onClose(complete));
+  }
+
+  reframe(framing: Framing): void {
+    this.#framing = framing;
+    this.#keepDeadline();
+  }
+
+  endAfter(ms: number): void {
+    if (this.#closed) return;
+    const { exchange, cancellation } = this.#call;
+    const { clock } = this.#services;
+    const left = Math.max(0, exchange.startedAt + ms - clock.now());
+    // Not a time limit: the client's clock runs on while weir loses time.
+    this.#deadline ??= clock.after(left, () => cancellation.cancel("deadline_exceeded"));
+  }
+
+  #keepDeadline(): void {
+    const ms = this.#dialect.keepsDeadlines ? this.#call.exchange.grpc?.timeoutMs : undefined;
+    if (ms !== undefined) this.endAfter(ms);
   }
 
   /** Sends the pipeline's answer when it comes, and never from within the parser's callback. */
@@ -76,7 +95,8 @@ export class Delivery implements BodySink, FaultHandler {
     exchange.cause =
       answer.cause ?? (answer.status >= 500 && answer.attempt !== undefined ? "upstream_error" : undefined);
     try {
-      const reply = this.#dialect.finish(answer, this.#call);
+      const finished = this.#dialect.finish(answer, this.#call);
+      const reply = this.#framing?.head(finished) ?? finished;
       exchange.status = reply.status;
       exchange.replyHeaders = reply.headers;
       this.#noteGrpcStatus(reply.headers);
@@ -98,25 +118,47 @@ export class Delivery implements BodySink, FaultHandler {
   }
 
   borrow(chunk: Buffer, giveBack: (() => void) | undefined): boolean {
-    if (this.#cut) return false;
+    return !this.#cut && this.#write(this.#framing?.chunk(chunk) ?? chunk, giveBack);
+  }
+
+  #write(chunk: Buffer, onSent?: () => void): boolean {
     this.#call.exchange.bytesOut += chunk.length;
-    return this.#stream.write(chunk, giveBack);
+    return this.#stream.write(chunk, onSent);
   }
 
   end(trailers: HeaderList): void {
     if (this.#cut) return;
     this.#noteGrpcStatus(trailers);
-    this.#stream.end(trailers);
+    if (!this.#endWith(trailers)) this.fail("protocol_error");
+  }
+
+  /** Returns false if the client could not tell the trailers from the body. */
+  #endWith(trailers: HeaderList): boolean {
+    const last = this.#framing?.end(trailers);
+    if (this.#framing !== undefined && last === undefined) return false;
+    if (last?.length) this.#write(last);
+    this.#stream.end(last === undefined ? trailers : []);
+    return true;
   }
 
   fail(cause: Cause): void {
     if (this.#closed || this.#cut) return;
     this.#cut = true;
     this.#call.exchange.cause = cause;
-    // A reset would reach a gRPC client as INTERNAL.
-    if (cause === "deadline_exceeded" && this.#call.exchange.httpVersion === "2")
-      this.#stream.end(grpcTrailers(DEADLINE_EXCEEDED, Buffer.from(`${cause}: ${CAUSES[cause].title}`)));
-    else this.#stream.cut();
+    if (!this.#endWithStatus(cause)) this.#stream.cut();
+  }
+
+  /** A reset would reach a gRPC client as INTERNAL, and a browser as nothing in particular. */
+  #endWithStatus(cause: Cause): boolean {
+    const { grpc, httpVersion } = this.#call.exchange;
+    const isLate = cause === "deadline_exceeded";
+    const canTell = this.#framing !== undefined || (isLate && httpVersion === "2");
+    if (grpc === undefined || !canTell || !this.#dialect.keepsDeadlines || cause === "internal_error")
+      return false;
+    const code = isLate ? DEADLINE_EXCEEDED : grpcStatusFor(CAUSES[cause].status);
+    if (!this.#endWith(grpcTrailers(code, Buffer.from(`${cause}: ${CAUSES[cause].title}`)))) return false;
+    grpc.status ??= code;
+    return true;
   }
 
   #noteGrpcStatus(fields: HeaderList): void {
@@ -125,7 +167,7 @@ export class Delivery implements BodySink, FaultHandler {
     exchange.grpc.status ??= grpcStatusIn(fields);
     // The call has its answer, however long the client takes to read it.
     if (exchange.grpc.status !== undefined) this.#deadline?.cancel();
-    if (exchange.answeredBy !== undefined && effectiveStatus(200, exchange.grpc.status) >= 500)
+    if (exchange.answeredBy?.grpcStatus !== undefined && effectiveStatus(200, exchange.grpc.status) >= 500)
       exchange.cause ??= "upstream_error";
   }
 
@@ -136,8 +178,9 @@ export class Delivery implements BodySink, FaultHandler {
     if (whole instanceof Tunnel) {
       whole.join(this.#stream.switchProtocols(reply), exchange);
     } else if (whole !== undefined) {
-      if (exchange.method !== "HEAD") exchange.bytesOut = whole.length;
-      this.#stream.sendWhole(reply, whole);
+      const bytes = this.#framing?.chunk(whole) ?? whole;
+      if (exchange.method !== "HEAD") exchange.bytesOut = bytes.length;
+      this.#stream.sendWhole(reply, bytes);
     } else if (body instanceof ReplyBody) {
       this.#stream.sendHead(reply);
       this.#stream.onDrain(() => this.#resume(body));

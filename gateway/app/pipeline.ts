@@ -10,6 +10,8 @@ import { cors } from "../policies/cors.ts";
 import { credentials } from "../policies/credentials/credentials.ts";
 import { fallback, fallbackChain } from "../policies/fallback.ts";
 import { fault } from "../policies/fault.ts";
+import { corsForGrpcWeb } from "../policies/grpc-web/cors.ts";
+import { grpcWeb } from "../policies/grpc-web/grpc-web.ts";
 import { hedge } from "../policies/hedge.ts";
 import { mirror } from "../policies/mirror/mirror.ts";
 import { limitsAround } from "../policies/rate-limit/around-auth.ts";
@@ -37,12 +39,14 @@ export function pipeline(route: RouteConfig, options: StageOptions): Handler {
 
 /** The stages that may stop a request before it is answered. */
 function guards(route: RouteConfig, options: StageOptions): (Policy | false | undefined)[] {
+  const widensCors = route.grpc_web && !options.rules.grpcWeb.literal;
   const byName = {
-    cors: route.cors && cors(route.cors, options.cors),
+    cors: route.cors && cors(widensCors ? corsForGrpcWeb(route.cors) : route.cors, options.cors),
+    grpc_web: route.grpc_web === true && grpcWeb(options.rules.grpcWeb),
     rate_limit: admission(route, options),
     fault: route.fault && fault(route.fault, options.fault),
   };
-  return [...new Set([...route.guard_order, "cors", "rate_limit", "fault"] as const)].map(
+  return [...new Set([...route.guard_order, "cors", "grpc_web", "rate_limit", "fault"] as const)].map(
     (name) => byName[name],
   );
 }

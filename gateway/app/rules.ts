@@ -3,6 +3,7 @@ import type { RouteConfig } from "../config/schema/route.ts";
 import type { ListenerConfig } from "../config/schema/server.ts";
 import type { Policy } from "../core/call.ts";
 import type { CorsOptions } from "../policies/cors.ts";
+import type { GrpcWebOptions } from "../policies/grpc-web/grpc-web.ts";
 import type { HedgeOptions } from "../policies/hedge.ts";
 import type { MirrorRules } from "../policies/mirror/options.ts";
 import type { RateLimitOptions } from "../policies/rate-limit/rate-limit.ts";
@@ -25,6 +26,7 @@ export interface Rules {
   readonly redirect: Pick<RedirectOptions, "keepsCustomPort">;
   readonly respond: RespondOptions;
   readonly cors: Pick<CorsOptions, "addsVary">;
+  readonly grpcWeb: GrpcWebOptions;
   readonly rateLimit: Pick<RateLimitOptions, "advises" | "chargesInOrder">;
   readonly mirror: MirrorRules;
   readonly timeout: Pick<TimeoutOptions, "coversConnect" | "coversBody">;
@@ -48,6 +50,7 @@ export function ownRules(config: Config): Rules {
     redirect: { keepsCustomPort: false },
     respond: { typesText: true },
     cors: { addsVary: true },
+    grpcWeb: { literal: false },
     rateLimit: { advises: true, chargesInOrder: false },
     mirror: { needsPrimary: false },
     timeout: { coversConnect: true, coversBody: false },

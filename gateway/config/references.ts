@@ -1,5 +1,6 @@
 /** Checks that span several keys. They read the draft, so they run even when the schema fails. */
 import { parameterNames } from "../core/template.ts";
+import { upstreamsWithoutHttp2 } from "./grpc-upstreams.ts";
 import { formatKey, type KeyPath, MAX_PRINTED_PROBLEMS, type Problem } from "./problems.ts";
 import { type Address, formatAddress, listenerAddress } from "./schema/addresses.ts";
 import { suggest } from "./suggest.ts";
@@ -48,6 +49,7 @@ export function checkReferences(draft: unknown): Problem[] {
     ...repeatedNames(names(findAll(draft, "listeners.*.name"))),
     ...routes.flatMap(({ key, value }) => repeatedNames(names(findAll(value, "rate_limit.*.name", key)))),
     ...sharedPorts(draft),
+    ...upstreamsWithoutHttp2(draft),
     ...routes.flatMap(prefixesWithoutMatch),
     ...routes.flatMap(unknownParameters),
   ];

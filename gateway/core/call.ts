@@ -12,6 +12,22 @@ export interface InterimSink {
   sendInterim(status: number, headers: HeaderList): void;
 }
 
+/** The form that a reply takes for a client which cannot read trailers. It comes last, so it also covers weir's own failures. */
+export interface Framing {
+  head(reply: Reply): Reply;
+  chunk(bytes: Buffer): Buffer;
+  /** What stands for the trailers. Undefined if the body cannot end here. */
+  end(trailers: HeaderList): Buffer | undefined;
+}
+
+/** What a stage may ask of the delivery of its request's reply. */
+export interface DeliveryControl {
+  /** For a stage that has made a gRPC call of the request. */
+  reframe(framing: Framing): void;
+  /** Gives the request a deadline, `ms` after it began, unless it has one. */
+  endAfter(ms: number): void;
+}
+
 export interface ProxyRequest {
   readonly method: string;
   /** Path and query, byte for byte. */
@@ -30,6 +46,8 @@ export interface Call {
   readonly exchange: Exchange;
   readonly request: ProxyRequest;
   readonly cancellation: Cancellation;
+  /** Absent where no client waits, as for a copy. */
+  delivery?: DeliveryControl;
   /** Kept by `subjectOf`, which is the way to get it. */
   subject?: Subject;
 }

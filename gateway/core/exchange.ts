@@ -144,7 +144,8 @@ export interface Exchange {
   readonly headers: HeaderList;
   /** Undefined while tracing is off. */
   readonly trace: Trace | undefined;
-  readonly grpc: GrpcCall | undefined;
+  /** For gRPC-Web, it is set by the stage that translates the call. */
+  grpc: GrpcCall | undefined;
   /** Set on the stand-in record of work that may outlive its request, such as a shared cache fill. */
   readonly behalfOf?: Exchange;
 

@@ -77,6 +77,16 @@ export function grpcStatusFor(httpStatus: number): number {
   return FROM_HTTP[httpStatus] ?? UNKNOWN;
 }
 
+/** Each message follows a byte of flags and its length. */
+export const GRPC_PREFIX_BYTES = 5;
+
+export function grpcFrame(message: Buffer, flags = 0): Buffer {
+  const prefix = Buffer.alloc(GRPC_PREFIX_BYTES);
+  prefix.writeUInt8(flags);
+  prefix.writeUInt32BE(message.length, 1);
+  return Buffer.concat([prefix, message]);
+}
+
 /** The fields that end a call. gRPC escapes the percent sign, and every byte that is not printable. */
 export function grpcTrailers(code: number, message: Uint8Array): HeaderList {
   const text = Buffer.from(message)

@@ -1,6 +1,7 @@
 import type { Readable } from "node:stream";
 import type { ByteBudget } from "./byte-budget.ts";
 import type { Cancellation } from "./cancellation.ts";
+import type { Cause } from "./causes.ts";
 import { type HeaderList, requestTrailers } from "./headers.ts";
 
 /** How far the client may run ahead of the upstream once the body is no longer held. */
@@ -24,6 +25,14 @@ export interface UploadSink {
   end(trailers: HeaderList): void;
   /** The rest will not come. An upstream must never take the part for the whole. */
   fail(): void;
+}
+
+/** Undoes an encoding that the client used and its host does not know. */
+export interface BodyDecoder {
+  /** Undefined if the chunk is malformed. */
+  decode(chunk: Buffer): Buffer | undefined;
+  /** Whether the body may end here. */
+  readonly complete: boolean;
 }
 
 /** One attempt's reading of a body. */
@@ -52,6 +61,9 @@ export class RequestBody {
   #onInvited: (() => void) | undefined;
   #chunks: Buffer[] = [];
   #joined: Buffer | undefined;
+  #decoder: BodyDecoder | undefined;
+  /** How much shorter the body is for being decoded. */
+  #savedBytes = 0;
   #next = 0;
   #unreadBytes = 0;
   #holdLimit = 0;
@@ -91,6 +103,16 @@ export class RequestBody {
   /** A body that passes this ends its request, and no reader gets the chunk that did. */
   limitTo(bytes: number): void {
     this.#maxBytes = bytes;
+  }
+
+  /** Later readers get the body decoded. Returns false if what has come so far is malformed; more of that ends the request. */
+  decodeWith(decoder: BodyDecoder): boolean {
+    this.#decoder = decoder;
+    const decoded = this.#chunks.map((chunk) => this.#decode(chunk));
+    this.#chunks = decoded.filter((chunk): chunk is Buffer => Boolean(chunk?.length));
+    this.#joined = undefined;
+    this.rewind();
+    return !decoded.includes(undefined) && (!this.ended || decoder.complete);
   }
 
   holdUpTo(bytes: number): void {
@@ -146,7 +168,7 @@ export class RequestBody {
     }
     this.#dismissReader();
     this.#next = 0;
-    this.#unreadBytes = this.bytes;
+    this.#unreadBytes = this.bytes - this.#savedBytes;
   }
 
   /** Reads from the first byte. */
@@ -194,6 +216,7 @@ export class RequestBody {
     const { source } = upload;
     const end = (): void => {
       try {
+        if (this.#decoder?.complete === false) this.#refuse("bad_request");
         this.ended = true;
         this.trailers = requestTrailers(upload.trailers());
         for (const sink of this.#followers.splice(0)) sink.end(this.trailers);
@@ -251,14 +274,26 @@ export class RequestBody {
     }
   }
 
-  #receive(chunk: Buffer): void {
-    this.bytes += chunk.length;
+  #decode(sent: Buffer): Buffer | undefined {
+    if (this.#decoder === undefined) return sent;
+    const chunk = this.#decoder.decode(sent);
+    this.#savedBytes += sent.length - (chunk?.length ?? 0);
+    return chunk;
+  }
+
+  #refuse(cause: Cause): void {
     if (this.#released) return;
-    if (this.bytes > this.#maxBytes) {
-      this.#cancellation?.cancel("request_too_large");
-      this.release();
-      return;
-    }
+    this.#cancellation?.cancel(cause);
+    this.release();
+  }
+
+  #receive(sent: Buffer): void {
+    this.bytes += sent.length;
+    if (this.#released) return;
+    const isTooLarge = this.bytes > this.#maxBytes;
+    const chunk = isTooLarge ? undefined : this.#decode(sent);
+    if (chunk === undefined) this.#refuse(isTooLarge ? "request_too_large" : "bad_request");
+    if (!chunk?.length) return;
     this.#chunks.push(chunk);
     this.#unreadBytes += chunk.length;
     if (this.#holding) {

@@ -83,7 +83,7 @@ const redirect = z
 const RATE = /^(?<requests>\d+)\s*r?\s*(?:\/|per )\s*(?<per>.+)$/;
 
 const ACTIONS = ["upstream", "split", "upstream_header", "redirect", "respond", "refuse"] as const;
-const GUARDS = ["cors", "rate_limit", "fault"] as const;
+const GUARDS = ["cors", "grpc_web", "rate_limit", "fault"] as const;
 
 export const route = z
   .strictObject({
@@ -169,11 +169,12 @@ export const route = z
       .optional()
       .describe("What the route promises its clients; the shipped alerts follow it."),
     cors: cors.optional().describe("Answer browsers' preflights, and mark replies as readable."),
+    grpc_web: flag.optional().describe("Translate browsers' gRPC-Web calls into gRPC."),
     fault: fault.optional().describe("Delay or fail requests on purpose, to test their senders."),
     guard_order: list(choice(GUARDS))
       .prefault([])
       .meta(ENVOY_ONLY)
-      .describe("Guards to run first; the rest follow as `cors`, `rate_limit`, `fault`."),
+      .describe("Guards to run first; the rest follow as `cors`, `grpc_web`, `rate_limit`, `fault`."),
     websocket: flag.optional().describe("Allow WebSockets; as the listener says unless given."),
     attempt_count: list(choice(["request", "response"]))
       .optional()

@@ -3,7 +3,7 @@
 import type { Call } from "../../core/call.ts";
 import type { Cause } from "../../core/causes.ts";
 import type { Exchange } from "../../core/exchange.ts";
-import { grpcStatusFor, trailersOnly } from "../../core/grpc.ts";
+import { grpcCallOf, grpcStatusFor, trailersOnly } from "../../core/grpc.ts";
 import { getHeader, removeHeader } from "../../core/headers.ts";
 import { fixedReply, type Reply } from "../../core/reply.ts";
 import { isStreamReset } from "../formats/flags.ts";
@@ -98,8 +98,10 @@ export function localReply(reply: Reply, { exchange }: Call): Reply {
   if (cause !== undefined && CLOSING.has(cause) && exchange.httpVersion !== "2")
     headers.push("connection", "close");
 
-  if (exchange.grpc !== undefined)
+  // Envoy goes by what the client sent, so a gRPC-Web call keeps the HTTP status.
+  if (grpcCallOf(exchange.headers) !== undefined)
     return { ...fixedReply(200, []), headers: trailersOnly(headers, grpcStatusFor(status), body) };
+  if (body.length === 0 && exchange.httpVersion === "2") return { ...fixedReply(status, []), headers };
   if (body.length > 0 && getHeader(headers, "content-type") === undefined)
     headers.push("content-type", "text/plain");
   return fixedReply(status, headers, body);

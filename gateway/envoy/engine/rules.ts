@@ -31,6 +31,7 @@ export function envoyRules(config: Config, clock: Clock): Rules {
     redirect: { keepsCustomPort: true },
     respond: { typesText: false },
     cors: { addsVary: false },
+    grpcWeb: { literal: true },
     rateLimit: { advises: false, chargesInOrder: true },
     mirror: shadowing(),
     timeout: { coversConnect: false, coversBody: true },

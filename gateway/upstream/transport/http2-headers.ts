@@ -16,7 +16,7 @@ export function toRequestHead(
     getHeader(headers, "host") || formatAddress({ host: endpoint.name, port: endpoint.port });
   head[":path"] = target;
   // `te` is hop-by-hop, but gRPC servers look for it to learn that trailers will get through.
-  const te = client && getHeader(client.headers, "te");
+  const te = getHeader(headers, "te") ?? (client && getHeader(client.headers, "te"));
   if (te !== undefined && /\btrailers\b/i.test(te)) head.te = "trailers";
   return head;
 }

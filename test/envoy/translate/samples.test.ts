@@ -15,12 +15,14 @@ const REASONS = {
   rbac: [/http\.rbac can guard access/, "rbac"],
   xds: [/does not speak xDS/, "dynamic_resources"],
   "global-ratelimit": [/does not have envoy\.filters\.http\.ratelimit$/, "ratelimit"],
-  "grpc-web": [/does not have envoy\.filters\.http\.grpc_web/, "grpc_web"],
   "ext-authz": [/ext_authz can guard access/, "ext_authz"],
   wasm: [/http\.wasm can guard access/, "wasm"],
   "client-ssl-auth": [/client_ssl_auth can guard access/, "client_ssl_auth"],
   "tcp-proxy": [/does not have envoy\.filters\.network\.tcp_proxy/, "tcp_proxy"],
 } as const;
+
+/** Those in the folder `beyond` that weir has since come to run. */
+const REACHED = ["grpc-web"];
 
 describeWith(["shared"], "real Envoy files", ({ shared }) => {
   const filesIn = (folder: string) =>
@@ -32,14 +34,17 @@ describeWith(["shared"], "real Envoy files", ({ shared }) => {
     files.find(([name]) => name.endsWith(`--${end}.yaml`))?.[1] ?? "";
 
   it("are 30 within reach and 10 beyond", () => {
-    expect([http.length, beyond.length]).toEqual([30, Object.keys(REASONS).length]);
+    expect([http.length, beyond.length]).toEqual([30, Object.keys(REASONS).length + REACHED.length]);
   });
 
-  it.each(http)("accepts %s, and converts it to the same model", async (_, file) => {
-    const { direct, converted } = await bothModels(file);
-    expect(direct.rules).toBe("envoy");
-    expect(converted).toEqual(direct);
-  });
+  it.each([...http, ...REACHED.map((end) => [end, named(beyond, end)] as const)])(
+    "accepts %s, and converts it to the same model",
+    async (_, file) => {
+      const { direct, converted } = await bothModels(file);
+      expect(direct.rules).toBe("envoy");
+      expect(converted).toEqual(direct);
+    },
+  );
 
   it.each(Object.entries(REASONS))("refuses %s for that reason, at its line", async (end, [reason, word]) => {
     const file = named(beyond, end);

@@ -11,7 +11,12 @@ import type { LimitGroups } from "./limit-groups.ts";
 import { localRateLimit } from "./rate-limit.ts";
 import type { Forwarding, Settings } from "./settings.ts";
 
-const GUARDS = { Cors: "cors", LocalRateLimit: "rate_limit", HTTPFault: "fault" } as const;
+const GUARDS = {
+  Cors: "cors",
+  GrpcWeb: "grpc_web",
+  LocalRateLimit: "rate_limit",
+  HTTPFault: "fault",
+} as const;
 
 type Guard = (typeof GUARDS)[keyof typeof GUARDS];
 
@@ -35,6 +40,7 @@ export type Overrides = Map<string, { disabled: boolean; settings?: Settings }>;
 
 export function filterChain(manager: Message, runtime: Runtime, groups: LimitGroups): FilterChain {
   const read = (guard: Guard, config: Message): Settings => {
+    if (guard === "grpc_web") return () => [{}];
     if (guard === "rate_limit") return localRateLimit(config, runtime, groups);
     return guard === "fault" ? fault(config, runtime) : corsPolicy(config, runtime);
   };
@@ -56,7 +62,7 @@ export function filterChain(manager: Message, runtime: Runtime, groups: LimitGro
     if (type === "Router") router = config;
     if (type === "HealthCheck") {
       if (healthRoutes.has(name)) holder.refuse("name", "another health check filter has this name");
-      if (filters.some((filter) => filter.guard !== "cors"))
+      if (filters.some((filter) => filter.guard !== "cors" && filter.guard !== "grpc_web"))
         holder.refuse(undefined, "weir needs this filter before any rate limit or fault");
       healthRoutes.set(name, healthRoute(config));
     }
@@ -138,6 +144,7 @@ export function guards(chain: FilterChain, levels: Overrides[], forwarding?: For
   const settings = [...active].map(([guard, parts]) => [guard, guard === "rate_limit" ? parts : parts[0]]);
   return {
     ...Object.fromEntries(settings),
+    ...(active.has("grpc_web") && { grpc_web: true }),
     ...unlessEmpty({ guard_order: `${order}` === `${usual}` ? undefined : order }),
   };
 }

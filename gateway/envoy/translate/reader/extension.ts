@@ -6,6 +6,7 @@ const TYPE_BY_NAME: Record<string, string> = {
   http_connection_manager: "HttpConnectionManager",
   router: "Router",
   cors: "Cors",
+  grpc_web: "GrpcWeb",
   fault: "HTTPFault",
   health_check: "HealthCheck",
   local_ratelimit: "LocalRateLimit",
