@@ -1,6 +1,7 @@
 import { expect, it } from "vitest";
 import { send } from "../support/client.ts";
 import { describeWith } from "../support/needs.ts";
+import { panelFaults } from "./panels.ts";
 import { dashboards, filled, panelsOf, queriesOf } from "./shipped.ts";
 import { startStack } from "./stack.ts";
 
@@ -84,6 +85,9 @@ describeWith(["prometheus", "prometheus-alertmanager", "valkey-server"], "the st
     await stack.useTheRest();
     const range = () => ({ start, end: Date.now() / 1000 });
     await expect.poll(() => emptyQueries(stack, range()), { timeout: 30_000, interval: 1000 }).toEqual([]);
+
+    // What those answers become in Grafana's own library has every column, unit and link that a panel names.
+    expect(await panelFaults(dashboards.flatMap(panelsOf), prometheus, range())).toEqual([]);
 
     // Every exemplar of every panel that shows them names a span that the collector holds.
     const withExemplars = dashboards.flatMap(queriesOf).filter(({ exemplar }) => exemplar);

@@ -11,6 +11,7 @@ import { loadConfig } from "../../gateway/cli/load.ts";
 import { parseConfig } from "../../gateway/config/parse.ts";
 import { type Clock, systemClock } from "../../gateway/core/clock.ts";
 import { startSurroundings } from "../../gateway/demo/around.ts";
+import { issuer } from "../auth/support.ts";
 import { backend, serve } from "../support/backend.ts";
 import { send } from "../support/client.ts";
 import { launch } from "../support/launch.ts";
@@ -122,6 +123,15 @@ async function useSplit(gateway, prometheus) {
   await send(gateway.url, "/rpc/page");
 }
 
+/** A route that fetches an issuer's keys. Its series are there from the start. */
+async function useAuth(gateway) {
+  const auth = { jwt: (await issuer()).jwt };
+  const [guarded] = parseConfig({
+    routes: { name: "guarded", match: { prefix: "/guarded" }, respond: { body: "secret" }, auth },
+  }).routes;
+  await gateway.apply({ ...gateway.config, routes: [guarded, ...gateway.config.routes] });
+}
+
 async function startGateway(addresses: (text: string) => string) {
   const config = await configOf(shippedConfig(addresses));
   const logs = { text: "" };
@@ -212,6 +222,7 @@ export async function startStack(programs: Record<string, string>) {
     spans,
     async useTheRest() {
       await useTheRest(gateway, shippedConfig(addresses));
+      await useAuth(gateway);
       await useBodies(gateway, prometheus);
       await useSplit(gateway, prometheus);
     },
