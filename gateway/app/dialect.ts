@@ -6,8 +6,8 @@ import type { Arrival } from "./forwarded.ts";
 /** How the gateway presents itself at a listener: the headers that it adds, and its own replies. */
 export interface Dialect {
   readonly hostHeader: ProxyRequest["hostHeader"];
-  /** False refuses HTTP/1.0. */
-  readonly http10: false | { readonly defaultHost: string | undefined };
+  /** False refuses HTTP/1.0. With `needsHost`, so does the lack of a `Host` and a default for it. */
+  readonly http10: false | { readonly defaultHost: string | undefined; readonly needsHost?: boolean };
   /** Whether clients get an upstream's interim replies. */
   readonly passesInterim: boolean;
   /** Ends a gRPC call when its `grpc-timeout` has passed. */

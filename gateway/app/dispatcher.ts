@@ -72,6 +72,7 @@ export class Dispatcher {
     if (typeof found === "string") return failure(found);
     const route = routes[found.position] as RouteConfig;
     call.exchange.route = route.name;
+    call.exchange.routeIsUnnamed = route.identity !== undefined;
     generation.options.names.name(call.exchange);
     // A load balancer's check never waits: failing it would push this replica's load onto the others.
     if (admitted || route.readiness || this.#shedder.admit())

@@ -47,7 +47,7 @@ export function checkForm(
   if (stream.refusal !== undefined) return refuse(failure(stream.refusal));
   if (stream.headers.length > 2 * maxHeaders) return refuse(failure("headers_too_large"));
   if (old && !dialect.http10) return refuse(failure("http10_refused"));
-  const hostless = authority === "" && old;
+  const hostless = authority === "" && old && dialect.http10 && !dialect.http10.needsHost;
   if (!target.startsWith("/") || target.includes("#") || !(valid || hostless))
     return refuse(failure("bad_request"));
   if (listener.underscore_headers !== undefined && !screenUnderscores(headers, listener.underscore_headers))

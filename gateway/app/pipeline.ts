@@ -31,6 +31,7 @@ export function pipeline(route: RouteConfig, options: StageOptions): Handler {
   return chain<Call>(
     route.compress && compress(route.compress, options.compress),
     route.response_headers && editResponse(route.response_headers, options.responseEdits),
+    options.rules.beforeGuards?.(route),
     ...guards(route, options),
     route.max_request_body ? bodyLimit(route.max_request_body) : undefined,
     options.middleware.policy(route),

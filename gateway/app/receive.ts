@@ -71,6 +71,7 @@ export function receive(
     trace,
     grpc: grpcCallOf(headers),
     route: undefined,
+    routeIsUnnamed: false,
     generation: undefined,
     endpoint: undefined,
     endpointKey: undefined,

@@ -35,6 +35,7 @@ export interface Rules {
   readonly attempt: AttemptRules;
 
   /** Places in the pipeline for stages that weir has none of. */
+  beforeGuards?(route: RouteConfig): Policy | undefined;
   beforeRewrite?(route: RouteConfig): Policy | undefined;
   aroundUpstream?(route: RouteConfig, build: (route: RouteConfig) => UpstreamHandler): UpstreamHandler;
   aroundAttempt?(route: RouteConfig): UpstreamPolicy;

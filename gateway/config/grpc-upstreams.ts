@@ -17,7 +17,10 @@ export function upstreamsWithoutHttp2(draft: unknown): Problem[] {
         needsHttp2(draft, String(name).trim(), [...key, "grpc_web"]),
       ),
     );
-  return translated;
+  const checked = findAll(draft, "upstreams.*.health_check.grpc")
+    .filter(({ value }) => flag.safeParse(value).data !== false)
+    .flatMap(({ key }) => needsHttp2(draft, String(key[1]), key));
+  return [...translated, ...checked];
 }
 
 function needsHttp2(draft: unknown, name: string, key: KeyPath): Problem[] {

@@ -150,6 +150,8 @@ export interface Exchange {
   readonly behalfOf?: Exchange;
 
   route: string | undefined;
+  /** The config gives the route no name, so weir made that one up. */
+  routeIsUnnamed?: boolean;
   /** Which config routed it, counting from the gateway's first. */
   generation?: number | undefined;
   /** The path with its values taken out, such as `/orders/{id}`. Bounded, and safe to show. Undefined if naming is off. */

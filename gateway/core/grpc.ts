@@ -52,9 +52,18 @@ const MAX_TIMEOUT_MS = 2 ** 31 - 1;
 export function grpcCallOf(headers: HeaderList): GrpcCall | undefined {
   const type = getHeader(headers, "content-type");
   if (type === undefined || !/^application\/grpc($|\+)/.test(type)) return undefined;
+  return { timeoutMs: grpcTimeoutIn(headers), status: undefined };
+}
+
+export function grpcTimeoutIn(headers: HeaderList): number | undefined {
   const [, amount, unit = ""] = /^(\d{1,8})([HMSmun])$/.exec(getHeader(headers, "grpc-timeout") ?? "") ?? [];
   const ms = Number(amount) * (UNIT_MS[unit] ?? Number.NaN);
-  return { timeoutMs: ms <= MAX_TIMEOUT_MS ? ms : undefined, status: undefined };
+  return ms <= MAX_TIMEOUT_MS ? ms : undefined;
+}
+
+/** The header's number has at most eight digits. */
+export function formatGrpcTimeout(ms: number): string {
+  return ms < 1e8 ? `${Math.floor(ms)}m` : `${Math.floor(ms / 1000)}S`;
 }
 
 /** The status in a head or in trailers. Any that gRPC does not define is UNKNOWN. */

@@ -3,6 +3,7 @@ import { auth } from "./auth.ts";
 import { cache } from "./cache.ts";
 import { compress } from "./compress.ts";
 import { cors } from "./cors.ts";
+import { deadline, grpcTimeout } from "./deadlines.ts";
 import { fallback } from "./fallback.ts";
 import { fault } from "./fault.ts";
 import { hashBy } from "./hash-by.ts";
@@ -123,6 +124,14 @@ export const route = z
     timeout: duration
       .prefault("15s")
       .describe("From the end of the request to the response headers, over all attempts; 0 is off."),
+    grpc_timeout: grpcTimeout
+      .optional()
+      .meta(ENVOY_ONLY)
+      .describe("A gRPC call's `grpc-timeout` takes the place of `timeout`, under Envoy's rules."),
+    deadline: deadline
+      .optional()
+      .meta(ENVOY_ONLY)
+      .describe("The longest that a request may last, under Envoy's rules."),
     idle_timeout: duration
       .prefault("5m")
       .describe("The longest silence in a request, reply or WebSocket; 0 is off."),

@@ -49,7 +49,7 @@ export function envoyDialect(config: EnvoyListenerConfig): Dialect {
   return {
     hostHeader: "keep",
     passesInterim: false,
-    http10: config.accept_http_10 && { defaultHost: config.default_host_for_http_10 },
+    http10: config.accept_http_10 && { defaultHost: config.default_host_for_http_10, needsHost: true },
 
     greet(headers, { peer, scheme }) {
       const { client, internal } = identify(headers, peer);

@@ -5,6 +5,7 @@ import type { Config } from "../../config/schema/index.ts";
 import type { RouteConfig } from "../../config/schema/route.ts";
 import type { Call, Policy } from "../../core/call.ts";
 import { type Clock, workingTime } from "../../core/clock.ts";
+import { formatGrpcTimeout } from "../../core/grpc.ts";
 import { getHeader, removeHeader, setHeader } from "../../core/headers.ts";
 import type { UpstreamPolicy } from "../../upstream/call.ts";
 
@@ -32,6 +33,10 @@ export function attemptHeaders(route: RouteConfig, config: Config, clock: Clock)
     const expected = Math.round(Math.min(perTry || Infinity, left || Infinity));
     if (expected !== Infinity && talks(call))
       setHeader(headers, "x-envoy-expected-rq-timeout-ms", String(expected));
+    if (expected !== Infinity && route.grpc_timeout && call.exchange.grpc)
+      setHeader(headers, "grpc-timeout", formatGrpcTimeout(expected));
+    if (/\btrailers\b/i.test(getHeader(call.exchange.headers, "te") ?? ""))
+      setHeader(headers, "te", "trailers");
     if (counts.includes("request")) setHeader(headers, "x-envoy-attempt-count", String(attempts.length + 1));
 
     const reply = await next({ ...call, request: { ...call.request, headers } });

@@ -3,7 +3,7 @@
 import type { Call } from "../../core/call.ts";
 import type { Cause } from "../../core/causes.ts";
 import type { Exchange } from "../../core/exchange.ts";
-import { grpcCallOf, grpcStatusFor, trailersOnly } from "../../core/grpc.ts";
+import { DEADLINE_EXCEEDED, grpcCallOf, grpcStatusFor, trailersOnly } from "../../core/grpc.ts";
 import { getHeader, removeHeader } from "../../core/headers.ts";
 import { fixedReply, type Reply } from "../../core/reply.ts";
 import { isStreamReset } from "../formats/flags.ts";
@@ -38,7 +38,7 @@ const WORDS: Record<Cause, Words> = {
   per_try_timeout: { body: "upstream request timeout" },
   timeout: { body: "upstream request timeout" },
   idle_timeout: { body: "stream timeout" },
-  deadline_exceeded: { body: "upstream request timeout" },
+  deadline_exceeded: { body: "downstream duration timeout" },
   upstream_error: {},
   stale_connection: { status: 503, resetReason: "connection termination" },
   refused_stream: { status: 503, resetReason: "remote refused stream reset" },
@@ -99,8 +99,10 @@ export function localReply(reply: Reply, { exchange }: Call): Reply {
     headers.push("connection", "close");
 
   // Envoy goes by what the client sent, so a gRPC-Web call keeps the HTTP status.
-  if (grpcCallOf(exchange.headers) !== undefined)
-    return { ...fixedReply(200, []), headers: trailersOnly(headers, grpcStatusFor(status), body) };
+  if (grpcCallOf(exchange.headers) !== undefined) {
+    const code = cause === "deadline_exceeded" ? DEADLINE_EXCEEDED : grpcStatusFor(status);
+    return { ...fixedReply(200, []), headers: trailersOnly(headers, code, body) };
+  }
   if (body.length === 0 && exchange.httpVersion === "2") return { ...fixedReply(status, []), headers };
   if (body.length > 0 && getHeader(headers, "content-type") === undefined)
     headers.push("content-type", "text/plain");

@@ -5,6 +5,7 @@ import { envoyListener } from "../../config/schema/listener-http.ts";
 import type { Clock } from "../../core/clock.ts";
 import { getHeader, setHeader } from "../../core/headers.ts";
 import type { MirrorRules } from "../../policies/mirror/options.ts";
+import { streamDeadline, withGrpcTimeout } from "./deadlines.ts";
 import { envoyDialect, ownAddress } from "./dialect.ts";
 import { attemptHeaders, originalHeaders } from "./headers.ts";
 import { withOverrides } from "./overrides.ts";
@@ -38,8 +39,9 @@ export function envoyRules(config: Config, clock: Clock): Rules {
     retry: { literal: true, overrule: rateLimitMark },
     hedge: { unconditional: true },
     attempt: { perTryFromConnect: true, connectIsSuccess: true, excusesIdle: true, literalGrpc: true },
+    beforeGuards: ({ deadline }) => deadline && streamDeadline(deadline),
     beforeRewrite: (route) => originalHeaders(route, config),
-    aroundUpstream: withOverrides,
+    aroundUpstream: (route, build) => withGrpcTimeout(route, (timed) => withOverrides(timed, build)),
     aroundAttempt: (route) => attemptHeaders(route, config, clock),
   };
 }

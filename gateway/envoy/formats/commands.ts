@@ -115,7 +115,7 @@ export const COMMANDS: Readonly<Record<string, Command>> = {
   PROTOCOL: plain(({ httpVersion }) => `HTTP/${httpVersion.startsWith("2") ? "2" : httpVersion}`),
   STREAM_ID: plain(({ id }) => id),
   TRACE_ID: plain(({ trace }) => trace?.traceId),
-  ROUTE_NAME: plain(({ route }) => route),
+  ROUTE_NAME: plain(({ route, routeIsUnnamed }) => (routeIsUnnamed ? undefined : route)),
 
   RESPONSE_CODE: plain(
     (exchange) => responseCode(exchange) || (exchange.endedAt === undefined ? undefined : 0),

@@ -54,7 +54,7 @@ const ENDINGS: Readonly<Record<Cause, Ending>> = {
   per_try_timeout:     ["UT",      "upstream_per_try_timeout"],
   timeout:             ["UT",      "response_timeout"],
   idle_timeout:        ["SI",      "stream_idle_timeout"],
-  deadline_exceeded:   ["UT",      "response_timeout"],
+  deadline_exceeded:   [undefined, "max_duration_timeout"],
   upstream_error:      [undefined, "via_upstream"],
   no_healthy_upstream: ["UH",      "no_healthy_upstream"],
   endpoint_ejected:    ["UH",      "no_healthy_upstream"],

@@ -39,7 +39,7 @@ export interface HostScript {
   /** `refusing` has no open port; `silent` takes connections and never speaks. */
   kind?: "http2" | "refusing" | "silent";
   tls?: TlsOptions;
-  /** The status of /health, until the scenario changes it. */
+  /** The status of /health, until the scenario changes it. To a gRPC check, 200 is SERVING. */
   health?: number;
   /** What the file calls it, in place of its address. */
   name?: string;
@@ -122,6 +122,14 @@ export class ScriptedHost {
     if (request.url === "/health") {
       this.firstCheck ??= seen;
       return write(reply, { status: this.health });
+    }
+    if (request.url === "/grpc.health.v1.Health/Check") {
+      this.firstCheck ??= seen;
+      return write(reply, {
+        headers: { "content-type": "application/grpc" },
+        body: `\0\0\0\0\x02\x08${this.health === 200 ? "\x01" : "\x02"}`,
+        trailers: { "grpc-status": "0" },
+      });
     }
     const answer = this.#next(seen);
     if (answer === "hold") this.#held.push(reply);

@@ -3,6 +3,7 @@ import {
   AUTHORITY,
   certificate,
   dialTls,
+  forward,
   HTTP2,
   say,
   serveTls,
@@ -11,7 +12,7 @@ import {
   typed,
 } from "../judge/fields.ts";
 import type { Scenario } from "../judge/scenario.ts";
-import { ask, askHttp2 } from "../judge/steps.ts";
+import { ask, askHttp2, askRaw } from "../judge/steps.ts";
 
 const secure = (servername: string, more = {}) => ask("GET /", {}, { tls: { servername, ...more } });
 const named = (name: string) => ({
@@ -106,6 +107,26 @@ export const protocols: Scenario[] = [
     ],
     got: [{ trailers: { "grpc-status": "0" } }],
     saw: { app: [[{ headers: { te: "trailers" } }]] },
+  },
+  {
+    name: "of TE, an HTTP/1.1 host gets trailers alone",
+    send: ["trailers", "gzip, trailers", "gzip"].map((te) => ask("GET /", { te })),
+    saw: { app: [["trailers", "trailers", undefined].map((te) => ({ headers: { te } }))] },
+  },
+  {
+    name: "HTTP/1.0 with no Host, and no default for it",
+    log: textLog("%RESPONSE_CODE% %RESPONSE_CODE_DETAILS%"),
+    manager: { http_protocol_options: { accept_http_10: true } },
+    send: [askRaw("GET / HTTP/1.0\r\n\r\n")],
+    got: [400],
+    saw: { app: [0] },
+  },
+  {
+    name: "a route with no name has none in logs",
+    log: textLog("%ROUTE_NAME%"),
+    routes: [forward("/named", {}, { name: "given" }), forward("/")],
+    send: ["GET /named", "GET /"],
+    lines: ["given", "-"],
   },
   {
     name: "an upstream that resets or refuses the stream",

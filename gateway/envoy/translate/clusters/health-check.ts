@@ -39,15 +39,18 @@ export function healthCheck(cluster: Message, clusterName: string): Part | undef
     "always_log_health_check_failures",
     "always_log_health_check_success",
   );
-  check.forbid("weir checks by HTTP or by connecting", "grpc_health_check", "custom_health_check");
+  check.forbid("weir checks by HTTP, by gRPC or by connecting", "custom_health_check");
 
-  const http = check.oneOf("http_health_check", "tcp_health_check").child("http_health_check");
+  check.oneOf("http_health_check", "tcp_health_check", "grpc_health_check");
+  const http = check.child("http_health_check");
+  const grpc = check.child("grpc_health_check");
   const kinds = ["tcp_health_check", "grpc_health_check", "custom_health_check"];
   if (!kinds.some((kind) => check.has(kind))) check.require("http_health_check");
   check.child("tcp_health_check");
   const detection = cluster.child("outlier_detection");
   return check.yields({
     ...(http && request(http, clusterName)),
+    ...(grpc && grpcRequest(grpc, clusterName)),
     port: check.count("alt_port"),
     interval: check.duration("interval"),
     timeout: check.duration("timeout"),
@@ -63,7 +66,28 @@ function request(http: Message, clusterName: string): Part {
   http.ignore("checks use the cluster's own protocol", "codec_client_type");
   const method = http.word("method", METHODS);
   const expected = ranges(http, "expected_statuses");
-  const headers = http.children("request_headers_to_add").map((option) => {
+  return {
+    path: http.text("path"),
+    method: method === METHODS[0] ? undefined : method,
+    host: http.text("host") ?? clusterName,
+    headers: headersIn(http, "request_headers_to_add"),
+    expect: expected.length > 0 ? expected : [200],
+    tolerate: ranges(http, "retriable_statuses"),
+  };
+}
+
+function grpcRequest(grpc: Message, clusterName: string): Part {
+  const service = grpc.named("GrpcHealthCheck").text("service_name");
+  return {
+    grpc: service === undefined ? true : { service },
+    host: grpc.text("authority") ?? clusterName,
+    headers: headersIn(grpc, "initial_metadata"),
+    tolerate: [],
+  };
+}
+
+function headersIn(check: Message, field: string): Part {
+  const headers = check.children(field).map((option) => {
     // A check starts with no headers of the user's, so every way to add one is the same.
     option.data("append_action");
     option.flag("append");
@@ -72,14 +96,7 @@ function request(http: Message, clusterName: string): Part {
     if (value.includes("%")) header.refuse("value", "weir fills in no %COMMAND% in a health check");
     return [header.text("key")?.toLowerCase(), value];
   });
-  return {
-    path: http.text("path"),
-    method: method === METHODS[0] ? undefined : method,
-    host: http.text("host") ?? clusterName,
-    headers: Object.fromEntries([["user-agent", "Envoy/HC"], ...headers]),
-    expect: expected.length > 0 ? expected : [200],
-    tolerate: ranges(http, "retriable_statuses"),
-  };
+  return Object.fromEntries([["user-agent", "Envoy/HC"], ...headers]);
 }
 
 /** Envoy's ranges leave out their end; weir's include it. */

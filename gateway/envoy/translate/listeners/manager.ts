@@ -78,8 +78,17 @@ export function connectionManager(
   const idleTimeout = manager.duration("stream_idle_timeout");
   const websocket = allowsWebSocket(manager) || undefined;
   const stripsPort = manager.flag("strip_any_host_port") ?? false;
-  const scope = { context, filters, idleTimeout, bufferBytes, websocket: isAlone ? undefined : websocket };
   const common = manager.section("common_http_protocol_options");
+  const longest = common.duration("max_stream_duration");
+  const maxStreamDuration = longest === "0" ? undefined : longest;
+  const scope = {
+    context,
+    filters,
+    idleTimeout,
+    maxStreamDuration,
+    bufferBytes,
+    websocket: isAlone ? undefined : websocket,
+  };
   return {
     routes: [
       ...filters.healthRoutes.values(),
@@ -128,7 +137,6 @@ function limits(manager: Message, idleTimeout = "5m"): Part {
     "max_connection_duration",
     "max_requests_per_connection",
   );
-  common.onlyZero("max_stream_duration");
   const headerTimeout = manager.duration("request_headers_timeout") ?? "0";
   const kibibytes = manager.count("max_request_headers_kb");
   const own = {

@@ -26,7 +26,7 @@ export function forward(action: Message, match: Message, edits: Edit[][], scope:
     action.refuse("cluster_not_found_response_code", "weir answers 503 for an unknown cluster");
   }
   action.onlyOff("append_x_forwarded_host");
-  const timeout = timeoutOf(action);
+  const { timeout, ...deadlines } = timeLimits(action, scope);
   const own = mirrors(action, scope.context);
   const copies = own.length > 0 ? own : scope.mirrors;
   const retries = retry(action.child("retry_policy")) ?? scope.retry;
@@ -37,6 +37,7 @@ export function forward(action: Message, match: Message, edits: Edit[][], scope:
     rewrite: rewrite(action, match),
     hash_by: hashBy(action),
     timeout,
+    ...deadlines,
     idle_timeout: action.duration("idle_timeout") ?? scope.idleTimeout,
     max_replay_body: holdsBodies ? formatSize(scope.bufferBytes) : undefined,
     retry: hedgeAfter ? action.yields({ ...retries, per_try_timeout: undefined }) : retries,
@@ -119,23 +120,29 @@ export function pathRewrite(action: Message, match: Message): Part {
   return { prefix: match.literal("prefix") === "" ? `${prefix}/` : prefix };
 }
 
-function timeoutOf(action: Message): string | undefined {
+/** A route with `max_stream_duration` has no timeout of the older kinds. */
+function timeLimits(action: Message, { maxStreamDuration }: Scope): Part {
   const timeout = action.duration("timeout");
+  const max = action.duration("max_grpc_timeout");
+  const offset = action.duration("grpc_timeout_offset");
   const limits = action.child("max_stream_duration");
-  if (limits === undefined) return timeout;
-  limits.onlyZero("max_stream_duration");
-  liftsGrpcTimeout(limits, "grpc_timeout_header_max");
-  if (timeout !== undefined)
-    action.note("timeout", "ignored, as in Envoy: max_stream_duration takes its place");
-  return "0";
-}
-
-/** A cap of 0s on `grpc-timeout` leaves a gRPC call's deadline to its client. */
-export function liftsGrpcTimeout(holder: Message, field: string): boolean {
-  const cap = holder.milliseconds(field);
-  if (cap) holder.refuse(field, "weir supports only 0s here; use the route's timeout");
-  if (cap === 0) holder.note(field, "weir passes grpc-timeout on, and leaves both ends to keep it");
-  return cap === 0;
+  if (limits === undefined) {
+    return {
+      timeout,
+      grpc_timeout: max && action.yields({ max, offset }),
+      deadline: maxStreamDuration && { after: maxStreamDuration, announce: false },
+    };
+  }
+  for (const [field, value] of Object.entries({ timeout, max_grpc_timeout: max })) {
+    if (value !== undefined && value !== "0")
+      action.note(field, "ignored, as in Envoy: max_stream_duration takes its place");
+  }
+  const deadline = limits.named("MaxStreamDuration").yields({
+    after: limits.duration("max_stream_duration") ?? maxStreamDuration,
+    grpc_max: limits.duration("grpc_timeout_header_max"),
+    grpc_offset: limits.duration("grpc_timeout_header_offset"),
+  });
+  return { timeout: "0", deadline: unlessEmpty(deadline) };
 }
 
 function hashBy(action: Message): string | undefined {

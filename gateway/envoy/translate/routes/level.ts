@@ -21,6 +21,7 @@ export interface Scope {
   readonly validatesClusters: boolean;
   readonly maxBodyBytes: number;
   readonly idleTimeout: string | undefined;
+  readonly maxStreamDuration: string | undefined;
   readonly bufferBytes: number | undefined;
   readonly websocket: boolean | undefined;
   readonly mirrors: Part[];

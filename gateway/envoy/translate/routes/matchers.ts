@@ -9,7 +9,7 @@ const GRPC = { regex: "application/grpc(\\+.*)?" };
 
 export type Tests = [name: string, test: Part][];
 
-export function routeMatch(match: Message, runtime: Runtime, { grpc = false } = {}): Part {
+export function routeMatch(match: Message, runtime: Runtime): Part {
   match.named("RouteMatch").oneOf(...PATH_TESTS);
   match.forbid("weir does not tunnel CONNECT", "connect_matcher");
   match.forbid("weir cannot route by client certificate", "tls_context");
@@ -19,7 +19,7 @@ export function routeMatch(match: Message, runtime: Runtime, { grpc = false } = 
   const prefix = match.text("prefix");
   const regex = pattern(match.child("safe_regex"));
   const headers = headerTests(match.children("headers"));
-  if (match.child("grpc") || grpc) headers.push(["content-type", GRPC]);
+  if (match.child("grpc")) headers.push(["content-type", GRPC]);
   return match.yields({
     starts_with: prefix === "/" ? undefined : prefix,
     prefix: match.literal("path_separated_prefix"),

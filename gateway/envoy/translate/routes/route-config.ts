@@ -9,7 +9,10 @@ import { type Claim, inPrecedence } from "./precedence.ts";
 import { hedges, retry } from "./retry.ts";
 import { route } from "./route.ts";
 
-export type ManagerScope = Pick<Scope, "context" | "filters" | "idleTimeout" | "bufferBytes" | "websocket">;
+export type ManagerScope = Pick<
+  Scope,
+  "context" | "filters" | "idleTimeout" | "maxStreamDuration" | "bufferBytes" | "websocket"
+>;
 
 const NOT_HTTPS = { exact: "https", invert: true };
 
@@ -93,7 +96,7 @@ function virtualHost(host: Message, outer: Scope): Part[] {
     rateLimits: readActions(host),
     attemptCount: attemptCount.length > 0 ? attemptCount : undefined,
   };
-  const routes = host.children("routes").flatMap((each) => route(each, scope));
+  const routes = host.children("routes").map((each) => route(each, scope));
   const requirement = host.word("require_tls", ["NONE", "EXTERNAL_ONLY", "ALL"]) ?? "NONE";
   if (requirement === "NONE") return routes;
   const headers = {

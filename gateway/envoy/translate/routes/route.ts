@@ -3,7 +3,7 @@ import { guards } from "../filters/chain.ts";
 import { readActions } from "../filters/descriptors.ts";
 import type { Message, Part } from "../reader/message.ts";
 import { STATISTICS } from "../reasons.ts";
-import { forward, liftsGrpcTimeout, pathRewrite } from "./forward.ts";
+import { forward, pathRewrite } from "./forward.ts";
 import { fold } from "./header-edits.ts";
 import { bufferBytes, level, type Scope } from "./level.ts";
 import { routeMatch, substitution } from "./matchers.ts";
@@ -17,19 +17,7 @@ const REDIRECTS = {
   PERMANENT_REDIRECT: 308,
 };
 
-/** One route, or two where gRPC calls are exempt from its timeout. */
-export function route(message: Message, outer: Scope): Part[] {
-  const whole = plainRoute(message, outer);
-  const action = message.child("route");
-  const exempts = action !== undefined && liftsGrpcTimeout(action, "max_grpc_timeout");
-  if (!exempts || whole.timeout === "0") return [whole];
-  if (message.section("match").has("grpc")) return [message.yields({ ...whole, timeout: "0" })];
-  const match = routeMatch(message.section("match"), outer.context.runtime, { grpc: true });
-  const name = whole.name && `${whole.name}-grpc`;
-  return [message.yields({ ...whole, name, match, timeout: "0" }), whole];
-}
-
-function plainRoute(message: Message, outer: Scope): Part {
+export function route(message: Message, outer: Scope): Part {
   message
     .named("Route")
     .require("match")
