@@ -11,7 +11,7 @@ import { loadConfig } from "../../gateway/cli/load.ts";
 import { parseConfig } from "../../gateway/config/parse.ts";
 import { type Clock, systemClock } from "../../gateway/core/clock.ts";
 import { startSurroundings } from "../../gateway/demo/around.ts";
-import { issuer } from "../auth/support.ts";
+import { bearer, issuer } from "../auth/support.ts";
 import { backend, serve } from "../support/backend.ts";
 import { send } from "../support/client.ts";
 import { launch } from "../support/launch.ts";
@@ -123,13 +123,17 @@ async function useSplit(gateway, prometheus) {
   await send(gateway.url, "/rpc/page");
 }
 
-/** A route that fetches an issuer's keys. Its series are there from the start. */
+/** A route that fetches an issuer's keys, with a request that passes and one that does not. */
 async function useAuth(gateway) {
-  const auth = { jwt: (await issuer()).jwt };
+  const { jwt, key } = await issuer();
+  const auth = { jwt };
   const [guarded] = parseConfig({
     routes: { name: "guarded", match: { prefix: "/guarded" }, respond: { body: "secret" }, auth },
   }).routes;
   await gateway.apply({ ...gateway.config, routes: [guarded, ...gateway.config.routes] });
+  const token = await key.sign({ exp: Date.now() / 1000 + 3600 });
+  expect((await send(gateway.url, "/guarded", bearer(token))).status).toBe(200);
+  expect((await send(gateway.url, "/guarded")).status).toBe(401);
 }
 
 async function startGateway(addresses: (text: string) => string) {
