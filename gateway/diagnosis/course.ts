@@ -80,8 +80,11 @@ function isOver(recent: readonly Sample[], usual: number): boolean {
 /** A sample for each recent slice, oldest first. */
 function timelineOf({ rows }: Candidate, signal: Signal, last: number): Sample[] {
   const timeline = Array.from({ length: RECENT_SLICES }, () => ({ requests: 0, affected: 0 }));
+  // Requests whose credentials weir refuses have left their usual cells, which hold the calm before.
+  const haveMoved =
+    signal === "denied" && rows.some(({ cell, affected }) => affected > 0 && cell.place.upstream === "");
   for (const { cell, slowFrom, requests } of rows) {
-    if (requests === 0) continue;
+    if (requests === 0 && !haveMoved) continue;
     cell.forEachRecent((slice, slot, count) => {
       const sample = timeline[slice - last + RECENT_SLICES - 1];
       if (sample === undefined) return;

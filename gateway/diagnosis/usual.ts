@@ -97,7 +97,11 @@ export function* rowsOf(
   const most = isFailure(signal) ? MAX_USUAL_FAILURE : 1 - RAREST;
 
   return yield* mapInSteps(splits, (counts, i) => {
-    const [ofEndpoint, ofCaller] = [byEndpoint[i] as Stratum, callers[i] as Stratum];
+    const ofEndpoint = byEndpoint[i] as Stratum;
+    // A request whose credentials weir refused has lost its caller's name, so only its endpoint has a past.
+    const isNameless = signal === "denied" && cells[i]?.place.upstream === "";
+    const ofCaller = isNameless ? ofEndpoint : (callers[i] as Stratum);
+    const ofBoth = isNameless ? ofEndpoint : (pairs[i] as Stratum);
     const route = shrunk(routes[i] as Stratum, 0, 1);
     // The 401s of an endpoint's other callers say nothing of one whose key has always worked.
     const isCleared = signal === "denied" && ofCaller.affected === 0 && ofCaller.requests >= 2 * BORROWED;
@@ -112,7 +116,7 @@ export function* rowsOf(
       requests: now.requests,
       affected: now.affected,
       past: pasts[i] as Sample,
-      usual: Math.min(most, Math.max(RAREST, shrunk(pairs[i] as Stratum, wider, BORROWED))),
+      usual: Math.min(most, Math.max(RAREST, shrunk(ofBoth, wider, BORROWED))),
       ofEndpoint,
       ofCaller,
       slowFrom: slowFromOf(i),

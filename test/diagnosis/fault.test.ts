@@ -120,3 +120,23 @@ it("lays a 503 on its host, also when weir hangs up on its body to retry", async
   await traffic(weir, 15);
   expect(await why(weir)).toMatchObject([{ kind: "host", suspect: flaky.address, symptom: "failed" }]);
 });
+
+it("reports a wave of keys that weir refuses, but not a steady trickle", async () => {
+  const key = "a-key-that-is-long-enough";
+  const weir = await proxyTo(await backend(), {
+    route: { auth: { api_key: { header: "x-api-key", keys: { shop: key } } } },
+  });
+  const play = async (seconds: number, wrongOneIn: number) => {
+    for (let n = 0; n < seconds * 10; n++) {
+      const ended = weir.exchanges.length;
+      const headers = { "x-api-key": n % wrongOneIn === wrongOneIn - 1 ? "old" : key };
+      await weir.send(n % 3 === 0 ? "/search" : "/orders", { headers });
+      await until(() => weir.exchanges.length > ended);
+      await pass(weir, 100);
+    }
+  };
+  await play(30, 7);
+  expect(weir.eventsOf("finding_opened")).toEqual([]);
+  await play(15, 1);
+  expect(await why(weir)).toMatchObject([{ kind: "gateway", suspect: "auth_invalid", route: "main" }]);
+});
