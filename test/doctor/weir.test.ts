@@ -132,6 +132,11 @@ describe("the stack of a folder", () => {
     ]);
   });
 
+  it("starts at the first of several replicas", () => {
+    const { weir } = findStack(scratch(), { wait: 0, admin: "one.invalid:9901 two.invalid:9901" }, {});
+    expect(weir.address).toBe("http://one.invalid:9901");
+  });
+
   it("keeps its secrets from a machine that a flag names", () => {
     const folder = scratch({ ".env": "WEIR_ADMIN_TOKEN=token\nGRAFANA_PASSWORD=password" });
     const logins = (flags: object) => {

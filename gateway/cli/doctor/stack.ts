@@ -117,7 +117,8 @@ export function findStack(folder: string, flags: Flags, shell: Variables): Stack
 
   function place(program: Program, port: number): Place {
     const address = flags[program] ?? published(PROGRAMS[program].container, port) ?? String(port);
-    return placeOf(program, address);
+    // WEIR_ADMIN_URL may list replicas.
+    return placeOf(program, address.trim().replace(/\s.*/s, ""));
   }
 
   /** The folder's secrets are for the folder's stack, so a flag cannot send them to another machine. */
