@@ -1,4 +1,5 @@
 /** Chooses the few groups that best account for one signal in one window. */
+import { NONE } from "../routing/names/callers.ts";
 import { Callers } from "./callers.ts";
 import type { Signal } from "./counts.ts";
 import { type Excess, excessOf, fitOf, MIN_AFFECTED, matters } from "./excess.ts";
@@ -70,6 +71,9 @@ export function* explain(question: Question): Generator<void, Candidate[] | unde
     if (HEAD_START[signal][group.scope] === undefined) continue;
     if (!isAboveUsual(group, rows, signal)) continue;
     const own = group.members.map((member) => rows[member] as Row);
+    // Those whose credentials weir refuses share a name only because they have proved none.
+    if (group.scope === "caller" && signal === "denied" && group.name === NONE && own.some(isTurnedAway))
+      continue;
     // A limit may be the caller's own, so a 429 needs no peers.
     if (group.scope !== "caller" || signal === "refused" || callers.standsOut(group.name, own))
       all.push(...weigh(group, own));
@@ -123,6 +127,10 @@ function isAboveUsual({ members }: Group, rows: readonly Row[], signal: Signal):
     expected += row.requests * row.usual;
   }
   return affected >= MIN_AFFECTED && matters({ requests, affected }, expected / requests, signal);
+}
+
+function isTurnedAway({ cell, affected }: Row): boolean {
+  return affected > 0 && cell.place.upstream === "";
 }
 
 function byFit(a: Candidate, b: Candidate): number {

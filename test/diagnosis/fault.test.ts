@@ -121,7 +121,10 @@ it("lays a 503 on its host, also when weir hangs up on its body to retry", async
   expect(await why(weir)).toMatchObject([{ kind: "host", suspect: flaky.address, symptom: "failed" }]);
 });
 
-it("reports a wave of keys that weir refuses, but not a steady trickle", async () => {
+it.each([
+  [1, 7],
+  [2, Infinity],
+])("reports that weir refuses one key in %d, but not its usual one in %d", async (wave, usual) => {
   const key = "a-key-that-is-long-enough";
   const weir = await proxyTo(await backend(), {
     route: { auth: { api_key: { header: "x-api-key", keys: { shop: key } } } },
@@ -135,8 +138,8 @@ it("reports a wave of keys that weir refuses, but not a steady trickle", async (
       await pass(weir, 100);
     }
   };
-  await play(30, 7);
+  await play(30, usual);
   expect(weir.eventsOf("finding_opened")).toEqual([]);
-  await play(15, 1);
+  await play(15, wave);
   expect(await why(weir)).toMatchObject([{ kind: "gateway", suspect: "auth_invalid", route: "main" }]);
 });

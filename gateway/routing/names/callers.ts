@@ -8,7 +8,7 @@ import { cutOut, hashOf } from "./hash.ts";
 import { isValue } from "./values.ts";
 
 /** The caller of a request that lacks the header. */
-const NONE = "(none)";
+export const NONE = "(none)";
 const PRINTABLE = /^[\x20-\x7e]{1,64}$/;
 
 export class CallerTable {
