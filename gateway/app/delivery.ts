@@ -33,6 +33,7 @@ export class Delivery implements BodySink, DeliveryControl, FaultHandler {
   #framing: Framing | undefined;
   #reply: Reply | undefined;
   #closed = false;
+  #ended = false;
   #cut = false;
 
   constructor(call: Call, stream: ClientStream, dialect: Dialect, services: Services) {
@@ -136,6 +137,7 @@ export class Delivery implements BodySink, DeliveryControl, FaultHandler {
   #endWith(trailers: HeaderList): boolean {
     const last = this.#framing?.end(trailers);
     if (this.#framing !== undefined && last === undefined) return false;
+    this.#ended = true;
     if (last?.length) this.#write(last);
     this.#stream.end(last === undefined ? trailers : []);
     return true;
@@ -151,12 +153,13 @@ export class Delivery implements BodySink, DeliveryControl, FaultHandler {
   /** A reset would reach a gRPC client as INTERNAL, and a browser as nothing in particular. */
   #endWithStatus(cause: Cause): boolean {
     const { grpc, httpVersion } = this.#call.exchange;
+    if (grpc === undefined || this.#ended || !this.#dialect.keepsDeadlines) return false;
+    const { status, fault, title } = CAUSES[cause];
     const isLate = cause === "deadline_exceeded";
-    const canTell = this.#framing !== undefined || (isLate && httpVersion === "2");
-    if (grpc === undefined || !canTell || !this.#dialect.keepsDeadlines || cause === "internal_error")
-      return false;
-    const code = isLate ? DEADLINE_EXCEEDED : grpcStatusFor(CAUSES[cause].status);
-    if (!this.#endWith(grpcTrailers(code, Buffer.from(`${cause}: ${CAUSES[cause].title}`)))) return false;
+    const canTell =
+      this.#framing === undefined ? isLate && httpVersion === "2" : fault === "upstream" || fault === "host";
+    const code = isLate ? DEADLINE_EXCEEDED : grpcStatusFor(status);
+    if (!canTell || !this.#endWith(grpcTrailers(code, Buffer.from(`${cause}: ${title}`)))) return false;
     grpc.status ??= code;
     return true;
   }

@@ -107,7 +107,7 @@ export function receive(
     upgrade: stream.upgrade,
     interim: dialect.passesInterim ? stream : undefined,
   };
-  return { call: { exchange, request, cancellation: stream.cancellation }, refusal };
+  return { call: { exchange, request, cancellation: stream.cancellation, delivery: undefined }, refusal };
 }
 
 /** Some servers merge trailers into the headers. */

@@ -17,9 +17,10 @@ export function upstreamsWithoutHttp2(draft: unknown): Problem[] {
         needsHttp2(draft, String(name).trim(), [...key, "grpc_web"]),
       ),
     );
-  const checked = findAll(draft, "upstreams.*.health_check.grpc")
-    .filter(({ value }) => flag.safeParse(value).data !== false)
-    .flatMap(({ key }) => needsHttp2(draft, String(key[1]), key));
+  const checked = Object.keys(valueAt(draft, ["upstreams"]) ?? {})
+    .map((name) => ({ name, key: ["upstreams", name, "health_check", "grpc"] }))
+    .filter(({ key }) => valueAt(draft, key))
+    .flatMap(({ name, key }) => needsHttp2(draft, name, key));
   return [...translated, ...checked];
 }
 

@@ -47,7 +47,7 @@ export interface Call {
   readonly request: ProxyRequest;
   readonly cancellation: Cancellation;
   /** Absent where no client waits, as for a copy. */
-  delivery?: DeliveryControl;
+  delivery?: DeliveryControl | undefined;
   /** Kept by `subjectOf`, which is the way to get it. */
   subject?: Subject;
 }

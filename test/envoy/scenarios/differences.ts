@@ -1,9 +1,10 @@
 import { expect } from "vitest";
 import { authority } from "../../support/certificates.ts";
-import { dialTls, HTTP2, header, textLog, trusting } from "../judge/fields.ts";
+import { dialTls, forward, HTTP2, header, textLog, trusting } from "../judge/fields.ts";
 import type { Difference } from "../judge/scenario.ts";
-import { ask, askRaw, askUntilForwarded, times } from "../judge/steps.ts";
+import { ask, askHttp2, askRaw, askUntilForwarded, times } from "../judge/steps.ts";
 import { ejecting, NO_HOST } from "./ejection.ts";
+import { GRPC_WEB } from "./grpc-web.ts";
 import { INNER, upgrade, WEBSOCKETS } from "./protocols.ts";
 
 const having = (...names: string[]) => ({ names: expect.arrayContaining(names) });
@@ -90,6 +91,28 @@ export const differences: Difference[] = [
     send: [askRaw("GET / HTTP/1.0\r\n\r\n")],
     envoy: { lines: ["HTTP/1.1"] },
     weir: { lines: ["HTTP/1.0"] },
+  },
+  {
+    name: "routes that share a name are told apart by a number",
+    log: textLog("%ROUTE_NAME%"),
+    routes: [forward("/a", {}, { name: "twin" }), forward("/", {}, { name: "twin" })],
+    envoy: { lines: ["twin"] },
+    weir: { lines: ["twin-2"] },
+  },
+  {
+    name: "less of an error page becomes a gRPC-Web call's message",
+    filters: [GRPC_WEB],
+    answers: [{ status: 500, body: "a".repeat(2000) }],
+    send: [ask("POST /", { "content-type": "application/grpc-web" }, { body: "call" })],
+    envoy: { got: [{ headers: { "grpc-message": "a".repeat(2000) } }] },
+    weir: { got: [{ headers: { "grpc-message": "a".repeat(1024) } }] },
+  },
+  {
+    name: "gRPC-Web text that is not base64 is refused in fewer words",
+    filters: [GRPC_WEB],
+    send: [askHttp2("POST /", { "content-type": "application/grpc-web-text" }, { body: "!!!!" })],
+    envoy: { got: [{ status: 400, headers: { "grpc-message": expect.stringContaining("base64") } }] },
+    weir: { got: [{ status: 400, headers: { "grpc-message": "Bad Request" } }] },
   },
   {
     name: "two Host headers are refused",

@@ -255,6 +255,13 @@ static_resources:
                       routes:
                         - match: { prefix: /rpc, grpc: {} }
                           route: { cluster_header: x-service, host_rewrite_header: x-host }
+                        - match: { prefix: /older }
+                          route: { cluster: rpc, max_grpc_timeout: 40s, grpc_timeout_offset: 0.02s }
+                        - match: { prefix: /newer }
+                          route:
+                            cluster: rpc
+                            max_stream_duration:
+                              { max_stream_duration: 50s, grpc_timeout_header_max: 45s, grpc_timeout_header_offset: 0.03s }
   clusters:
     - name: orders
       type: STRICT_DNS
@@ -349,3 +356,17 @@ static_resources:
         endpoints:
           - lb_endpoints:
               - endpoint: { address: { socket_address: { address: "::1", port_value: 18005 } } }
+    - name: rpc
+      http2_protocol_options: {}
+      load_assignment:
+        endpoints:
+          - lb_endpoints: [{ endpoint: { address: { socket_address: { address: 127.0.0.1, port_value: 50051 } } } }]
+      health_checks:
+        - timeout: 1s
+          interval: 3s
+          unhealthy_threshold: 4
+          healthy_threshold: 5
+          grpc_health_check:
+            service_name: shop.Orders
+            authority: rpc.test
+            initial_metadata: [{ header: { key: x-probe, value: "2" } }]
