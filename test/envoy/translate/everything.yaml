@@ -359,6 +359,7 @@ static_resources:
     - name: rpc
       http2_protocol_options: {}
       load_assignment:
+        cluster_name: rpc
         endpoints:
           - lb_endpoints: [{ endpoint: { address: { socket_address: { address: 127.0.0.1, port_value: 50051 } } } }]
       health_checks:
