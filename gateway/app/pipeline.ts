@@ -5,7 +5,6 @@
 import type { RouteConfig } from "../config/schema/route.ts";
 import { type Call, chain, type Handler, type Policy } from "../core/call.ts";
 import { bodyLimit } from "../policies/body-limit.ts";
-import { compress } from "../policies/compress/compress.ts";
 import { cors } from "../policies/cors.ts";
 import { credentials } from "../policies/credentials/credentials.ts";
 import { fallback, fallbackChain } from "../policies/fallback.ts";
@@ -29,7 +28,7 @@ import type { StageOptions } from "./stage-options.ts";
 
 export function pipeline(route: RouteConfig, options: StageOptions): Handler {
   return chain<Call>(
-    route.compress && compress(route.compress, options.compress),
+    route.compress && options.rules.compress(route.compress, options.compress),
     route.response_headers && editResponse(route.response_headers, options.responseEdits),
     options.rules.beforeGuards?.(route),
     ...guards(route, options),

@@ -2,6 +2,7 @@ import type { Config } from "../config/schema/index.ts";
 import type { RouteConfig } from "../config/schema/route.ts";
 import type { ListenerConfig } from "../config/schema/server.ts";
 import type { Policy } from "../core/call.ts";
+import { compress } from "../policies/compress/compress.ts";
 import type { CorsOptions } from "../policies/cors.ts";
 import type { GrpcWebOptions } from "../policies/grpc-web/grpc-web.ts";
 import type { HedgeOptions } from "../policies/hedge.ts";
@@ -25,6 +26,7 @@ export interface Rules {
   readonly responseEdits: Pick<ResponseEditOptions, "statusOf" | "oneLine">;
   readonly redirect: Pick<RedirectOptions, "keepsCustomPort">;
   readonly respond: RespondOptions;
+  readonly compress: typeof compress;
   readonly cors: Pick<CorsOptions, "addsVary">;
   readonly grpcWeb: GrpcWebOptions;
   readonly rateLimit: Pick<RateLimitOptions, "advises" | "chargesInOrder">;
@@ -50,6 +52,7 @@ export function ownRules(config: Config): Rules {
     responseEdits: { statusOf: ({ status }) => status },
     redirect: { keepsCustomPort: false },
     respond: { typesText: true },
+    compress,
     cors: { addsVary: true },
     grpcWeb: { literal: false },
     rateLimit: { advises: true, chargesInOrder: false },

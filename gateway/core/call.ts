@@ -36,6 +36,8 @@ export interface ProxyRequest {
   readonly headers: HeaderList;
   /** `auto` keeps `Host` for http hosts, and gives https hosts their own name. `dns_name` has no port. */
   readonly hostHeader: "auto" | "keep" | "own" | "dns_name";
+  /** The `:scheme` for HTTP/2 hosts, in place of that of their connection. */
+  readonly scheme?: "http" | "https" | undefined;
   readonly body: RequestBody | undefined;
   /** The protocol that the client asks to switch to. */
   readonly upgrade: string | undefined;

@@ -170,6 +170,7 @@ class Forwarding implements Receiver, BodySource, TunnelOwner, Watched, Judged, 
       {
         method: request.method,
         target: request.target,
+        scheme: request.scheme,
         headers: outboundHeaders(this.call, host, this.record),
         body: request.body?.open(() => this.watchdog.asked()),
         upgrade: request.upgrade,

@@ -9,4 +9,6 @@ export interface HostRequest extends KeyedCall {
   readonly hashBy?: HashBy | undefined;
   /** A retry takes the ordinary next turn, even if that is a host already tried. */
   readonly anyHost?: boolean;
+  /** A retry leaves the priorities that it has tried, after each run of this many attempts. */
+  readonly attemptsPerPriority?: number | undefined;
 }

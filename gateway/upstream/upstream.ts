@@ -232,10 +232,7 @@ export class Upstream implements LeaseOwner {
     const { balance, hash_by } = this.config;
     const key = balance === "hash" ? keyHash(call.hashBy ?? hash_by, call) : undefined;
     // A request that has failed once goes to a host in good standing, if there is one left.
-    const untried =
-      isFirst || (call.anyHost && call.kind === "retry")
-        ? undefined
-        : this.#picker.pickUntried(key, this.#untried(call.exchange.attempts));
+    const untried = isFirst ? undefined : this.#pickAgain(call, key);
     const probed = untried === undefined ? this.#hostToProbe(key, call.exchange) : undefined;
     const picked = untried ?? probed ?? this.#picker.pick(key);
     const host = picked && this.membership.hostFor(call.exchange, picked);
@@ -246,6 +243,17 @@ export class Upstream implements LeaseOwner {
     if (lease.exclusive) this.#connectionsInUse++;
     if (lease.probe) this.detector.beginProbe(host);
     return lease;
+  }
+
+  #pickAgain(
+    { kind, anyHost, attemptsPerPriority, exchange }: HostRequest,
+    key: number | undefined,
+  ): Host | undefined {
+    const isUntried = anyHost && kind === "retry" ? undefined : this.#untried(exchange.attempts);
+    if (attemptsPerPriority === undefined) return isUntried && this.#picker.pickUntried(key, isUntried);
+    const tried = exchange.attempts.filter(({ upstream }) => upstream === this.name).map(({ host }) => host);
+    const tier = this.#picker.tierAfter(tried, attemptsPerPriority);
+    return (isUntried && tier?.pickUntried(key, isUntried)) ?? tier?.pick(key);
   }
 
   #hostToProbe(key: number | undefined, exchange: Exchange): Host | undefined {

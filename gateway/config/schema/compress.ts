@@ -1,5 +1,6 @@
 import { z } from "zod";
-import { choice, list, scalar, size } from "./values.ts";
+import { status } from "./http.ts";
+import { choice, ENVOY_ONLY, flag, list, scalar, size } from "./values.ts";
 
 const mediaType = scalar("a media type", (text) => {
   if (/^(\*|[\w.+-]+)\/(\*|(\*\+)?[\w.+-]+)$/.test(text)) return text.toLowerCase();
@@ -25,6 +26,22 @@ export const compress = z.strictObject({
     .prefault(TEXT_LIKE)
     .describe("The media types to compress; `*` stands for any type or subtype."),
   min_size: size.prefault("1KiB").describe("A body that is known to be smaller is left alone."),
+  preferred: choice(["br", "gzip"])
+    .optional()
+    .meta(ENVOY_ONLY)
+    .describe("Under Envoy's rules, what wins a tie in place of the client's first."),
+  skip_tagged: flag
+    .optional()
+    .meta(ENVOY_ONLY)
+    .describe("Under Envoy's rules, leave a reply with an `ETag` alone."),
+  skip_statuses: list(status)
+    .optional()
+    .meta(ENVOY_ONLY)
+    .describe("Under Envoy's rules, statuses to leave alone."),
+  hide_accept_encoding: flag
+    .optional()
+    .meta(ENVOY_ONLY)
+    .describe("Under Envoy's rules, keep `Accept-Encoding` from the upstream."),
 });
 
 export type CompressConfig = z.output<typeof compress>;

@@ -30,6 +30,7 @@ export const envoyListener = z.strictObject({
   server_header: choice(["overwrite", "append_if_absent", "pass_through"])
     .prefault("overwrite")
     .describe("What becomes of the upstream's `Server` header."),
+  scheme: choice(["http", "https"]).optional().describe("Overwrites `:scheme` and `X-Forwarded-Proto`."),
   via: headerValue.optional().describe("Appended to `Via`, both ways."),
   suppress_envoy_headers: flag
     .prefault(false)
@@ -47,6 +48,10 @@ const accessLog = z
       .optional()
       .describe("A line with Envoy's `%COMMAND%` operators; Envoy's own line unless given."),
     json: z.unknown().optional().describe("An object whose texts are formats, written as one JSON line."),
+    omit_empty: flag
+      .optional()
+      .meta(ENVOY_ONLY)
+      .describe("Write nothing for a fact that is absent, in place of `-` or null."),
     min_status: integer(0, 599).optional().describe("Log only replies with this status or a higher one."),
   })
   .superRefine(atMostOne("format", "json"));

@@ -50,6 +50,10 @@ export const retry = z.strictObject({
     .meta(ENVOY_ONLY)
     .describe("Retry only a request that passes any of these tests."),
   another_host: flag.prefault(true).describe("Prefer a host that the request has not tried."),
+  another_priority: integer(1)
+    .optional()
+    .meta(ENVOY_ONLY)
+    .describe("After each run of this many attempts, move on to a priority that the request has not tried."),
   per_try_timeout: duration.prefault(0).describe("Time for one attempt's response headers; 0 is off."),
   backoff: backoff.prefault({}).describe("The random wait before a retry."),
   wait_headers: z

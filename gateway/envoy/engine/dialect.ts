@@ -5,7 +5,7 @@ import { networkInterfaces } from "node:os";
 import type { Dialect } from "../../app/dialect.ts";
 import type { EnvoyListenerConfig } from "../../config/schema/listener-http.ts";
 import { getHeader, type HeaderList, removeHeader, setHeader } from "../../core/headers.ts";
-import { within } from "../../core/networks.ts";
+import { UNIX_PEER, within } from "../../core/networks.ts";
 import { localReply } from "./replies.ts";
 
 /** Orders to the proxy, which only an internal client may give. */
@@ -49,6 +49,7 @@ export function envoyDialect(config: EnvoyListenerConfig): Dialect {
   return {
     hostHeader: "keep",
     passesInterim: false,
+    scheme: config.scheme,
     http10: config.accept_http_10 && { defaultHost: config.default_host_for_http_10, needsHost: true },
 
     greet(headers, { peer, scheme }) {
@@ -61,10 +62,11 @@ export function envoyDialect(config: EnvoyListenerConfig): Dialect {
       // Upstreams take this for the proxy's word on who the client is.
       removeHeader(headers, "x-forwarded-client-cert");
       if (internal) setHeader(headers, "x-envoy-internal", "true");
-      if (external) setHeader(headers, "x-envoy-external-address", client);
-      if (atEdge && !config.skip_xff_append)
+      if (external && client !== UNIX_PEER) setHeader(headers, "x-envoy-external-address", client);
+      if (atEdge && !config.skip_xff_append && peer !== UNIX_PEER)
         append(headers, "x-forwarded-for", peer.startsWith("127.") || peer === "::1" ? self : peer, ",");
       if (atEdge && trustedHops === 0) removeHeader(headers, "x-forwarded-proto");
+      if (config.scheme !== undefined) setHeader(headers, "x-forwarded-proto", config.scheme);
       if (getHeader(headers, "x-forwarded-proto") === undefined) headers.push("x-forwarded-proto", scheme);
       if (via !== undefined) append(headers, "via", via, ", ");
 

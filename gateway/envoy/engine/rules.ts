@@ -5,6 +5,7 @@ import { envoyListener } from "../../config/schema/listener-http.ts";
 import type { Clock } from "../../core/clock.ts";
 import { getHeader, setHeader } from "../../core/headers.ts";
 import type { MirrorRules } from "../../policies/mirror/options.ts";
+import { compressor } from "./compressor.ts";
 import { streamDeadline, withGrpcTimeout } from "./deadlines.ts";
 import { envoyDialect, ownAddress } from "./dialect.ts";
 import { attemptHeaders, originalHeaders } from "./headers.ts";
@@ -31,6 +32,7 @@ export function envoyRules(config: Config, clock: Clock): Rules {
     responseEdits: { statusOf: envoyStatus, oneLine: ONE_LINE.response.split(" ") },
     redirect: { keepsCustomPort: true },
     respond: { typesText: false },
+    compress: compressor,
     cors: { addsVary: false },
     grpcWeb: { literal: true },
     rateLimit: { advises: false, chargesInOrder: true },

@@ -14,6 +14,7 @@ export interface LineSettings {
   readonly format?: string | undefined;
   /** A lone command keeps its type: a number stays a number, and an absent fact is null. */
   readonly json?: unknown;
+  readonly omit_empty?: boolean | undefined;
 }
 
 /** A client's quote or control character must not forge a field or a line. */
@@ -25,24 +26,34 @@ const TEXT: Destination = {
 
 const JSON_STRING: Destination = { redact: true, absent: "-", escape: (value) => value };
 
-function compileJson(shape: unknown): (exchange: Exchange) => unknown {
+function compileJson(shape: unknown, omits: boolean): (exchange: Exchange) => unknown {
+  const isKept = (value: unknown): boolean => !omits || value !== null;
   if (typeof shape === "string") {
     const [only, ...others] = parseFormat(shape, true);
     if (typeof only === "function" && others.length === 0) return (exchange) => only(exchange) ?? null;
-    return compileFormat(shape, JSON_STRING);
+    return compileFormat(shape, omits ? { ...JSON_STRING, absent: "" } : JSON_STRING);
   }
   if (Array.isArray(shape)) {
-    const items = shape.map((item) => compileJson(item));
-    return (exchange) => items.map((item) => item(exchange));
+    const items = shape.map((item) => compileJson(item, omits));
+    return (exchange) => items.map((item) => item(exchange)).filter(isKept);
   }
   if (typeof shape !== "object" || shape === null) return () => shape;
-  const fields = Object.entries(shape).map(([name, value]) => [name, compileJson(value)] as const);
-  return (exchange) => Object.fromEntries(fields.map(([name, field]) => [name, field(exchange)]));
+  const fields = Object.entries(shape).map(([name, value]) => [name, compileJson(value, omits)] as const);
+  return (exchange) => {
+    const entries = fields
+      .map(([name, field]) => [name, field(exchange)])
+      .filter(([, value]) => isKept(value));
+    return omits && entries.length === 0 ? null : Object.fromEntries(entries);
+  };
 }
 
 /** The line always ends in a newline. Throws an error that names an unsupported command. */
-export function compileLine({ format = DEFAULT_FORMAT, json }: LineSettings): Format {
-  if (json === undefined) return compileFormat(format.endsWith("\n") ? format : `${format}\n`, TEXT);
-  const record = compileJson(json);
-  return (exchange) => `${JSON.stringify(record(exchange))}\n`;
+export function compileLine({ format = DEFAULT_FORMAT, json, omit_empty = false }: LineSettings): Format {
+  if (json === undefined)
+    return compileFormat(
+      format.endsWith("\n") ? format : `${format}\n`,
+      omit_empty ? { ...TEXT, absent: "" } : TEXT,
+    );
+  const record = compileJson(json, omit_empty);
+  return (exchange) => `${JSON.stringify(record(exchange) ?? {})}\n`;
 }

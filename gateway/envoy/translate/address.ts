@@ -1,4 +1,5 @@
 import { isIP } from "node:net";
+import { resolve } from "node:path";
 import { type Address, formatAddress } from "../../config/schema/addresses.ts";
 import type { Message } from "./reader/message.ts";
 import { TUNING } from "./reasons.ts";
@@ -16,8 +17,10 @@ const GUARDING_OPTIONS = new Map([
 /** The `address` of a listener, an endpoint or the admin port. Only DNS clusters take names. */
 export function socketAddress(holder: Message, { names = false } = {}): Address {
   const address = holder.require("address").section("address");
-  address.forbid("weir has no Unix sockets", "pipe");
-  if (holder.has("address") && !address.has("pipe")) address.require("socket_address");
+  const pipe = address.oneOf("socket_address", "pipe").child("pipe");
+  if (pipe && names) address.refuse("pipe", "only a STATIC cluster takes a pipe");
+  if (pipe) return { host: "localhost", port: 0, path: pathOf(pipe) };
+  if (holder.has("address")) address.require("socket_address");
   const socket = address.section("socket_address");
   if (socket.word("protocol", ["TCP", "UDP"]) === "UDP") socket.refuse("protocol", "weir serves only TCP");
   if (address.has("socket_address")) socket.require("address", "port_value");
@@ -31,6 +34,18 @@ export function socketAddress(holder: Message, { names = false } = {}): Address 
   if (!socket.flag("ipv4_compat") && host === "::")
     socket.note("address", "weir takes IPv4 clients here too");
   return { host, port: socket.count("port_value") ?? 0 };
+}
+
+function pathOf(pipe: Message): string {
+  const path = pipe.named("Pipe").require("path").text("path") ?? "";
+  if (path.startsWith("@")) pipe.refuse("path", "weir has no abstract sockets; give the path of a file");
+  return resolve(path);
+}
+
+/** The permissions of a listener's pipe, in octal. */
+export function socketMode(holder: Message): string | undefined {
+  const mode = holder.section("address").child("pipe")?.count("mode");
+  return mode ? mode.toString(8).padStart(3, "0") : undefined;
 }
 
 export function listenAddress(holder: Message): string {

@@ -32,15 +32,29 @@ export class Runtime {
   }
 
   count(key: string): number | undefined {
-    this.#used.add(key);
-    const entry = this.#values.get(key);
+    const entry = this.#entry(key);
     return entry?.holder.count(entry.field);
+  }
+
+  /** A `RuntimeFeatureFlag`. */
+  flag(message: Message | undefined): boolean | undefined {
+    if (message === undefined) return undefined;
+    const preset = message.flag("default_value") ?? true;
+    const entry = this.#entry(message.text("runtime_key") ?? "");
+    return entry?.holder.flag(entry.field) ?? preset;
+  }
+
+  /** A `RuntimeDouble`. */
+  number(message: Message | undefined): number | undefined {
+    if (message === undefined) return undefined;
+    const preset = message.number("default_value") ?? 0;
+    const entry = this.#entry(message.text("runtime_key") ?? "");
+    return entry?.holder.number(entry.field) ?? preset;
   }
 
   /** A runtime value is a whole percentage, or a fraction written out. */
   percentAt(key: string): number | undefined {
-    this.#used.add(key);
-    const { holder, field = "" } = this.#values.get(key) ?? {};
+    const { holder, field = "" } = this.#entry(key) ?? {};
     if (holder === undefined) return undefined;
     if (isSection(holder.data(field))) return fraction(holder.section(field));
     return Math.min(100, holder.count(field) ?? 0);
@@ -61,6 +75,11 @@ export class Runtime {
         holder.refuse(field, `weir does not support the runtime key ${key}`);
       } else holder.note(field, "ignored: nothing in this file reads this runtime key");
     }
+  }
+
+  #entry(key: string): { holder: Message; field: string } | undefined {
+    this.#used.add(key);
+    return this.#values.get(key);
   }
 
   #flatten(holder: Message, prefix: string): void {

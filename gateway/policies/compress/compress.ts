@@ -50,19 +50,24 @@ export function compress(config: CompressConfig, { heldBytes }: CompressOptions)
     } else if (isHead) {
       markEncoded(headers, encoding);
     } else {
-      return encode(call, reply, whole, encoding, heldBytes);
+      return encode(call, reply, whole, { encoding, heldBytes, mark: markEncoded });
     }
     return reply;
   };
 }
 
+interface EncodeOptions extends CompressOptions {
+  readonly encoding: Encoding;
+  /** Makes the headers fit the encoded body. */
+  mark(headers: HeaderList, encoding: Encoding): void;
+}
+
 /** Short of memory or of threads, the reply goes out as it is. */
-async function encode(
+export async function encode(
   { exchange, cancellation }: Call,
   reply: Reply,
   whole: Buffer | undefined,
-  encoding: Encoding,
-  heldBytes: ByteBudget,
+  { encoding, heldBytes, mark }: EncodeOptions,
 ): Promise<Reply> {
   const encoder = ENCODERS[encoding];
   const cost = whole?.length ?? encoder.memory;
@@ -70,7 +75,7 @@ async function encode(
   const record: Compression = { result: busy ? "busy" : encoding, bytesIn: 0, bytesOut: 0 };
   exchange.compression = record;
   if (busy) return reply;
-  markEncoded(reply.headers, encoding);
+  mark(reply.headers, encoding);
 
   if (whole === undefined) {
     const source = reply.body as ReplyBody;
@@ -91,7 +96,7 @@ async function encode(
   }
 }
 
-function forbidsChange(headers: HeaderList): boolean {
+export function forbidsChange(headers: HeaderList): boolean {
   return NO_TRANSFORM.test(getHeader(headers, "cache-control") ?? "");
 }
 

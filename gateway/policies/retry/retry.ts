@@ -100,7 +100,12 @@ export function retry(config: RetryConfig, options: RetryOptions): UpstreamPolic
         attempt.retry = obstacle(call) ?? "retried";
         if (attempt.retry !== "retried") break;
         discard(reply);
-        reply = await next({ ...call, kind: "retry", anyHost: !config.another_host });
+        reply = await next({
+          ...call,
+          kind: "retry",
+          anyHost: !config.another_host,
+          attemptsPerPriority: config.another_priority,
+        });
       } finally {
         planned.release?.();
       }

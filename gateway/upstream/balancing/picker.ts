@@ -85,6 +85,25 @@ export class Picker {
     return undefined;
   }
 
+  /** Each `run` of attempts rules out the priorities that it went to. Once none is left, all are back in. */
+  tierAfter(triedLabels: readonly string[], run: number): Tier | undefined {
+    const serving = this.#tiers.filter((tier) => tier.serving.length > 0);
+    let left = serving;
+    for (let start = 0; start + run <= triedLabels.length; start += run) {
+      const labels = triedLabels.slice(start, start + run);
+      left = left.filter(({ hosts }) => !hosts.some(({ label }) => labels.includes(label)));
+      if (left.length === 0) left = serving;
+    }
+    if (left === serving) return this.#tierFor(undefined);
+    const census = left.map(({ hosts, serving }) => ({ hosts: hosts.length, available: serving.length }));
+    const loads = shares(census, { spill_factor: this.#config.spill_factor });
+    const loaded = loads.map(({ weight }, index) => ({ tier: left[index], weight }));
+    return pickByWeight(
+      loaded.filter(({ weight }) => weight > 0),
+      this.#random,
+    ).tier;
+  }
+
   hasUntried(isUntried: HostTest): boolean {
     return this.open && this.#tiers.some(({ serving }) => serving.some(isUntried));
   }

@@ -6,12 +6,12 @@ import type { Endpoint } from "./dial.ts";
 import type { Outbound } from "./transport.ts";
 
 export function toRequestHead(
-  { method, target, headers, client }: Outbound,
+  { method, target, scheme, headers, client }: Outbound,
   endpoint: Endpoint,
 ): OutgoingHttpHeaders {
   const head = toFields(headers, "host");
   head[":method"] = method;
-  head[":scheme"] = endpoint.tls ? "https" : "http";
+  head[":scheme"] = scheme ?? (endpoint.tls ? "https" : "http");
   head[":authority"] =
     getHeader(headers, "host") || formatAddress({ host: endpoint.name, port: endpoint.port });
   head[":path"] = target;

@@ -10,6 +10,7 @@ export const MAX_REPLY_HEADER_BYTES = 128 * 1024;
 export interface Outbound {
   readonly method: string;
   readonly target: string;
+  readonly scheme?: "http" | "https" | undefined;
   readonly headers: HeaderList;
   readonly body: Buffer | BodyStream | undefined;
   readonly upgrade: string | undefined;

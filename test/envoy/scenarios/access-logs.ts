@@ -89,4 +89,30 @@ export const accessLogs: Scenario[] = [
     routes: [forward("/a")],
     lines: ["http 127.0.0.1 0"],
   },
+  {
+    name: "omit_empty_values leaves no dash in a line",
+    log: {
+      log_format: {
+        ...textLog("[%REQ(X-NONE)%] %RESPONSE_FLAGS% %RESPONSE_CODE%").log_format,
+        omit_empty_values: true,
+      },
+    },
+    lines: ["[] - 200"],
+  },
+  {
+    name: "omit_empty_values leaves no null in JSON",
+    log: {
+      log_format: {
+        omit_empty_values: true,
+        json_format: {
+          code: "%RESPONSE_CODE%",
+          none: "%REQ(X-NONE)%",
+          text: "[%REQ(X-NONE)%]",
+          inner: { none: "%REQ(X-NONE)%" },
+          list: ["%REQ(X-NONE)%", "%PROTOCOL%"],
+        },
+      },
+    },
+    lines: [{ code: 200, none: undefined, text: "[]", inner: undefined, list: ["HTTP/1.1"] }],
+  },
 ];

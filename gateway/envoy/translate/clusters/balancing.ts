@@ -1,7 +1,8 @@
 /** `lb_policy` with its options, or the `load_balancing_policy` that succeeds them. */
 import { extension } from "../reader/extension.ts";
-import type { Message } from "../reader/message.ts";
+import type { Message, Part } from "../reader/message.ts";
 import { TUNING } from "../reasons.ts";
+import type { Runtime } from "../runtime.ts";
 
 const POLICIES = ["ROUND_ROBIN", "LEAST_REQUEST", "RING_HASH", "RANDOM", "", "MAGLEV"] as const;
 const BALANCE = new Map([
@@ -12,14 +13,17 @@ const BALANCE = new Map([
   ["MAGLEV", "hash"],
 ]);
 
+const RAMPING = ["round_robin", "least_request"];
+
 export interface Balancing {
   balance: string | undefined;
   byLocality: boolean;
   panicThreshold: number | undefined;
   failsOnPanic: boolean;
+  slowStart: Part | undefined;
 }
 
-export function balancing(cluster: Message): Balancing {
+export function balancing(cluster: Message, runtime: Runtime): Balancing {
   const common = cluster.section("common_lb_config").named("CommonLbConfig");
   common.ignore(
     TUNING,
@@ -34,16 +38,28 @@ export function balancing(cluster: Message): Balancing {
   }
   const successor = typedPolicy(cluster);
   if (successor) cluster.ignore("load_balancing_policy takes its place", "lb_policy");
+  const balance = successor?.balance ?? BALANCE.get(cluster.word("lb_policy", POLICIES) ?? "");
+  const ramps = RAMPING.map((policy) => {
+    const options = cluster.section(`${policy}_lb_config`);
+    if (!successor && policy === (balance ?? "round_robin")) return options;
+    return void options.ignore("as in Envoy, it is for another lb_policy", "slow_start_config");
+  });
+  const options = successor?.options ?? ramps.find(Boolean);
   const panic = common.child("healthy_panic_threshold");
   return {
-    balance: successor?.balance ?? BALANCE.get(cluster.word("lb_policy", POLICIES) ?? ""),
+    balance,
+    slowStart: RAMPING.includes(balance ?? "round_robin")
+      ? slowStart(options?.child("slow_start_config"), runtime)
+      : undefined,
     byLocality: common.child("locality_weighted_lb_config") !== undefined || successor?.byLocality === true,
     panicThreshold: panic && Math.floor(panic.number("value") ?? 0),
     failsOnPanic: zones.flag("fail_traffic_on_panic") ?? false,
   };
 }
 
-function typedPolicy(cluster: Message): Pick<Balancing, "balance" | "byLocality"> | undefined {
+function typedPolicy(
+  cluster: Message,
+): { balance: string; byLocality: boolean; options: Message } | undefined {
   const [first, ...others] = cluster.section("load_balancing_policy").children("policies");
   for (const other of others) {
     other.note(undefined, "ignored: the first policy applies");
@@ -55,7 +71,18 @@ function typedPolicy(cluster: Message): Pick<Balancing, "balance" | "byLocality"
   if (balance === undefined) return refuse();
   readOptions(config);
   const holder = balance === "hash" ? config : config.section("locality_lb_config");
-  return { balance, byLocality: holder.child("locality_weighted_lb_config") !== undefined };
+  return { balance, options: config, byLocality: holder.child("locality_weighted_lb_config") !== undefined };
+}
+
+function slowStart(config: Message | undefined, runtime: Runtime): Part | undefined {
+  if (config === undefined) return undefined;
+  const least = config.named("SlowStartConfig").child("min_weight_percent");
+  const settings = config.yields({
+    window: config.duration("slow_start_window") ?? "0",
+    min_percent: least && (least.number("value") ?? 0),
+    aggression: runtime.number(config.child("aggression")),
+  });
+  return settings.window === "0" ? undefined : settings;
 }
 
 function readOptions(options: Message): void {

@@ -28,7 +28,10 @@ export function upstream(cluster: Message, name: string, context: Context): Part
 
   const dns = discovery(cluster);
   const tls = upstreamTls(cluster, context);
-  const { balance, byLocality, panicThreshold, failsOnPanic } = balancing(cluster);
+  const { balance, byLocality, panicThreshold, failsOnPanic, slowStart } = balancing(
+    cluster,
+    context.runtime,
+  );
   const { hosts, spillFactor } = hostsOf(cluster, {
     names: dns !== undefined,
     tls: tls !== undefined,
@@ -53,6 +56,7 @@ export function upstream(cluster: Message, name: string, context: Context): Part
     hosts,
     balance,
     hash_by: balance === "hash" ? "none" : undefined,
+    slow_start: slowStart,
     spill_factor: spills ? spillFactor : undefined,
     panic: panics ? { threshold, fail: failsOnPanic } : undefined,
     ...protocol,

@@ -47,13 +47,16 @@ function host(holder: Message, priority: number | undefined, { names, tls }: Opt
   }
   const endpoint = holder.require("endpoint").section("endpoint").named("Endpoint");
   const address = socketAddress(endpoint, { names });
+  const pipe = endpoint.section("address").child("pipe");
+  pipe?.ignore("only a listener sets permissions", "mode");
+  if (tls) pipe?.refuse(undefined, "weir speaks no TLS over a Unix socket");
   const healthPort = endpoint.section("health_check_config").count("port_value");
   const hostname = endpoint.text("hostname");
   const weight = holder.count("load_balancing_weight") ?? 1;
   // In weir's own files, 0 would drain the host.
   if (weight === 0) holder.refuse("load_balancing_weight", "must be at least 1, as in Envoy");
   return holder.yields({
-    address: `${tls ? "https://" : ""}${formatAddress(address)}`,
+    address: `${tls && !pipe ? "https://" : ""}${formatAddress(address)}`,
     weight,
     priority,
     hostname: hostname === address.host ? undefined : hostname,

@@ -29,7 +29,7 @@ export function accessLogs(manager: Message, context: Context): Part[] {
 function lineFormat(config: Message, { sources }: Context): Part {
   config.oneOf("log_format", "format", "json_format", "typed_json_format");
   const format = config.section("log_format").named("SubstitutionFormatString");
-  format.oneOf("text_format", "text_format_source", "json_format").onlyOff("omit_empty_values");
+  format.oneOf("text_format", "text_format_source", "json_format");
   format.ignore("a log file has no content type", "content_type");
   format.ignore("weir writes keys in the order given", "json_format_options");
   format.ignore("the commands that weir has need no extension", "formatters");
@@ -41,7 +41,7 @@ function lineFormat(config: Message, { sources }: Context): Part {
   const objects = [format.data("json_format"), config.data("json_format"), config.data("typed_json_format")];
   const json = objects.find(Boolean);
   if (isSection(json)) format.ledger.origins.set(json, keyOfJson(config, format));
-  return { format: texts.find(Boolean), json };
+  return { format: texts.find(Boolean), json, omit_empty: format.flag("omit_empty_values") || undefined };
 }
 
 function keyOfJson(config: Message, format: Message): KeyPath {

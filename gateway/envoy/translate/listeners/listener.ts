@@ -1,6 +1,6 @@
 /** A listener and its filter chains. Chains differ by server name only, and share the listener's settings. */
 import { isDeepStrictEqual } from "node:util";
-import { listenAddress, noteSocketOptions } from "../address.ts";
+import { listenAddress, noteSocketOptions, socketMode } from "../address.ts";
 import { type Context, unlessEmpty } from "../context.ts";
 import { extension } from "../reader/extension.ts";
 import type { Message, Part } from "../reader/message.ts";
@@ -62,8 +62,8 @@ export function listener(message: Message, context: Context): Served {
   const limits = unlessEmpty({ ...(first.settings.limits as Part), max_connections: maxConnections });
   const ordered = inPrecedence(chains.map((chain) => ({ owner: chain, names: chain.names })));
   return {
-    listeners: addresses.map((address, index) =>
-      message.yields({ name: index === 0 ? name : undefined, address, ...settings, limits }),
+    listeners: addresses.map((place, index) =>
+      message.yields({ name: index === 0 ? name : undefined, ...place, ...settings, limits }),
     ),
     routes: ordered.flatMap(({ owner: { routes, message: chain }, names }, index) => {
       if (chains.length === 1 || names.includes("*")) return routes;
@@ -75,11 +75,14 @@ export function listener(message: Message, context: Context): Served {
 }
 
 /** Envoy needs a socket for each family; in weir `[::]` serves both. */
-function addressesOf(listener: Message): string[] {
-  const all = [listener, ...listener.children("additional_addresses")].map(listenAddress);
-  return all.filter((address) => {
+function addressesOf(listener: Message): Part[] {
+  const all = [listener, ...listener.children("additional_addresses")].map((holder) => ({
+    address: listenAddress(holder),
+    socket_mode: socketMode(holder),
+  }));
+  return all.filter(({ address }) => {
     const port = /^0\.0\.0\.0:([1-9]\d*)$/.exec(address)?.[1];
-    return port === undefined || !all.includes(`[::]:${port}`);
+    return port === undefined || !all.some((other) => other.address === `[::]:${port}`);
   });
 }
 

@@ -161,10 +161,13 @@ function envoySettings(manager: Message, router: Message | undefined): Part {
   if (http1.flag("allow_absolute_url") === false)
     http1.refuse("allow_absolute_url", "weir supports only true here");
   const internal = manager.section("internal_address_config");
-  internal.ignore("weir has no Unix sockets", "unix_sockets");
   const ranges = internal.children("cidr_ranges").map((range) => {
     return `${range.require("address_prefix").text("address_prefix")}/${range.count("prefix_len") ?? 0}`;
   });
+  if (internal.flag("unix_sockets")) ranges.push("unix");
+  const scheme = manager.section("scheme_header_transformation");
+  // It asks for the scheme of the upstream connection, which weir always sends unless told another.
+  scheme.flag("match_upstream");
   const transformations = ["OVERWRITE", "APPEND_IF_ABSENT", "PASS_THROUGH"];
   return manager.yields({
     stat_prefix: manager.require("stat_prefix").text("stat_prefix"),
@@ -177,6 +180,7 @@ function envoySettings(manager: Message, router: Message | undefined): Part {
     always_set_request_id_in_response: manager.flag("always_set_request_id_in_response"),
     server_name: manager.text("server_name"),
     server_header: manager.word("server_header_transformation", transformations)?.toLowerCase(),
+    scheme: scheme.text("scheme_to_overwrite"),
     via: manager.text("via"),
     suppress_envoy_headers: router?.flag("suppress_envoy_headers"),
     accept_http_10: http1.flag("accept_http_10"),

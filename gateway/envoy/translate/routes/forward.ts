@@ -3,6 +3,7 @@ import { suggest } from "../../../config/suggest.ts";
 import { unlessEmpty } from "../context.ts";
 import type { Message, Part } from "../reader/message.ts";
 import { formatSize } from "../reader/scalars.ts";
+import { hashBy } from "./hash-policy.ts";
 import { type Edit, editsOf, fold } from "./header-edits.ts";
 import type { Scope } from "./level.ts";
 import { substitution } from "./matchers.ts";
@@ -143,30 +144,6 @@ function timeLimits(action: Message, { maxStreamDuration }: Scope): Part {
     grpc_offset: limits.duration("grpc_timeout_header_offset"),
   });
   return { timeout: "0", deadline: unlessEmpty(deadline) };
-}
-
-function hashBy(action: Message): string | undefined {
-  const [policy, ...others] = action.children("hash_policy");
-  for (const other of others) {
-    other.refuse(undefined, "weir hashes by one thing: a header, a cookie, a query parameter or the address");
-    other.settle();
-  }
-  if (policy === undefined) return undefined;
-  policy.named("HashPolicy").oneOf("header", "cookie", "query_parameter", "connection_properties");
-  policy.flag("terminal");
-  const cookie = policy.section("cookie");
-  cookie.forbid("weir hashes by a cookie, but does not set one", "ttl", "path", "attributes");
-  const names = {
-    header: policy.section("header").text("header_name"),
-    cookie: cookie.text("name"),
-    query: policy.section("query_parameter").text("name"),
-  };
-  if (policy.section("connection_properties").flag("source_ip")) return "ip";
-  if (names.header === ":path") return "path";
-  if (names.header === ":authority") return "header:host";
-  return Object.entries(names)
-    .find(([, name]) => name)
-    ?.join(":");
 }
 
 /** From the `upgrade_configs` of a route or a connection manager. */

@@ -47,6 +47,7 @@ export function retry(policy: Message | undefined): Part | undefined {
     on_headers: words.includes("retriable-headers") ? headers : undefined,
     if_headers: byName(headerTests(policy.children("retriable_request_headers"))),
     another_host: predicates.length > 0,
+    another_priority: attemptsPerPriority(policy.child("retry_priority")),
     per_try_timeout: policy.duration("per_try_timeout"),
     backoff: unlessEmpty({
       base: interval(backoff, "base_interval"),
@@ -63,6 +64,13 @@ export function hedges(level: Message): boolean | undefined {
   if (!policy.flag("hedge_on_per_try_timeout")) return false;
   policy.note("hedge_on_per_try_timeout", "weir hedges once per request");
   return true;
+}
+
+function attemptsPerPriority(holder: Message | undefined): number | undefined {
+  if (holder === undefined) return undefined;
+  const { type, config, refuse } = extension(holder);
+  if (type !== "PreviousPrioritiesConfig") return refuse();
+  return config.require("update_frequency").count("update_frequency");
 }
 
 /** Envoy rounds these up to a millisecond. */
