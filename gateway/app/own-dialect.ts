@@ -53,7 +53,11 @@ function dropProxyCredentials(headers: HeaderList): void {
 }
 
 /** An RFC 9457 problem, or its like in gRPC. It names no internal address. */
-function refusal({ status, headers }: Reply, cause: Cause, { id, grpc, upstream }: Exchange): Reply {
+function refusal(
+  { status, headers, body: given }: Reply,
+  cause: Cause,
+  { id, grpc, upstream }: Exchange,
+): Reply {
   const { proxyStatus } = CAUSES[cause];
   const title = titleOf(cause, upstream);
   headers.push("proxy-status", `weir; error=${proxyStatus}; details="${cause}"`);
@@ -64,6 +68,8 @@ function refusal({ status, headers }: Reply, cause: Cause, { id, grpc, upstream 
       headers: trailersOnly(headers, code, Buffer.from(`${cause}: ${title}`)),
     };
   }
+  setHeader(headers, "cache-control", "no-store");
+  if (Buffer.isBuffer(given) && given.length > 0) return fixedReply(status, headers, given);
   const body = JSON.stringify({
     type: `urn:weir:cause:${cause}`,
     title,
@@ -72,6 +78,5 @@ function refusal({ status, headers }: Reply, cause: Cause, { id, grpc, upstream 
     request_id: id,
   });
   setHeader(headers, "content-type", "application/problem+json");
-  setHeader(headers, "cache-control", "no-store");
   return fixedReply(status, headers, Buffer.from(`${body}\n`));
 }

@@ -2,7 +2,7 @@
  * The order of the pipeline. Each route's stages are composed once for each config,
  * so a route pays only for the policies that it uses.
  */
-import type { RouteConfig } from "../config/schema/route.ts";
+import { GUARDS, type GuardName, type RouteConfig } from "../config/schema/route.ts";
 import { type Call, chain, type Handler, type Policy } from "../core/call.ts";
 import { bodyLimit } from "../policies/body-limit.ts";
 import { cors } from "../policies/cors.ts";
@@ -40,15 +40,14 @@ export function pipeline(route: RouteConfig, options: StageOptions): Handler {
 /** The stages that may stop a request before it is answered. */
 function guards(route: RouteConfig, options: StageOptions): (Policy | false | undefined)[] {
   const widensCors = route.grpc_web && !options.rules.grpcWeb.literal;
-  const byName = {
+  const byName: Partial<Record<GuardName, Policy | false | undefined>> = {
     cors: route.cors && cors(widensCors ? corsForGrpcWeb(route.cors) : route.cors, options.cors),
     grpc_web: route.grpc_web === true && grpcWeb(options.rules.grpcWeb),
     rate_limit: admission(route, options),
     fault: route.fault && fault(route.fault, options.fault),
+    ...options.rules.moreGuards?.(route, { ...options.auth, send: sendAside(options) }),
   };
-  return [...new Set([...route.guard_order, "cors", "grpc_web", "rate_limit", "fault"] as const)].map(
-    (name) => byName[name],
-  );
+  return [...new Set([...route.guard_order, ...GUARDS])].map((name) => byName[name]);
 }
 
 /** Who may come in, and how often. */

@@ -1,7 +1,8 @@
 import type { Config } from "../config/schema/index.ts";
-import type { RouteConfig } from "../config/schema/route.ts";
+import type { GuardName, RouteConfig } from "../config/schema/route.ts";
 import type { ListenerConfig } from "../config/schema/server.ts";
 import type { Policy } from "../core/call.ts";
+import type { AuthOptions } from "../policies/auth/engine.ts";
 import { compress } from "../policies/compress/compress.ts";
 import type { CorsOptions } from "../policies/cors.ts";
 import type { GrpcWebOptions } from "../policies/grpc-web/grpc-web.ts";
@@ -38,6 +39,7 @@ export interface Rules {
 
   /** Places in the pipeline for stages that weir has none of. */
   beforeGuards?(route: RouteConfig): Policy | undefined;
+  moreGuards?(route: RouteConfig, options: AuthOptions): Partial<Record<GuardName, Policy | undefined>>;
   beforeRewrite?(route: RouteConfig): Policy | undefined;
   aroundUpstream?(route: RouteConfig, build: (route: RouteConfig) => UpstreamHandler): UpstreamHandler;
   aroundAttempt?(route: RouteConfig): UpstreamPolicy;

@@ -19,7 +19,7 @@ export function stageOptions(services: Services, rules: Rules, compileFormat: Fo
     caches: services.caches,
     middleware: services.middleware,
     authentication: services.auth,
-    auth: { clock, records, upstreams, names: services.names },
+    auth: { clock, records, heldBytes, upstreams, names: services.names },
     // Some stages are composed while a request runs, by when a reload may have brought other credentials.
     tokens: { sources: services.tokens.sources },
     abandoned: services.abandoned,

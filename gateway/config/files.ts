@@ -3,7 +3,7 @@ import { createPrivateKey, X509Certificate } from "node:crypto";
 import { resolve } from "node:path";
 import { createSecureContext } from "node:tls";
 import { ConfigError, type KeyPath, type Problem } from "./problems.ts";
-import { isKeyText, parsePublicKeys } from "./public-keys.ts";
+import { isKeyText, parseKeys } from "./public-keys.ts";
 import type { Config } from "./schema/index.ts";
 import { isPem } from "./schema/listener-tls.ts";
 import { decode } from "./source/decode.ts";
@@ -90,7 +90,7 @@ function unreadable(config: Config): Problem[] {
   // Many routes may name one file.
   const distinct = new Map(issuerKeys(config).map(({ key, text }) => [text, key]));
   const issuers = [...distinct].flatMap(([text, key]) => {
-    const failure = failureOf(() => parsePublicKeys(text));
+    const failure = failureOf(() => parseKeys(text));
     return failure ? { key, message: failure.message } : [];
   });
   return [...certificates, ...keys, ...issuers];

@@ -13,14 +13,19 @@ export function isKeyText(text: string): boolean {
   return /^\s*\{|-----BEGIN /.test(text);
 }
 
+export interface KeyKinds {
+  /** Shared secrets count too, although whoever can read one can sign with it. */
+  readonly secrets?: boolean;
+}
+
 /** From a JWK set, or from PEM keys and certificates. Members that cannot verify are left out (RFC 7517, section 5). */
-export function parsePublicKeys(text: string): JsonWebKey[] {
+export function parseKeys(text: string, { secrets }: KeyKinds = {}): JsonWebKey[] {
   if (text.includes("PRIVATE KEY-----")) throw new Error("holds a private key; give the public one");
   const members = /^\s*\{/.test(text) ? membersOf(text) : (text.match(PEM_BLOCK) ?? []).map(fromPem);
   if (members.some((member) => member.d !== undefined))
     throw new Error("holds a private key; give the public one");
   if (members.length > MAX_KEYS) throw new Error(`holds more than ${MAX_KEYS} keys`);
-  const keys = members.filter(canVerify);
+  const keys = members.filter((member) => canVerify(member) || (secrets && isSecret(member)));
   if (keys.length === 0)
     throw new Error(
       `holds no public key for signatures: EC, Ed25519, or RSA of ${MIN_RSA_BITS} bits or more`,
@@ -42,6 +47,10 @@ function fromPem(block: string): JsonWebKey {
   } catch {
     throw new Error("holds a PEM block that is damaged, or is no public key");
   }
+}
+
+function isSecret({ kty, k }: JsonWebKey): boolean {
+  return kty === "oct" && typeof k === "string" && Buffer.from(k, "base64url").length > 0;
 }
 
 function canVerify(member: JsonWebKey): boolean {

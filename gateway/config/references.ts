@@ -24,6 +24,8 @@ const UPSTREAM_REFERENCES = [
   "routes.*.mirror.*.compare.baseline",
   "routes.*.fallback.*.upstream",
   "routes.*.auth.forward.upstream",
+  "routes.*.ext_authz.*.upstream",
+  "routes.*.jwt_authn.*.providers.NAME.remote.upstream",
 ];
 export const PARAMETER_USES = [
   "rewrite.path",

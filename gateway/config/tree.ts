@@ -23,15 +23,20 @@ export function valueAt(root: unknown, key: KeyPath): unknown {
   return key.reduce(child, root);
 }
 
-/** Every value at a dotted pattern, in which `*` is each item of a list: `routes.*.upstream`. */
+/** Every value at a dotted pattern, in which `*` is each item of a list and `NAME` each of a map: `routes.*.upstream`. */
 export function findAll(root: unknown, pattern: string, rootKey: KeyPath = []): Found[] {
   let found: Found[] = [{ key: rootKey, value: root }];
   for (const step of pattern.split(".")) {
     found = found.flatMap(({ key, value }): Found[] => {
-      if (step !== "*") {
+      if (step !== "*" && step !== "NAME") {
         const inner = child(value, step);
         return inner === undefined ? [] : [{ key: [...key, step], value: inner }];
       }
+      if (step === "NAME")
+        return Object.entries(isSection(value) ? value : {}).map(([name, inner]) => ({
+          key: [...key, name],
+          value: inner,
+        }));
       return Array.isArray(value) ? value.map((item, index) => ({ key: [...key, index], value: item })) : [];
     });
   }

@@ -114,10 +114,14 @@ export interface MiddlewareRun {
 
 /** What a route's `auth` made of a request. */
 export interface AuthRecord {
-  readonly method: "jwt" | "api_key" | "forward";
+  readonly method: "jwt" | "api_key" | "forward" | "rules";
   readonly refusal?: Cause | undefined;
   /** Why it was refused. Never shown to clients. */
   readonly reason?: string;
+  /** The refusal in one word, for a log in another proxy's format. */
+  readonly detail?: string | undefined;
+  /** The upstream that a refused request was bound for. */
+  readonly shielded?: string | undefined;
   /** A digest, equal for requests that may share a reply. Undefined if nothing tells callers apart. */
   readonly identity?: string | undefined;
 }
@@ -213,5 +217,7 @@ export interface Copy {
 /** Attempts that a request set off but that outlived it, such as the refresh of a stale reply. */
 export interface BackgroundFetch {
   readonly exchange: Exchange;
+  /** Set if they are not attempts at the request itself, but at a question about it. */
+  readonly method?: string;
   readonly attempts: readonly Attempt[];
 }

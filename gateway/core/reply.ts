@@ -11,7 +11,7 @@ export interface Reply {
   /** This reply's own list: stages on the way back edit it in place. */
   readonly headers: HeaderList;
   readonly body: Buffer | ReplyBody | Tunnel;
-  /** Set on the gateway's own failures, which get their body only when they reach the client. */
+  /** Set on the gateway's own failures, which get a body when they reach the client, unless they bring one. */
   readonly cause: Cause | undefined;
   /** The attempt that this reply came from, if one was made. */
   readonly attempt: Attempt | undefined;

@@ -10,6 +10,9 @@ export interface Guard {
 
 export function guardOf({
   auth,
+  jwt_authn,
+  ext_authz,
+  rbac,
   rate_limit,
   refuse,
   respond,
@@ -18,7 +21,7 @@ export function guardOf({
 }: RouteConfig): Guard | undefined {
   const limits = rate_limit.filter(({ dry_run }) => !dry_run);
   const onlyLimits =
-    auth === undefined &&
+    (auth ?? jwt_authn ?? ext_authz ?? rbac) === undefined &&
     !max_request_body &&
     !middleware?.length &&
     refuse === undefined &&

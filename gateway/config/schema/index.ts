@@ -4,6 +4,7 @@ import { createHash } from "node:crypto";
 import { z } from "zod";
 import { formatAddress } from "./addresses.ts";
 import { cacheStore } from "./cache.ts";
+import { ENVOY_GUARDS } from "./envoy-guards.ts";
 import { atMostOne } from "./match.ts";
 import { limitStore } from "./rate-limit.ts";
 import { type RouteConfig, route } from "./route.ts";
@@ -28,7 +29,18 @@ const file = z
     limit_store: limitStore.optional().describe("Where limits marked `shared` keep their buckets."),
     ...telemetryKeys,
   })
-  .superRefine(atMostOne("listen", "listeners"));
+  .superRefine(atMostOne("listen", "listeners"))
+  .superRefine(({ rules, routes }, context) => {
+    // Nothing would run them, and the route would stand open.
+    for (const [index, each] of rules === "envoy" ? [] : routes.entries()) {
+      for (const key of ENVOY_GUARDS.filter((guard) => each[guard] !== undefined))
+        context.addIssue({
+          code: "custom",
+          path: ["routes", index, key],
+          message: 'needs "rules: envoy"; under weir\'s own rules, use "auth"',
+        });
+    }
+  });
 
 type File = z.output<typeof file>;
 

@@ -4,6 +4,7 @@ import { cache } from "./cache.ts";
 import { compress } from "./compress.ts";
 import { cors } from "./cors.ts";
 import { deadline, grpcTimeout } from "./deadlines.ts";
+import { ENVOY_GUARDS, envoyGuardKeys } from "./envoy-guards.ts";
 import { fallback } from "./fallback.ts";
 import { fault } from "./fault.ts";
 import { hashBy } from "./hash-by.ts";
@@ -84,7 +85,7 @@ const redirect = z
 const RATE = /^(?<requests>\d+)\s*r?\s*(?:\/|per )\s*(?<per>.+)$/;
 
 const ACTIONS = ["upstream", "split", "upstream_header", "redirect", "respond", "refuse"] as const;
-const GUARDS = ["cors", "grpc_web", "rate_limit", "fault"] as const;
+export const GUARDS = ["cors", "grpc_web", "rate_limit", "fault", ...ENVOY_GUARDS] as const;
 
 export const route = z
   .strictObject({
@@ -180,10 +181,13 @@ export const route = z
     cors: cors.optional().describe("Answer browsers' preflights, and mark replies as readable."),
     grpc_web: flag.optional().describe("Translate browsers' gRPC-Web calls into gRPC."),
     fault: fault.optional().describe("Delay or fail requests on purpose, to test their senders."),
+    ...envoyGuardKeys,
     guard_order: list(choice(GUARDS))
       .prefault([])
       .meta(ENVOY_ONLY)
-      .describe("Guards to run first; the rest follow as `cors`, `grpc_web`, `rate_limit`, `fault`."),
+      .describe(
+        "Guards to run first; the rest follow as `cors`, `grpc_web`, `rate_limit`, `fault`, then the three above.",
+      ),
     websocket: flag.optional().describe("Allow WebSockets; as the listener says unless given."),
     attempt_count: list(choice(["request", "response"]))
       .optional()
@@ -203,6 +207,7 @@ export const route = z
     "needs one of upstream, split, redirect, respond",
   );
 
+export type GuardName = (typeof GUARDS)[number];
 export type RewriteConfig = z.output<typeof rewrite>;
 export type RedirectConfig = z.output<typeof redirect>;
 export type RouteConfig = z.output<typeof route> & {

@@ -128,6 +128,9 @@ export class Tallies {
     if (cause === "client_timeout" || cause === "idle_timeout") listener.timeouts++;
     if (upstream !== undefined)
       this.#forwarded(upstream, exchange.attempts, cause, exchange.answeredBy, code);
+    // Envoy counts a service's denial among the replies of the route's cluster.
+    if (upstream !== undefined && exchange.auth?.detail === "ext_authz_denied")
+      this.clusters.of(upstream).codes.of(code).count++;
     if (limits !== undefined) this.#limited(limits);
   }
 

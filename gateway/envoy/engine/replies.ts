@@ -90,7 +90,8 @@ function textOf({ status, attempt }: Reply, cause: Cause, { target, authority, a
 /** Gives its final form to a reply that no upstream made: a failure, a redirect or a direct response. */
 export function localReply(reply: Reply, { exchange }: Call): Reply {
   const { cause } = reply;
-  const body = cause === undefined ? reply.body : Buffer.from(textOf(reply, cause, exchange));
+  const bringsBody = cause === undefined || (Buffer.isBuffer(reply.body) && reply.body.length > 0);
+  const body = bringsBody ? reply.body : Buffer.from(textOf(reply, cause, exchange));
   if (!Buffer.isBuffer(body)) return reply;
   const status = envoyStatus(reply);
   const headers = [...reply.headers];

@@ -103,7 +103,7 @@ function constant(value: Value): Reader {
 }
 
 const upstreamHost = plain((exchange) => last(exchange)?.host);
-const cluster = plain(({ upstream }) => upstream);
+const cluster = plain(({ upstream, auth }) => (auth?.refusal ? auth.shielded : upstream));
 
 export const COMMANDS: Readonly<Record<string, Command>> = {
   REQ: header(requestHeader),

@@ -15,6 +15,7 @@ export const FLAG_NAMES = {
   DI: "DelayInjected",
   FI: "FaultInjected",
   RL: "RateLimited",
+  UAEX: "UnauthorizedExternalService",
   DC: "DownstreamConnectionTermination",
   SI: "StreamIdleTimeout",
   DPE: "DownstreamProtocolError",
@@ -85,7 +86,12 @@ export function isStreamReset(attempt: Attempt | undefined): boolean {
 }
 
 /** Envoy tells apart some endings that are one cause to weir. An unparsed request has no target. */
-function endingOf({ target, authority, headers, attempts, answeredBy }: Exchange, cause: Cause): Ending {
+function endingOf(
+  { target, authority, headers, attempts, answeredBy, auth }: Exchange,
+  cause: Cause,
+): Ending {
+  if (auth?.detail !== undefined && auth.refusal === cause)
+    return [auth.method === "forward" ? "UAEX" : undefined, auth.detail];
   const detail = attempts.at(-1)?.detail ?? "";
   if (cause === "bad_request" && target.includes("#")) return ENDINGS.ambiguous_path;
   if (cause === "bad_request" && target !== "" && authority === "") return [undefined, "missing_host_header"];

@@ -30,10 +30,11 @@ export function authenticate(
       names.name(exchange);
     }
     if ("refusal" in verdict) {
-      exchange.auth = { method, refusal: verdict.refusal.cause, reason: verdict.reason };
+      const { refusal, reason, detail } = verdict;
+      exchange.auth = { method, refusal: refusal.cause, reason, detail, shielded: exchange.upstream };
       // Or metrics and findings would blame the route's own upstream.
-      if (verdict.refusal.cause === "auth_unavailable") exchange.upstream = verdict.upstream;
-      return verdict.refusal;
+      if (refusal.cause === "auth_unavailable") exchange.upstream = verdict.upstream;
+      return refusal;
     }
 
     const { request, identity } = verdict;
@@ -41,6 +42,7 @@ export function authenticate(
     const headers = [...withoutHeaders(request.headers, identityHeaders), ...verdict.identityHeaders];
     const reply = await next({ ...call, request: { ...request, headers } });
     reply.headers.push(...verdict.replyHeaders);
+    verdict.editReply?.(reply.headers);
     return reply;
   };
 }

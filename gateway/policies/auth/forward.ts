@@ -1,7 +1,7 @@
 import { type ForwardConfig, identityHeadersOf } from "../../config/schema/auth.ts";
 import type { Call } from "../../core/call.ts";
 import { getHeader, type HeaderList, headerLines, headerPairs } from "../../core/headers.ts";
-import { failure, retryAfter } from "../../core/reply.ts";
+import { EMPTY, failure, retryAfter } from "../../core/reply.ts";
 import { foldHeaderName } from "../../routing/fields.ts";
 import { canonical, climbs, splitTarget } from "../../routing/paths.ts";
 import type { Answer, Ask } from "./ask.ts";
@@ -15,6 +15,15 @@ const ALWAYS_SENT = ["x-forwarded-for", "x-forwarded-proto", "x-request-id"];
 /** Refusals that reach the client under their own status, with the headers that make sense of them. */
 const PASSED_STATUSES = [301, 302, 303, 307, 308, 401, 403, 429];
 const REFUSAL_HEADERS = ["location", "www-authenticate", "set-cookie", "retry-after"];
+/** With a longer body, or none, the client gets weir's own. */
+const MAX_REFUSAL_BYTES = 64 * 1024;
+const BODY_HEADERS = [
+  "content-type",
+  "content-encoding",
+  "content-language",
+  "content-security-policy",
+  "x-content-type-options",
+];
 
 /** Asks a service about each request, without its body. Only a 2xx lets the request pass. */
 export function forward(config: ForwardConfig, ask: Ask): Authenticator {
@@ -31,9 +40,12 @@ export function forward(config: ForwardConfig, ask: Ask): Authenticator {
       method: "GET",
       target: path,
       headers: describe(call, shown),
+      hostHeader: "own",
       body: undefined,
+      keeps: (status) => (PASSED_STATUSES.includes(status) ? MAX_REFUSAL_BYTES : 0),
     });
-    if (answer.cause !== undefined || answer.status >= 500) {
+    // The status of a refusal stands, even if its body breaks off.
+    if (answer.status >= 500 || (answer.cause !== undefined && !PASSED_STATUSES.includes(answer.status))) {
       const refusal = failure("auth_unavailable", retryAfter(0));
       return { refusal, reason: reasonOf(answer, config), upstream: config.upstream };
     }
@@ -72,12 +84,11 @@ function describe({ request, exchange }: Call, shown: ReadonlySet<string> | unde
 }
 
 function denial(answer: Answer, config: ForwardConfig): Refused {
-  const refusal = failure(
-    "auth_denied",
-    only(answer.headers, new Set([...REFUSAL_HEADERS, ...config.reply_headers])),
-  );
+  const { body = EMPTY } = answer;
+  const names = [...REFUSAL_HEADERS, ...config.reply_headers, ...(body.length > 0 ? BODY_HEADERS : [])];
+  const refusal = failure("auth_denied", only(answer.headers, new Set(names)));
   const status = PASSED_STATUSES.includes(answer.status) ? answer.status : refusal.status;
-  return { refusal: { ...refusal, status }, reason: reasonOf(answer, config) };
+  return { refusal: { ...refusal, status, body }, reason: reasonOf(answer, config) };
 }
 
 function reasonOf({ status, cause }: Answer, { upstream }: ForwardConfig): string {

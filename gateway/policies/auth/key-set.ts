@@ -1,6 +1,6 @@
 import type { JsonWebKey } from "node:crypto";
 import { type CryptoKey, createLocalJWKSet, errors, type JWSHeaderParameters } from "jose";
-import { parsePublicKeys } from "../../config/public-keys.ts";
+import { type KeyKinds, parseKeys } from "../../config/public-keys.ts";
 import type { Cancellation } from "../../core/cancellation.ts";
 
 /** Where a verifier gets its keys. */
@@ -13,22 +13,27 @@ export interface KeySource {
 
 type Finder = (header: JWSHeaderParameters) => Promise<CryptoKey>;
 
-/** An issuer's public keys at one time. */
+/** An issuer's keys at one time. */
 export class KeySet {
   readonly members: readonly JsonWebKey[];
   readonly #all: Finder;
   readonly #unnamed: Finder;
 
   /** Throws unless the text holds a key. */
-  constructor(text: string) {
-    const keys = parsePublicKeys(text);
-    this.members = keys;
+  constructor(text: string, kinds?: KeyKinds) {
+    this.members = parseKeys(text, kinds);
+    const keys = this.members.filter(({ kty }) => kty !== "oct");
     this.#all = createLocalJWKSet({ keys });
     this.#unnamed = createLocalJWKSet({ keys: keys.filter(({ kid }) => kid === undefined) });
   }
 
   /** The keys that may have signed a token. One without an id, as from PEM, may go by any. */
-  async candidates({ alg, kid }: JWSHeaderParameters): Promise<CryptoKey[]> {
+  async candidates({ alg, kid }: JWSHeaderParameters): Promise<(CryptoKey | Uint8Array)[]> {
+    if (alg?.startsWith("HS")) {
+      return this.members
+        .filter((key) => key.kty === "oct" && (key.alg ?? alg) === alg && (!kid || (key.kid ?? kid) === kid))
+        .map(({ k = "" }) => Buffer.from(k, "base64url"));
+    }
     const named = await allOf(this.#all({ alg, kid }));
     return named.length > 0 ? named : allOf(this.#unnamed({ alg }));
   }

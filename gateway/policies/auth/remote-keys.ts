@@ -20,6 +20,21 @@ export interface RemoteKeysOptions {
   readonly events: Events;
 }
 
+export interface FetchRules {
+  parse(text: string): KeySet;
+  readonly fetchMs: number;
+  readonly cooldownMs: number;
+  /** It fetches only when `refresh` is called. */
+  readonly onDemand: boolean;
+}
+
+const AHEAD_OF_NEED: FetchRules = {
+  parse: (text) => new KeySet(text),
+  fetchMs: FETCH_MS,
+  cooldownMs: COOLDOWN_MS,
+  onDemand: false,
+};
+
 /** The keys that an issuer publishes. There is one fetch at a time, and only a good set replaces the last. */
 export class RemoteKeys implements KeySource {
   keys: KeySet | undefined;
@@ -29,6 +44,7 @@ export class RemoteKeys implements KeySource {
   readonly #issuer: string;
   readonly #download: Download;
   readonly #options: RemoteKeysOptions;
+  readonly #rules: FetchRules;
   readonly #waiters = new Set<() => void>();
   #fetching: AbortController | undefined;
   #coolsAt = -Infinity;
@@ -36,7 +52,8 @@ export class RemoteKeys implements KeySource {
   #retired = false;
 
   /** `issuer` is what events call it. */
-  constructor(issuer: string, download: Download, options: RemoteKeysOptions) {
+  constructor(issuer: string, download: Download, options: RemoteKeysOptions, rules = AHEAD_OF_NEED) {
+    this.#rules = rules;
     this.#issuer = issuer;
     this.#download = download;
     this.#options = options;
@@ -73,20 +90,21 @@ export class RemoteKeys implements KeySource {
   async #fetch(): Promise<void> {
     if (this.#fetching !== undefined) return;
     const { clock } = this.#options;
+    const { parse, fetchMs, cooldownMs, onDemand } = this.#rules;
     const fetching = new AbortController();
-    const limit = timeLimit(clock, FETCH_MS, () => fetching.abort(`no reply within ${FETCH_MS} ms`));
+    const limit = timeLimit(clock, fetchMs, () => fetching.abort(`no reply within ${fetchMs} ms`));
     this.#fetching = fetching;
     this.#next?.cancel();
     try {
-      this.#accept(new KeySet(await this.#download(fetching.signal)));
+      this.#accept(parse(await this.#download(fetching.signal)));
     } catch (error) {
       const { code, message } = error as NodeJS.ErrnoException;
       this.#fail(fetching.signal.reason ?? code ?? message);
     }
     limit.cancel();
     this.#fetching = undefined;
-    this.#coolsAt = clock.now() + COOLDOWN_MS;
-    if (!this.#retired)
+    this.#coolsAt = clock.now() + cooldownMs;
+    if (!this.#retired && !onDemand)
       this.#next = clock.after(this.failing ? RETRY_MS : REFRESH_MS, () => this.start(), true);
     for (const resolve of this.#waiters) resolve();
     this.#waiters.clear();

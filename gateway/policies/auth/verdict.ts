@@ -11,12 +11,16 @@ export interface Allowed {
   /** What the upstream is told of the caller. */
   readonly identityHeaders: HeaderList;
   readonly replyHeaders: HeaderList;
+  /** For changes to the reply's headers that are more than additions. */
+  editReply?(headers: HeaderList): void;
 }
 
 export interface Refused {
   readonly refusal: Reply;
   /** For the log, and never for the client. It quotes nothing that the client sent. */
   readonly reason: string;
+  /** As `AuthRecord.detail`. */
+  readonly detail?: string;
   /** Set if the caller is known, and lacks a right. */
   readonly principal?: string | undefined;
   /** The upstream whose failure left the request unchecked. */

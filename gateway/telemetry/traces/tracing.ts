@@ -36,8 +36,10 @@ export class Tracing {
     this.#sources = sources;
     exchanges.subscribe((exchange) => this.#onExchange(exchange));
     copies.subscribe((copy) => this.#onBackground(copy.exchange, (trace) => copySpans(copy, trace)));
-    backgroundFetches.subscribe(({ exchange, attempts }) =>
-      this.#onBackground(exchange, (trace) => attemptSpans(exchange, trace, attempts)),
+    backgroundFetches.subscribe(({ exchange, method, attempts }) =>
+      this.#onBackground(exchange, (trace) =>
+        attemptSpans(method ? { ...exchange, method, grpc: undefined } : exchange, trace, attempts),
+      ),
     );
   }
 
