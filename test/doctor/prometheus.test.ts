@@ -35,12 +35,14 @@ describeWith(["prometheus", "prometheus-alertmanager"], "doctor", (programs) => 
     alertmanagers: string[],
     rule_files: string[],
   ) {
-    const running = run(programs.prometheus, {
+    const config = {
       global: { scrape_interval: "500ms", evaluation_interval: "500ms" },
       rule_files,
       alerting: { alertmanagers: [{ static_configs: [{ targets: alertmanagers }] }] },
       scrape_configs: [{ job_name, static_configs: [{ targets: [target] }] }],
-    });
+    };
+    // Debian's default is one folder for the whole machine.
+    const running = run(programs.prometheus, config, "--storage.tsdb.path=data");
     await running.printed(/Server is ready/);
     return running.printed(LISTENING);
   }
