@@ -32,7 +32,7 @@ interface DiffOptions extends AdminOptions, Thresholds {
 }
 
 export function registerDiff(program: Command): void {
-  adminCommand(program, "diff", diff)
+  adminCommand(program, "diff", diff, reportNoAnswer)
     .description("show how staging's replies differ from production's, and exit 1 unless they agree")
     .option("--max-mismatch <percent>", "the share of replies that may differ", parsePercent, 1)
     .option("--min-samples <count>", "the comparisons that each route needs", parseCount, 100)
@@ -76,6 +76,13 @@ async function diff(fleet: Fleet, options: DiffOptions): Promise<void> {
   ];
   if (reasonsOf(checks).length > 0) process.exitCode = 1;
   console.log(render(fleet, mirrors, checks, options));
+}
+
+/** CI shows the report, and takes a missing one for a broken job, or for no tests at all. */
+function reportNoAnswer(reasons: readonly string[], options: DiffOptions): void {
+  if (options.format === "markdown") console.log(reportMarkdown([], reasons, options, undefined));
+  if (options.format === "junit")
+    console.log(reportJunit([{ subject: "gateway", name: "answers", failure: reasons.join("; ") }]));
 }
 
 async function reset(fleet: Fleet, query: URLSearchParams, { json }: DiffOptions): Promise<void> {

@@ -141,3 +141,14 @@ it("weir diff judges the sum of the replicas, and fails for one that does not an
   await run(["diff", "--reset"], ...all).ended;
   for (const weir of all) await weir.report(0);
 });
+
+it("weir diff still gives CI a report if no gateway answers", async () => {
+  const [a, b] = [await deadAddress(), await deadAddress()];
+  const [one, two] = await Promise.all([
+    run(["diff", "--format", "junit"], a).ended,
+    run(["diff", "--format", "markdown"], a, b).ended,
+  ]);
+  expect([one.status, two.status]).toEqual([1, 1]);
+  expect(one.stdout).toContain(`<failure message="no gateway at http://${a}`);
+  expect(two.stdout).toMatch(new RegExp(`^## weir diff: failed.*${a} did not answer.*${b} did not`, "s"));
+});

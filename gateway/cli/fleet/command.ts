@@ -11,11 +11,15 @@ export interface AdminOptions {
   json?: boolean;
 }
 
-/** Adds a command with `--admin` and `--json`. An `AdminError`, or a replica that fails, is printed, and exits 1. */
+/**
+ * Adds a command with `--admin` and `--json`. An `AdminError`, or a replica that fails, is printed, and exits 1.
+ * `onError` is for a command whose output is due even then.
+ */
 export function adminCommand<Options extends AdminOptions>(
   program: Command,
   name: string,
   run: (fleet: Fleet, options: Options, ...operands: string[]) => Promise<void>,
+  onError?: (messages: readonly string[], options: Options) => void,
 ): Command {
   const command = program
     .command(name)
@@ -34,16 +38,18 @@ export function adminCommand<Options extends AdminOptions>(
     .option("--json", "print JSON");
   return command.action(async () => {
     const options = command.opts<Options>();
-    const errors: string[] = [];
+    let fatal: string | undefined;
     let fleet: Fleet | undefined;
     try {
       fleet = await discover(options.admin);
       await run(fleet, options, ...command.args);
     } catch (error) {
       if (!(error instanceof AdminError)) throw error;
-      errors.push(error.message);
+      fatal = error.message;
     }
-    for (const message of [...(fleet?.failures.map(describeFailure) ?? []), ...errors]) {
+    const messages = (fleet?.failures.map(describeFailure) ?? []).concat(fatal ?? []);
+    if (fatal !== undefined) onError?.(messages, options);
+    for (const message of messages) {
       console.error(`error: ${inert(message)}`);
       process.exitCode = 1;
     }
