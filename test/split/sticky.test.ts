@@ -97,7 +97,7 @@ describe("set_cookie", () => {
     "keeps a new client on its first host, by the %s's hash_by",
     async (level) => {
       const hosts = await Promise.all(["a", "b", "c"].map((name) => version(name)));
-      const set_cookie = { lifetime: "1h", path: "/shop", attributes: "Secure" };
+      const set_cookie = { lifetime: "365d", path: "/shop", attributes: "Secure" };
       const hash_by = { by: "cookie:h", set_cookie };
       const weir = await proxyTo(hosts, {
         upstream: { balance: "hash", ...(level === "upstream" && { hash_by }) },
@@ -105,7 +105,7 @@ describe("set_cookie", () => {
       });
       for (let client = 0; client < 10; client++) {
         const first = await weir.send();
-        expect(first.headers["set-cookie"][0]).toMatch(/^h=[\w-]+; Max-Age=3600; Path=\/shop; Secure$/);
+        expect(first.headers["set-cookie"][0]).toMatch(/^h=[\w-]+; Max-Age=31536000; Path=\/shop; Secure$/);
         expect((await weir.send("/", { headers: { cookie: cookieOf(first) } })).text).toBe(first.text);
       }
     },
@@ -163,6 +163,7 @@ describe("set_cookie", () => {
     [{ by: "cookie:v", set_cookie: { path: "/a; Secure" } }, /path: expected a path/],
     [{ by: "cookie:v", set_cookie: { attributes: "a=b\r\nx: y" } }, /expected one attribute/],
     [{ by: "cookie:v", set_cookie: { attributes: "Max-Age=5" } }, /"lifetime"/],
+    [{ by: "cookie:v", set_cookie: { lifetime: "401d" } }, /the most allowed, 400d/],
     ["body", /split_by: expected ip, path/],
   ])("refuses %j", (split_by, message) => {
     const upstreams = { app: { hosts: ["127.0.0.1:1"] } };
@@ -170,4 +171,28 @@ describe("set_cookie", () => {
       message,
     );
   });
+});
+
+it.each([
+  ["upstreams", "b"],
+  ["shares of one upstream", "a"],
+])("the cache keeps the replies of two %s apart", async (_, second) => {
+  const app = await backend((reply, { headers }) =>
+    reply.writeHead(200, { "cache-control": "public, max-age=60" }).end(headers["x-version"]),
+  );
+  const split = ["a", second].map((upstream, nth) => ({
+    upstream,
+    weight: 1,
+    request_headers: { set: { "x-version": `v${nth}` } },
+    response_headers: { set: { "x-share": `v${nth}` } },
+  }));
+  const weir = await gateway({
+    upstreams: { a: { hosts: [app.address] }, b: { hosts: [app.address] } },
+    routes: [{ split, split_by: "header:x-lot", cache: true }],
+  });
+  for (let group = 0; group < 12; group++) {
+    const { text, headers } = await weir.send("/", { headers: { "x-lot": `${group}`.repeat(3) } });
+    expect(text).toBe(headers["x-share"]);
+  }
+  expect(app.seen).toHaveLength(2);
 });

@@ -1,7 +1,7 @@
 /** What keeps a client on one host, or on one upstream of a split. */
 import { z } from "zod";
 import { headerName } from "./http.ts";
-import { duration, flag, list, scalar, shorthand, switchable } from "./values.ts";
+import { durationUpTo, flag, list, scalar, shorthand, switchable } from "./values.ts";
 
 export type KeySource = "ip" | "path" | "none" | `${"header" | "cookie" | "query"}:${string}`;
 
@@ -30,8 +30,13 @@ const attribute = scalar("an attribute", (text) => {
   throw new Error(`expected one attribute, such as Secure or SameSite=Lax, got "${text}"`);
 });
 
+/** Browsers cut a longer life down to this. */
+const MAX_COOKIE_DAYS = 400;
+
 const setCookie = z.strictObject({
-  lifetime: duration.prefault(0).describe("How long the client keeps it; 0 is until the browser closes."),
+  lifetime: durationUpTo(MAX_COOKIE_DAYS)
+    .prefault(0)
+    .describe("How long the client keeps it; 0 is until the browser closes."),
   path: cookiePath.prefault("/").describe("The paths that it is sent to; empty leaves that to the client."),
   attributes: list(attribute)
     .prefault(["HttpOnly", "SameSite=Lax"])

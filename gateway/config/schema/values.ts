@@ -51,14 +51,15 @@ export const flag = scalar("true or false", (text) => {
   throw new Error(`expected true or false, got "${text}"`);
 });
 
-const MS_PER: Record<string, number> = { ms: 1, s: 1e3, m: 6e4, h: 3.6e6, d: 8.64e7 };
+const DAY_MS = 8.64e7;
+const MS_PER: Record<string, number> = { ms: 1, s: 1e3, m: 6e4, h: 3.6e6, d: DAY_MS };
 /** Node's timers overflow at 24.8 days. */
-const MAX_DURATION_MS = 24 * 8.64e7;
+const MAX_TIMER_DAYS = 24;
 
 const UNIT_WORDS =
   /(?<![a-z])(?:(ms)ecs?|(m)illi(s)econds?|(s)ec(?:ond)?s?|(m)in(?:ute)?s?|(h)(?:ou)?rs?|(d)ays?)(?![a-z])/g;
 
-function parseDuration(text: string): number {
+function parseDuration(text: string, maxDays = MAX_TIMER_DAYS): number {
   if (text === "0") return 0;
   if (DECIMAL.test(text)) throw new Error(`"${text}" has no unit: write ${text}s or ${text}ms`);
   const part = /(\d+\.?\d*|\.\d+)\s*(ms|s|m|h|d)\s*/g;
@@ -68,12 +69,17 @@ function parseDuration(text: string): number {
   }
   let ms = 0;
   for (const [, amount, unit = ""] of lower.matchAll(part)) ms += Number(amount) * (MS_PER[unit] ?? 0);
-  if (ms > MAX_DURATION_MS) throw new Error(`"${text}" is longer than the most allowed, 24d`);
+  if (ms > maxDays * DAY_MS) throw new Error(`"${text}" is longer than the most allowed, ${maxDays}d`);
   return Math.round(ms * 1000) / 1000;
 }
 
 /** Milliseconds, where 0 turns the timer off. */
-export const duration = scalar("a duration", parseDuration);
+export const duration = scalar("a duration", (text) => parseDuration(text));
+
+/** Milliseconds that set no timer, and so may be longer. */
+export function durationUpTo(days: number) {
+  return scalar("a duration", (text) => parseDuration(text, days));
+}
 
 export const positiveDuration = scalar("a duration", (text) => {
   const ms = parseDuration(text);

@@ -67,7 +67,10 @@ export function urlOf(authority: string, target: string): string {
 }
 
 /** Undefined for a request that the cache must stay out of. */
-export function lookupOf({ exchange, request, upstream }: UpstreamCall, scope: Scope): Lookup | undefined {
+export function lookupOf(
+  { exchange, request, upstream, share }: UpstreamCall,
+  scope: Scope,
+): Lookup | undefined {
   if (request.body !== undefined || request.upgrade !== undefined) return undefined;
   const { auth } = exchange;
   // It was let in for reasons that weir cannot see, and that may not hold for the next request.
@@ -98,7 +101,7 @@ export function lookupOf({ exchange, request, upstream }: UpstreamCall, scope: S
   // Hosts may tell spellings apart, so the key has both targets byte for byte.
   const where = [exchange.scheme, urlOf(exchange.authority, ""), exchange.target, request.target];
   // No part can hold a line break, so no two requests can be made to spell the same key.
-  const key = [scope.id, upstream.name, ...where, who, ...context.sort()].join("\n");
+  const key = [scope.id, upstream.name, share, ...where, who, ...context.sort()].join("\n");
   return {
     scope,
     url,

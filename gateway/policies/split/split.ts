@@ -35,7 +35,12 @@ export function chooseUpstream(route: RouteConfig, options: SplitOptions, next: 
   const { hash_by: hashBy, upstream_header: header } = route;
   const splitBy = route.split && route.split_by;
 
-  function send(call: KeyedCall, upstream: Upstream, handle: UpstreamHandler): Promise<Reply> {
+  function send(
+    call: KeyedCall,
+    upstream: Upstream,
+    handle: UpstreamHandler,
+    share?: number,
+  ): Promise<Reply> {
     const { balance, hash_by } = upstream.config;
     const hostsBy = balance === "hash" ? (hashBy ?? hash_by) : undefined;
     const { exchange, request, cancellation, newKeys } = withNewCookie(hostsBy, call);
@@ -46,6 +51,7 @@ export function chooseUpstream(route: RouteConfig, options: SplitOptions, next: 
       request,
       cancellation,
       upstream,
+      share,
       hashBy,
       newKeys,
       kind: "first",
@@ -72,9 +78,10 @@ export function chooseUpstream(route: RouteConfig, options: SplitOptions, next: 
     lineup = latest;
     const call = withNewCookie(splitBy, asked);
     const user = splitBy && keyHash(splitBy, call);
-    const { upstream, handle } = user === undefined ? pickByWeight(shares, random) : pickByKey(shares, user);
+    const { upstream, handle, seed } =
+      user === undefined ? pickByWeight(shares, random) : pickByKey(shares, user);
     guard?.watch(call.exchange, upstream, user);
-    return send(call, upstream, handle);
+    return send(call, upstream, handle, seed);
   };
 }
 
