@@ -1,4 +1,5 @@
 import { describe, expect, it } from "vitest";
+import { parseConfig } from "../../gateway/config/parse.ts";
 import { weir as run } from "../cli/program.ts";
 import { Dice } from "../diagnosis/trial/dice.ts";
 import { backend, deadAddress } from "../support/backend.ts";
@@ -54,8 +55,41 @@ describe("split_guard", () => {
     await weir.reload({}, { hosts: [slow.address] });
     await weir.load(50);
     expect(weir.eventsOf("upstream_withdrawn")).toEqual([]);
-    await weir.load(70);
+    await weir.load(90);
     expect(weir.eventsOf("upstream_withdrawn")).toMatchObject([{ ...CANARY, reason: "latency" }]);
+  });
+
+  it("withdraws neither of two that fail alike, though a fallback gives one a second try", async () => {
+    const weir = await release(200);
+    const dice = new Dice("flaky");
+    const flaky = () =>
+      backend((reply, { headers }) => {
+        const isSecondTry = asked.has(headers["x-nth"]);
+        asked.add(headers["x-nth"]);
+        reply.writeHead(!isSecondTry && dice.chance(0.5) ? 500 : 200).end();
+      });
+    const asked = new Set<unknown>();
+    await weir.reload(
+      { fallback: "stable", retry: false },
+      { hosts: [(await flaky()).address] },
+      { hosts: [(await flaky()).address] },
+    );
+    await weir.load(150, (nth) => ({ "x-nth": `${nth}` }));
+    expect(weir.eventsOf("upstream_withdrawn")).toEqual([]);
+    expect(
+      await weir.metric("weir_split_requests_total", { upstream: "stable", result: "failed" }),
+    ).toBeGreaterThan(30);
+  });
+
+  it("withdraws a canary whose host is ejected by the failure that proves it bad", async () => {
+    const weir = await release(500);
+    await weir.reload(
+      { split: splitOf({ stable: 95, canary: 5 }) },
+      { outlier: { max_ejection_percent: 100 } },
+    );
+    while (weir.eventsOf("host_ejected").length === 0) await weir.load(1);
+    await weir.load(5);
+    expect(weir.eventsOf("upstream_withdrawn")).toMatchObject([{ ...CANARY, evidence: { affected: 5 } }]);
   });
 
   it("does not take one user's failures for the canary's, but does many users'", async () => {
@@ -195,5 +229,65 @@ describe("split_guard", () => {
     await weir.reload({}, { hosts: [await deadAddress()] });
     await weir.load(40);
     expect(weir.eventsOf("upstream_withdrawn")).toMatchObject([{ evidence: { status: 502 } }]);
+  });
+});
+
+describe("the baseline", () => {
+  const outOf = (weir: Awaited<ReturnType<typeof release>>) =>
+    weir.eventsOf("upstream_withdrawn").map(({ upstream }) => upstream);
+
+  it("stays when the canary serves a path that it lacks, or is far faster", async () => {
+    const weir = await release(200);
+    const slow = await backend((reply) => weir.clock.advance(2000).then(() => reply.writeHead(404).end()));
+    await weir.reload({}, {}, { hosts: [slow.address] });
+    await weir.load(150);
+    expect(outOf(weir)).toEqual([]);
+  });
+
+  it("outlives a short outage of its own, but not a long one", async () => {
+    const weir = await release(200);
+    async function spell(status: number, seconds: number) {
+      weir.stable.status = status;
+      for (let passed = 0; passed < seconds; passed += 5) {
+        await weir.load(15);
+        await weir.clock.advance(5000);
+      }
+    }
+    await spell(500, 35);
+    await spell(200, 40);
+    expect(outOf(weir)).toEqual([]);
+    await spell(500, 90);
+    expect(outOf(weir)).toEqual(["stable"]);
+  });
+
+  const at = (stable: number, canary: number, split_guard: unknown = true) => ({
+    split: splitOf({ canary, stable }),
+    split_guard,
+  });
+  const plain = { split: undefined, split_guard: false, upstream: "stable" };
+
+  it.each([
+    ["is the heaviest at first", [at(30, 70)], "canary"],
+    ["is kept while the weights rise", [at(70, 30), at(50, 50), at(30, 70)], "stable"],
+    ["is the route's upstream before the split", [plain, at(30, 70)], "stable"],
+    ["passes on once a release is complete", [at(70, 30), at(0, 100), at(70, 30)], "canary"],
+    ["can be named", [at(30, 70, { baseline: "stable" })], "stable"],
+    ["can be named later", [at(30, 70), at(30, 70, { baseline: "stable" })], "stable"],
+    ["is neither of two equals", [at(50, 50)], undefined],
+  ])("%s", async (_, [first, ...later], baseline) => {
+    for (const name of ["stable", "canary"] as const) {
+      const weir = await release(200, first);
+      for (const route of later) await weir.reload({ upstream: undefined, ...route });
+      weir[name].status = 404;
+      await weir.load(50);
+      expect(outOf(weir)).toEqual(name === baseline ? [] : [name]);
+    }
+  });
+
+  it("must be in the split", () => {
+    const upstreams = { stable: "127.0.0.1:1", canary: "127.0.0.1:2", old: "127.0.0.1:3" };
+    expect(() => parseConfig({ upstreams, routes: [at(1, 1, { baseline: "old" })] })).toThrow(
+      /split_guard\.baseline.*must be an upstream of the split/s,
+    );
   });
 });

@@ -25,7 +25,7 @@ describe("in simulation, split_guard", () => {
   });
 
   it("gives no verdict on an upstream that fails fast while the rest hang", () => {
-    const trial = new Trial({ upstreams: 2, sticky: false, cached: false }, 0);
+    const trial = new Trial({ baseline: false, upstreams: 2, sticky: false, cached: false }, 0);
     const see = (own: boolean, status: number) =>
       trial.observe(
         { own, chance: 0.1, user: undefined, now: 0 },
@@ -38,6 +38,7 @@ describe("in simulation, split_guard", () => {
 
   it.each([
     ["fails one request in 500", { status: 500, share: 0.002 }],
+    ["starts cold, and is slow for 12 s", { slowdown: 20, until: 12_000 }],
     ["is a fifth slower", { slowdown: 1.2 }],
   ])("keeps a canary that %s, however sure that is", (name, fault) => {
     expect(runs(name, { perSecond: 40, share: 0.5, fault }, 1)).toMatchObject([{ withdrawn: undefined }]);

@@ -10,6 +10,8 @@ export interface World {
   perSecond: number;
   /** The canary's share. */
   share: number;
+  /** Neither upstream is the baseline. */
+  peers?: boolean;
   /** The share of requests that fail on either upstream; as many again get a 404. */
   errors?: number;
   /** About every five minutes, both upstreams fail or slow down for up to half a minute, under five times the load. */
@@ -23,7 +25,7 @@ export interface World {
   /** The stable upstream's cache answers this share of its requests, and the canary's none. */
   hits?: number;
   /** What is wrong with the canary, from `at`. */
-  fault?: { at?: number; status?: number; share?: number; slowdown?: number };
+  fault?: { at?: number; until?: number; status?: number; share?: number; slowdown?: number };
 }
 
 /** An hour, or until a verdict. `cost` counts the requests that the fault touched. */
@@ -33,7 +35,7 @@ export function simulate(world: World, seed: string) {
   const seeds = seedsOf(["stable", "canary"]);
   const shares = [1 - share, share].map((weight, side) => ({ weight, side, seed: seeds[side] }));
   const options = { upstreams: 2, sticky: world.users !== undefined, cached: world.hits !== undefined };
-  const trials = shares.map(() => new Trial(options, 0));
+  const trials = shares.map(({ side }) => new Trial({ ...options, baseline: side === 0 && !world.peers }, 0));
   const newUser = () => {
     const key = dice.whole(0, 2 ** 32 - 1);
     return { key, side: pickByKey(shares, key).side, speed: dice.spread(0.7), proneness: dice.spread(1) };
@@ -64,7 +66,13 @@ export function simulate(world: World, seed: string) {
     if (dice.chance(prone) || (inBurst && dice.chance(burst.errors))) status = 500;
     let waitedMs = 40 * dice.spread(0.6) * (user?.speed ?? 1) * (inBurst ? burst.slowdown : 1);
     if (side === 1 && pauseEnds > now && pauseEnds - now < 1000) waitedMs += pauseEnds - now;
-    if (side === 1 && fault && now >= (fault.at ?? 0) && dice.chance(fault.share ?? 1)) {
+    if (
+      side === 1 &&
+      fault &&
+      now >= (fault.at ?? 0) &&
+      now < (fault.until ?? HOUR_MS) &&
+      dice.chance(fault.share ?? 1)
+    ) {
       status = fault.status ?? status;
       waitedMs *= fault.slowdown ?? 1;
       cost++;
@@ -86,7 +94,13 @@ export function runs(name: string, world: World, count: number) {
 export const EQUAL: Record<string, World> = {
   "0.2/s, 10% canary, 20% errors": { perSecond: 0.2, share: 0.1, errors: 0.2 },
   "2/s, 1% canary, 5% errors": { perSecond: 2, share: 0.01, errors: 0.05 },
-  "2/s, 50% canary, 1% errors, shared bursts": { perSecond: 2, share: 0.5, errors: 0.01, bursts: true },
+  "2/s, 50% each and no baseline, 1% errors, shared bursts": {
+    perSecond: 2,
+    share: 0.5,
+    peers: true,
+    errors: 0.01,
+    bursts: true,
+  },
   "2/s, 10% canary, 5% errors, a colder cache": { perSecond: 2, share: 0.1, errors: 0.05, hits: 0.8 },
   "2/s, 10% canary, 20 sticky users, shared bursts": {
     perSecond: 2,
@@ -144,5 +158,6 @@ export const WORSE: Record<string, World> = {
   "always fails after a good minute, 10% canary, 5,000 sticky users": { ...USUAL, users: 5000, fault: LATER },
   "fails 10%, 10% canary": { ...USUAL, fault: { ...FAILS, share: 0.1 } },
   "answers 20% with 400, 10% canary": { ...USUAL, fault: { status: 400, share: 0.2 } },
+  "is 10 times slower in 20% of requests, 10% canary": { ...USUAL, fault: { slowdown: 10, share: 0.2 } },
   "is 5 times slower, 10% canary": { ...USUAL, fault: { slowdown: 5 } },
 };

@@ -19,11 +19,11 @@ export function splitOf(weights: Record<string, number>) {
 /** A guarded route `main`, with 30% to a canary. No host is ejected, so the guard alone acts. */
 export async function release(status: number, route: Section = {}, rest: Section = {}) {
   const [stable, canary] = await Promise.all([version("stable"), version("canary", status)]);
-  const configWith = (moreRoute: Section = {}, ofCanary: Section = {}) => ({
+  const configWith = (moreRoute: Section = {}, ofCanary: Section = {}, ofStable: Section = {}) => ({
     listen: "127.0.0.1:0",
     admin: "127.0.0.1:0",
     upstreams: {
-      stable: { hosts: [stable.address], outlier: false },
+      stable: { hosts: [stable.address], outlier: false, ...ofStable },
       canary: { hosts: [canary.address], outlier: false, ...ofCanary },
     },
     routes: [
@@ -36,8 +36,8 @@ export async function release(status: number, route: Section = {}, rest: Section
     ...weir,
     stable,
     canary,
-    reload: (moreRoute?: Section, ofCanary?: Section) =>
-      weir.running.apply(parseConfig(configWith(moreRoute, ofCanary))),
+    reload: (moreRoute?: Section, ofCanary?: Section, ofStable?: Section) =>
+      weir.running.apply(parseConfig(configWith(moreRoute, ofCanary, ofStable))),
     /** Sends requests one by one, and returns the bodies. */
     async load(count: number, headersOf = (_nth: number) => ({})) {
       const texts: string[] = [];

@@ -61,6 +61,12 @@ const share = z.strictObject({
   response_headers: headerEdits.optional().describe("Edits on the way back, before the route's."),
 });
 
+const splitGuard = z.strictObject({
+  baseline: name
+    .optional()
+    .describe("The old version, which only an outage withdraws; the one that came first, unless given."),
+});
+
 const redirect = z
   .strictObject({
     to: headerValue.optional().describe("The whole `Location`, in place of the parts below."),
@@ -99,7 +105,7 @@ export const route = z
     split_by: hashBy
       .optional()
       .describe("What keeps a user on one upstream of the split, as `hash_by` spells it."),
-    split_guard: flag
+    split_guard: switchable(splitGuard)
       .optional()
       .describe(
         "Pass over an upstream of the split that has no host, and withdraw one that is clearly worse.",
@@ -202,6 +208,11 @@ export const route = z
     path: ["rewrite", "reverse"],
     error: "a route that matches by template has no prefix to put back",
   })
+  .refine(
+    ({ split, split_guard }) =>
+      !split_guard?.baseline || split?.some(({ upstream }) => upstream === split_guard.baseline),
+    { path: ["split_guard", "baseline"], error: "must be an upstream of the split" },
+  )
   .refine(
     (config) => ACTIONS.some((action) => config[action] !== undefined),
     "needs one of upstream, split, redirect, respond",

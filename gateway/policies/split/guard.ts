@@ -6,6 +6,7 @@ import type { Exchange } from "../../core/exchange.ts";
 import type { Withdrawal } from "../../core/withdrawal.ts";
 import type { Upstream } from "../../upstream/upstream.ts";
 import type { Upstreams } from "../../upstream/upstreams.ts";
+import { baselineOf, weightsOf } from "./baseline.ts";
 import { outcomeOf } from "./outcome.ts";
 import { Trial, type Verdict } from "./trial.ts";
 
@@ -37,19 +38,20 @@ interface Ticket {
 
 export class SplitGuard {
   #route: RouteConfig;
+  #baseline: string | undefined;
   readonly #options: GuardOptions;
   readonly #members: readonly Member[];
   readonly #tickets = new WeakMap<Exchange, Ticket>();
   #trials: ReadonlyMap<Upstream, Trial> = new Map();
   #lineup: Lineup = new Map();
 
-  constructor(route: RouteConfig, options: GuardOptions) {
-    const weights = new Map<string, number>();
-    for (const { upstream, weight } of route.split ?? [])
-      if (weight > 0) weights.set(upstream, (weights.get(upstream) ?? 0) + weight);
+  /** `before` is the route's guard in the last config, or the route itself if it had none. */
+  constructor(route: RouteConfig, before: SplitGuard | RouteConfig | undefined, options: GuardOptions) {
+    const earlier = before instanceof SplitGuard ? before.#baseline : before && baselineOf(before);
     this.#route = route;
+    this.#baseline = baselineOf(route, earlier);
     this.#options = options;
-    this.#members = [...weights].map(([name, weight]) => {
+    this.#members = [...weightsOf(route)].map(([name, weight]) => {
       const upstream = options.upstreams.get(name);
       return { upstream, weight, listed: listedHosts(upstream), out: undefined };
     });
@@ -88,8 +90,8 @@ export class SplitGuard {
 
   /** Notes a choice from the latest lineup, to be judged when the request ends. */
   watch(exchange: Exchange, upstream: Upstream, user: number | undefined): void {
-    const lineup = this.#lineup;
-    if (lineup.size > 1) this.#tickets.set(exchange, { lineup, trials: this.#trials, upstream, user });
+    if (this.#trials.size > 1)
+      this.#tickets.set(exchange, { lineup: this.#lineup, trials: this.#trials, upstream, user });
   }
 
   judge(exchange: Exchange): void {
@@ -99,10 +101,11 @@ export class SplitGuard {
     const now = this.#options.clock.now();
     const outcome = outcomeOf(exchange, ticket.upstream.name, now);
     if (outcome === undefined) return;
-    for (const [upstream, chance] of lineup) {
-      const verdict = trials
-        .get(upstream)
-        ?.observe({ own: upstream === ticket.upstream, chance, user, now }, outcome);
+    for (const [upstream, trial] of trials) {
+      // One that is passed over is still on trial: its hosts may have been ejected just short of the verdict.
+      const chance = lineup.get(upstream) ?? 0;
+      if (chance === 1) continue;
+      const verdict = trial.observe({ own: upstream === ticket.upstream, chance, user, now }, outcome);
       if (verdict !== undefined) this.#withdraw(upstream, verdict);
     }
   }
@@ -123,14 +126,14 @@ export class SplitGuard {
   /** For a reload that left the split as it was. */
   configure(route: RouteConfig): void {
     const moved = this.#members.filter(({ upstream, listed }) => listed !== listedHosts(upstream));
-    const old = this.#route;
+    const terms = JSON.stringify(this.#terms());
     this.#route = route;
+    this.#baseline = baselineOf(route, this.#baseline);
     for (const member of moved) {
       member.listed = listedHosts(member.upstream);
       this.restore("hosts_changed", member.upstream.name);
     }
-    if (moved.length > 0 || !old.cache !== !route.cache || !old.split_by !== !route.split_by)
-      this.#beginTrials();
+    if (moved.length > 0 || terms !== JSON.stringify(this.#terms())) this.#beginTrials();
   }
 
   /** A name's addresses come and go with scaling. It is a new release once none of the old ones is left. */
@@ -161,14 +164,20 @@ export class SplitGuard {
 
   /** Evidence is about one set of rivals, so it starts again when they change. */
   #beginTrials(): void {
-    const { split_by, cache } = this.#route;
-    const options = {
-      upstreams: this.#members.length,
-      sticky: split_by !== undefined,
-      cached: Boolean(cache),
-    };
+    const { baseline, ...terms } = this.#terms();
     const now = this.#options.clock.now();
-    this.#trials = new Map(this.#members.map(({ upstream }) => [upstream, new Trial(options, now)]));
+    const rivals = this.#members.filter(({ out }) => out === undefined);
+    this.#trials = new Map(
+      rivals.map(({ upstream }) => [
+        upstream,
+        new Trial({ ...terms, upstreams: rivals.length, baseline: upstream.name === baseline }, now),
+      ]),
+    );
+  }
+
+  #terms(): { baseline: string | undefined; sticky: boolean; cached: boolean } {
+    const { split_by, cache } = this.#route;
+    return { baseline: this.#baseline, sticky: split_by !== undefined, cached: Boolean(cache) };
   }
 }
 

@@ -11,6 +11,7 @@ export class SplitGuards implements Iterable<SplitGuard> {
   readonly #options: GuardOptions;
   readonly #records: Records;
   #byRoute: ReadonlyMap<string, SplitGuard> = new Map();
+  #routes: readonly RouteConfig[] = [];
   #listening = false;
 
   constructor(clock: Clock, records: Records, upstreams: Upstreams) {
@@ -33,23 +34,28 @@ export class SplitGuards implements Iterable<SplitGuard> {
   /** Changes nothing. Call the result after the upstreams have switched over. */
   async prepare(config: Config): Promise<() => void> {
     const routes = config.routes.filter((route) => route.split_guard && route.split);
-    if (routes.length === 0) return () => this.#switchTo([]);
+    if (routes.length === 0) return () => this.#switchTo(config, []);
     const { SplitGuard } = await import("./guard.ts");
     return () => {
-      const old = new Map([...this].map((guard) => [essenceOf(guard.route), guard]));
+      const old = new Map(this.#routes.map((route) => [identityOf(route), route]));
       this.#listen();
       this.#switchTo(
+        config,
         routes.map((route) => {
-          const kept = old.get(essenceOf(route));
-          kept?.configure(route);
-          return kept ?? new SplitGuard(route, this.#options);
+          const before = old.get(identityOf(route));
+          const guard = before && this.of(before.name);
+          if (guard === undefined || sharesOf(guard.route) !== sharesOf(route))
+            return new SplitGuard(route, guard ?? before, this.#options);
+          guard.configure(route);
+          return guard;
         }),
       );
     };
   }
 
-  #switchTo(guards: readonly SplitGuard[]): void {
+  #switchTo({ routes }: Config, guards: readonly SplitGuard[]): void {
     const old = [...this];
+    this.#routes = routes;
     this.#byRoute = new Map(guards.map((guard) => [guard.route.name, guard]));
     for (const guard of old) if (this.of(guard.route.name) !== guard) guard.restore("split_changed");
   }
@@ -65,6 +71,9 @@ export class SplitGuards implements Iterable<SplitGuard> {
 }
 
 /** A route keeps its guard while this stays the same. The order of the shares is no part of it. */
-function essenceOf(route: RouteConfig): string {
-  return [identityOf(route), ...(route.split ?? []).map((share) => JSON.stringify(share)).sort()].join("\n");
+function sharesOf({ split = [] }: RouteConfig): string {
+  return split
+    .map((share) => JSON.stringify(share))
+    .sort()
+    .join("\n");
 }

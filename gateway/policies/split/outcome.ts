@@ -23,8 +23,10 @@ export function outcomeOf(exchange: Exchange, upstream: string, now: number): Ou
   const { attempts, fallback, cache, answeredBy, grpc } = exchange;
   const reason = fallback?.reason ?? exchange.cause;
   const fault = typeof reason === "string" ? CAUSES[reason].fault : undefined;
-  const attempt =
-    answeredBy?.upstream === upstream ? answeredBy : attempts.findLast((it) => it.upstream === upstream);
+  // A fallback may name this very upstream, and must not give it a second chance that the others lack.
+  const fellBackAt = attempts.findIndex(({ kind }) => kind === "fallback");
+  const own = fellBackAt < 0 ? attempts : attempts.slice(0, fellBackAt);
+  const attempt = own.find((it) => it === answeredBy) ?? own.findLast((it) => it.upstream === upstream);
   if (fault === "gateway") return undefined;
   if (attempt === undefined && (fault === undefined || fault === "client" || cache === "shared"))
     return undefined;

@@ -26,14 +26,22 @@ const MIN_RATIO = 1.5;
 
 /** Slow is this much over the time within which the rest answer three requests in four. */
 const SLOW = { quantile: 0.75, factor: 2, marginMs: 50, samples: 64, step: 8 };
-/** A pause or a cold start passes. So slowness must also show, in this share more, over the time that follows. */
-const LASTING = { ms: 30_000, excess: 0.1 };
 
 interface Symptom {
   readonly reason: WithdrawalReason;
   shows(outcome: Outcome, slowMs: number): boolean;
   /** An outcome that leaves open whether the request would have shown it. */
   hiddenBy(outcome: Outcome): boolean;
+  readonly mustLast?: Lasting;
+}
+
+/**
+ * A pause, a cold start or a restart passes. So once a symptom is proven, the upstream gets `ms` to recover,
+ * and is then watched for as long again. Its share with the symptom must still be `excess` above the rest's.
+ */
+interface Lasting {
+  readonly ms: number;
+  readonly excess: number;
 }
 
 function clientError(matches: (status: number) => boolean): Symptom {
@@ -47,23 +55,43 @@ function clientError(matches: (status: number) => boolean): Symptom {
 const isDenial = (status: number): boolean => status === 401 || status === 403;
 const isMissing = (status: number): boolean => status === 404 || status === 405;
 
+const FAILURES: Symptom = {
+  reason: "failures",
+  shows: ({ failed }) => failed,
+  hiddenBy: ({ refused }) => refused,
+};
+
+const SLOWNESS: Symptom = {
+  reason: "latency",
+  shows: ({ waitedMs }, slowMs) => waitedMs > slowMs,
+  hiddenBy: ({ failed }) => failed,
+  mustLast: { ms: 15_000, excess: 0.1 },
+};
+
 /** Kinds of 4xx are told apart, so that a new one shows beside one that is common everywhere. */
 const SYMPTOMS: readonly Symptom[] = [
-  { reason: "failures", shows: ({ failed }) => failed, hiddenBy: ({ refused }) => refused },
+  FAILURES,
   clientError(isDenial),
   clientError(isMissing),
   clientError((status) => !isDenial(status) && !isMissing(status)),
-  { reason: "latency", shows: ({ waitedMs }, slowMs) => waitedMs > slowMs, hiddenBy: ({ failed }) => failed },
+  SLOWNESS,
 ];
+
+/** Withdrawing the baseline ships the canary to everyone. That it is the better build is no reason to; an outage is. */
+const BASELINE_SYMPTOMS: readonly Symptom[] = [{ ...FAILURES, mustLast: { ms: 30_000, excess: 0.5 } }];
 
 interface Watch {
   readonly symptom: Symptom;
   readonly tests: readonly SequentialTest[];
   /** Of the latest request that showed it. */
   status: number;
+  /** While it has to show that it lasts. */
+  proven?: { readonly at: number; readonly counts: Counts } | undefined;
 }
 
 export interface TrialOptions {
+  /** It is the version that was there before. */
+  readonly baseline: boolean;
   /** How many upstreams share the allowance of false alarms. */
   readonly upstreams: number;
   readonly sticky: boolean;
@@ -82,16 +110,16 @@ export class Trial {
   readonly #restWaits: number[] = [];
   #restAnswers = 0;
   #slowMs = Infinity;
-  #lasting: { readonly until: number; readonly counts: Counts } | undefined;
   /** Fading counts of the requests that reached any upstream, and this one. */
   readonly #misses = { all: 0, own: 0 };
 
-  constructor({ upstreams, sticky, cached }: TrialOptions, now: number) {
+  constructor({ baseline, upstreams, sticky, cached }: TrialOptions, now: number) {
+    const symptoms = baseline ? BASELINE_SYMPTOMS : SYMPTOMS;
     const memories = sticky ? STICKY : UNSTICKY;
     // Each test stakes two units in the first hour.
-    const goal = (2 * upstreams * SYMPTOMS.length * memories.length) / FALSE_ALARMS;
+    const goal = (2 * upstreams * symptoms.length * memories.length) / FALSE_ALARMS;
     this.#cached = cached;
-    this.#watches = SYMPTOMS.map((symptom) => ({
+    this.#watches = symptoms.map((symptom) => ({
       symptom,
       status: 0,
       tests: memories.map((memory) => new SequentialTest(goal, memory, now)),
@@ -101,7 +129,7 @@ export class Trial {
   /** Returns a verdict once the upstream is clearly worse. */
   observe(draw: Draw, outcome: Outcome): Verdict | undefined {
     const { own, user, now } = draw;
-    const chance = this.#cached ? this.#chanceOfMiss(draw) : draw.chance;
+    const chance = this.#cached && draw.chance > 0 ? this.#chanceOfMiss(draw) : draw.chance;
     let verdict: Verdict | undefined;
     for (const watch of this.#watches) {
       const { symptom, tests } = watch;
@@ -113,8 +141,8 @@ export class Trial {
       const observation = { own, chance, user, now, affected };
       let counts: Counts | undefined;
       for (const test of tests) if (test.observe(observation) && isClear(test.counts)) counts = test.counts;
-      const { reason } = symptom;
-      if (reason === "latency") counts = this.#lasted(counts !== undefined, observation, tests);
+      const { reason, mustLast } = symptom;
+      if (mustLast) counts = lasted(watch, mustLast, counts !== undefined, observation);
       // The rest must be seen to do better just now: if they hang, they have no failures yet either.
       if (counts === undefined || own || affected) continue;
       const detail = reason === "latency" ? { slow_ms: Math.round(this.#slowMs) } : { status: watch.status };
@@ -122,23 +150,6 @@ export class Trial {
     }
     if (!own && !outcome.failed) this.#learnSpeed(outcome.waitedMs);
     return verdict;
-  }
-
-  /** The counts of the time after slowness was first `proven`, once they bear it out. */
-  #lasted(proven: boolean, observation: Observation, tests: readonly SequentialTest[]): Counts | undefined {
-    const { now } = observation;
-    if (this.#lasting === undefined) {
-      if (proven) this.#lasting = { until: now + LASTING.ms, counts: noCounts() };
-      return undefined;
-    }
-    const { until, counts } = this.#lasting;
-    count(counts, observation);
-    if (now < until || counts.requests < 2 * MIN_REQUESTS) return undefined;
-    const excess = counts.affected / counts.requests - counts.rest_affected / counts.rest_requests;
-    if (isClear(counts) && excess >= LASTING.excess) return counts;
-    this.#lasting = undefined;
-    for (const test of tests) test.restart(now);
-    return undefined;
   }
 
   #learnSpeed(waitedMs: number): void {
@@ -157,6 +168,31 @@ export class Trial {
     misses.own = misses.own * 0.99 + Number(own);
     return user === undefined ? seen : Math.max(seen, chance);
   }
+}
+
+/** The counts of the second look at a symptom, once they bear it out. */
+function lasted(
+  watch: Watch,
+  { ms, excess }: Lasting,
+  isProven: boolean,
+  seen: Observation,
+): Counts | undefined {
+  const { now, chance } = seen;
+  if (watch.proven === undefined) {
+    if (isProven) watch.proven = { at: now, counts: noCounts() };
+    return undefined;
+  }
+  const { at, counts } = watch.proven;
+  // An upstream that is passed over gets no requests, and so cannot show that it has recovered.
+  if (chance > 0) {
+    if (now >= at + ms) count(counts, seen);
+    if (now < at + 2 * ms || counts.requests < 2 * MIN_REQUESTS) return undefined;
+    const lead = counts.affected / counts.requests - counts.rest_affected / counts.rest_requests;
+    if (isClear(counts) && lead >= excess) return counts;
+  }
+  watch.proven = undefined;
+  for (const test of watch.tests) test.restart(now);
+  return undefined;
 }
 
 function isClear({ requests, affected, rest_requests, rest_affected }: Counts): boolean {
