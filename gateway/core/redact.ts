@@ -13,9 +13,28 @@ const JWT = /(?<![\w-])eyJ[\w-]{8,}\.[\w.-]{8,}/g;
 /** The value of an `Authorization` header, passed on under another name. */
 const AUTH_SCHEME = /^(?:basic|negotiate|ntlm|token|apikey) \S{8,}$/i;
 const BEARER = /\bbearer[ +][\w+/.~-]{8}/i;
+/** Shorter parts of a credential, such as `Bearer` or `en-US`, also occur by chance. */
+const MIN_CREDENTIAL = 8;
+
+/** None is ever taken out: requests outlive their config in the history, and clients go on sending old keys. */
+const declared = new Set<string>();
+
+/** From now on, this process hides what goes under the name, however innocent it looks. */
+export function declareSecret(name: string): void {
+  declared.add(folded(name));
+}
+
+/** All the spellings that a server may take for one header or parameter. */
+function folded(name: string): string {
+  return name
+    .toLowerCase()
+    .replace(/^[+ ]+|\[.*/g, "")
+    .replace(/[_.+ ]/g, "-");
+}
 
 /** By the name of a header, query parameter or JSON field. It errs towards hiding. */
 export function isSecretName(name: string): boolean {
+  if (declared.size > 0 && declared.has(folded(name))) return true;
   return SECRET_WORD.test(name) || SECRET_NAME.test(name) || CAMEL_CASE_SECRET.test(name);
 }
 
@@ -66,4 +85,26 @@ export function redactHeader(name: string, value: string): string {
 
 export function redactHeaders(headers: HeaderList): [name: string, value: string][] {
   return [...headerPairs(headers)].map(([name, value]) => [name, redactHeader(name, value)]);
+}
+
+/** What a request carries under secret names. A reply or an error may echo it under any other. */
+export function credentialsOf({ target, headers }: { target: string; headers: HeaderList }): string[] {
+  const query = new URLSearchParams(target.split("?")[1]);
+  return (
+    [...headerPairs(headers), ...query]
+      .filter(([name]) => isSecretName(name))
+      .flatMap(([, value]) => value.split(/[\s,;]+/))
+      .map((part) => part.replace(/^[^=]+=(?=[^=])/, "").replaceAll('"', ""))
+      // A WebSocket subprotocol carries its token after a prefix and a dot.
+      .flatMap((part) => [part, part.slice(part.lastIndexOf(".") + 1)])
+      .filter((part) => part.length >= MIN_CREDENTIAL)
+  );
+}
+
+/** Free text, such as an error's, without JWTs and without the credentials of the request that it is about. */
+export function redactText(text: string, request: { target: string; headers: HeaderList }): string {
+  return credentialsOf(request).reduce(
+    (rest, credential) => rest.replaceAll(credential, REDACTED),
+    text.replace(JWT, REDACTED),
+  );
 }

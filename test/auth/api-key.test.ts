@@ -43,21 +43,23 @@ it("replaces a key by reloads, with both valid in between", async () => {
   expect(JSON.stringify([weir.events, weir.logs])).not.toContain("0123456789");
 });
 
-it("shows no key, right or wrong, in a log, span, report or admin page", async () => {
+it("shows no key, right or wrong, in a log, span, report or admin page, whatever name it goes under", async () => {
   const [app, staging, collector] = await Promise.all([backend(200), backend(500), backend(200)]);
   const weir = await proxyTo(app, {
     route: {
-      auth: { api_key: { ...api_key, header: "x-shop-key", query: "shop_key" } },
+      auth: { api_key: { ...api_key, header: "x-shop", query: "appid" } },
       mirror: { upstream: "staging", compare: true },
     },
     upstreams: { staging: { hosts: staging.address } },
     tracing: { endpoint: `http://${collector.address}`, sample_percent: 100 },
   });
   for (const key of [KEY, `${KEY}-wrong`]) {
-    await weir.send(`/a?shop_key=${key}`, { headers: { "x-request-id": "r" } });
-    await weir.send("/b", { headers: { "x-shop-key": key, "x-request-id": "r" } });
+    await weir.send(`/a?appid=${key}`, { headers: { "x-request-id": "r" } });
+    await weir.send("/b", { headers: { "x-shop": key, "x-request-id": "r" } });
   }
   await expect.poll(() => weir.metric("weir_mirror_comparisons_total")).toBe(2);
+  for (const query of ["APPID", "+app%69d", "appid[0]", "a=1;appid", "back=/a%3Fappid"])
+    await weir.send(`/c?${query}=${KEY}-wrong`, { headers: { X_Shop: "0123456789", "x-request-id": "r" } });
   const paths = ["/api/config", "/api/recent", "/api/requests/r", "/api/mirrors", "/api/status", "/metrics"];
   const pages = await Promise.all(paths.map((path) => send(weir.adminUrl, path)));
   expect(pages.map(({ status }) => status)).toEqual(paths.map(() => 200));

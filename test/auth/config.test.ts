@@ -20,8 +20,6 @@ it.each([
   ["{ api_key: { keys: { a: '' } } }", "cannot be empty"],
   ["{ api_key: { keys: { a: hunter2, b: hunter2 } } }", "has the same key as a"],
   ["{ api_key: { keys: { a: hunter2 b } } }", "no spaces"],
-  ["{ api_key: { keys: { a: hunter2 }, query: appid } }", "logs would show its value"],
-  ["{ api_key: { keys: { a: hunter2 }, header: x-client } }", "logs would show its value"],
 ])("refuses auth: %s", async (auth, message) => {
   const errors = await errorsOf(route(`auth: ${auth}`));
   expect(errors).toEqual([expect.stringContaining(message)]);

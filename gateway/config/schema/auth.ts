@@ -78,9 +78,6 @@ const jwt = z
   })
   .superRefine(oneOf("jwks_url", "jwks_file"));
 
-/** A key has no shape to be known by, so logs, spans and reports can only go by its name. */
-const SHOWN = 'logs would show its value; choose a name that ends in "-key" or "_key", or has "token" in it';
-
 const key = scalar("a key", (word) => {
   if (/^[!-~]+$/.test(word)) return word;
   throw new Error(word === "" ? "cannot be empty" : "a key holds only printable ASCII, with no spaces");
@@ -102,11 +99,9 @@ const apiKey = z.strictObject({
     })
     .describe("Each caller's key, or several while one replaces another; take them from the environment."),
   header: passedHeader
-    .refine(isSecretName, SHOWN)
     .prefault("x-api-key")
     .describe("The header that carries the key, after `Bearer` if it is `authorization`."),
   query: parameterName
-    .refine(isSecretName, SHOWN)
     .optional()
     .describe("A query parameter that carries the key when the header does not."),
   caller_header: identityHeader.optional().describe("A header that gives the upstream the key's name."),

@@ -1,6 +1,7 @@
 import { type AuthConfig, identityHeadersOf } from "../../config/schema/auth.ts";
 import type { Config } from "../../config/schema/index.ts";
 import type { Policy } from "../../core/call.ts";
+import { declareSecret } from "../../core/redact.ts";
 import { foldHeaderName } from "../../routing/fields.ts";
 import type { AuthOptions, authPolicy } from "./engine.ts";
 import type { Issuers } from "./issuers.ts";
@@ -29,6 +30,7 @@ export class Authentication {
     if (jwts.length > 0) this.#issuers ??= new (await import("./issuers.ts")).Issuers(this.#options);
     const reserved = reservedBy(configs);
     return () => {
+      for (const name of configs.flatMap(carriersOf)) declareSecret(name);
       this.reserved = reserved.size > 0 ? reserved : undefined;
       this.#issuers?.configure(jwts);
     };
@@ -47,6 +49,12 @@ export class Authentication {
   close(): void {
     this.#issuers?.close();
   }
+}
+
+/** The header and the query parameter in which clients send their credential. */
+function carriersOf({ jwt, api_key }: AuthConfig): string[] {
+  const { header, query } = jwt ?? api_key ?? {};
+  return [header, query].filter((name) => name !== undefined);
 }
 
 /** A service may swap a client's credential for another. Only its own route then drops the client's. */

@@ -1,15 +1,20 @@
 /** Turns values into the text of a report: short, printable, and without credentials. */
-import { type HeaderList, headerPairs } from "../../../core/headers.ts";
+import type { HeaderList } from "../../../core/headers.ts";
 import { quote, type Step } from "../../../core/json-path.ts";
-import { isSecretName, namesSecret, REDACTED, redactHeader, redactTarget } from "../../../core/redact.ts";
+import {
+  credentialsOf,
+  isSecretName,
+  namesSecret,
+  REDACTED,
+  redactHeader,
+  redactTarget,
+} from "../../../core/redact.ts";
 import type { Rules } from "../json/rules.ts";
 import { type Json, JsonNumber } from "../json/value.ts";
 
 const MAX_SHOWN = 200;
 /** Text is searched for credentials this far past what is shown, so that the cut cannot disguise one. */
 const LOOK_AHEAD = 2000;
-/** Shorter parts of a credential, such as `Bearer` or `en-US`, also occur by chance. */
-const MIN_CREDENTIAL = 8;
 const CREDENTIAL_FORM =
   /\b(?:Bearer|Basic) [\w+/.~-]{8}|\beyJ[\w-]{8}|PRIVATE KEY-----|:\/\/[^/?#@\s]{1,200}@/;
 
@@ -71,19 +76,6 @@ export class Redactor {
     const holdsSecret = this.isCredential(start) || namesSecret(start);
     return quote(holdsSecret ? REDACTED : redactTarget(start).slice(0, limit));
   }
-}
-
-function credentialsOf({ target, headers }: { target: string; headers: HeaderList }): string[] {
-  const query = new URLSearchParams(target.split("?")[1]);
-  return (
-    [...headerPairs(headers), ...query]
-      .filter(([name]) => isSecretName(name))
-      .flatMap(([, value]) => value.split(/[\s,;]+/))
-      .map((part) => part.replace(/^[^=]+=(?=[^=])/, "").replaceAll('"', ""))
-      // A WebSocket subprotocol carries its token after a prefix and a dot.
-      .flatMap((part) => [part, part.slice(part.lastIndexOf(".") + 1)])
-      .filter((part) => part.length >= MIN_CREDENTIAL)
-  );
 }
 
 /** Always a copy: a slice of a string keeps all of that string in memory. */
