@@ -168,6 +168,7 @@ it.each<[string, Middleware, string]>([
   ["calls next() twice", (_, next) => next().then(next), "multiple times"],
   ["is a factory", (() => passes) as never, "return a Response"],
   ["writes a control character", afterNext((c) => c.header("x-a", "\x01")), "Invalid character"],
+  ["uses up the reply", afterNext((c) => c.res.body?.cancel()), "c.res.clone()"],
   ["reads too much", afterNext((c) => c.res.text()), "max_replay_body"],
   ["reads too much of a clone", afterNext((c) => c.res.clone().text()), "max_replay_body"],
 ])("ends the request, and blames no host, if middleware %s", async (_, middleware, said) => {
@@ -243,6 +244,37 @@ it("puts a bounded number of attributes in the log, without secrets", async () =
     .toMatchObject({ middleware: { result: "passed", attributes: { tenant: "acme", token: "REDACTED" } } });
   expect(Object.keys((await weir.ended()).middleware?.attributes ?? {})).toHaveLength(32);
   expect((await send(weir.adminUrl, "/api/config")).status).toBe(200);
+});
+
+it("logs none of the request's credentials in an error or an attribute", async () => {
+  const auth = { api_key: { query: "key", keys: { ann: "hunter2-in-the-query" } } };
+  const leaks: Middleware = async (c) => {
+    c.env.annotate("who", `${c.req.header("authorization")} at ${c.env.target}`);
+    if (c.req.method === "POST") await c.req.json();
+    throw new Error(`bad ${c.req.header("authorization")} or ${c.req.header("cookie")}`);
+  };
+  const weir = await through(await backend(), leaks, { auth });
+  const headers = { authorization: "Bearer hunter2-token", cookie: "sid=hunter2-cookie" };
+  await weir.send("/a?key=hunter2-in-the-query", { headers });
+  await weir.send("/a?key=hunter2-in-the-query", { method: "POST", body: '{"password":hunter2}' });
+  await expect
+    .poll(() => weir.logs.filter(({ msg }) => msg === "request").map(({ middleware }) => middleware))
+    .toMatchObject([
+      { error: expect.stringContaining("bad Bearer REDACTED"), attributes: { who: "Bearer REDACTED at /a" } },
+      { error: expect.stringContaining("is not valid JSON") },
+    ]);
+  expect(JSON.stringify(weir.logs)).not.toContain("hunter2");
+});
+
+it("keeps the length of a HEAD's reply, unless middleware takes it away", async () => {
+  const app = await backend((reply) => reply.writeHead(200, { "content-length": 5 }).end());
+  const weir = await through(app, async (c, next) => {
+    await next();
+    if (c.req.path === "/packed") c.res.headers.delete("content-length");
+  });
+  const lengthOf = async (path: string) =>
+    (await weir.send(path, { method: "HEAD" })).headers["content-length"];
+  expect([await lengthOf("/"), await lengthOf("/packed")]).toEqual(["5", undefined]);
 });
 
 it("runs after auth, and can put the caller on the span", async () => {

@@ -1,6 +1,7 @@
 import { isIPv6 } from "node:net";
-import type { Exchange, MiddlewareRun } from "../../core/exchange.ts";
-import { isSecretName, REDACTED } from "../../core/redact.ts";
+import type { Call } from "../../core/call.ts";
+import type { MiddlewareRun } from "../../core/exchange.ts";
+import { isSecretName, REDACTED, redactText } from "../../core/redact.ts";
 
 /** What middleware finds in `c.env`. */
 export interface MiddlewareBindings {
@@ -25,19 +26,21 @@ export interface MiddlewareBindings {
 const MAX_ATTRIBUTES = 32;
 const MAX_TEXT = 256;
 
-export function bindingsOf(exchange: Exchange, record: MiddlewareRun): MiddlewareBindings {
-  const { id, route = "", principal, target, client, connection } = exchange;
+export function bindingsOf({ exchange, request }: Call, record: MiddlewareRun): MiddlewareBindings {
+  const { id, route = "", principal, client, connection } = exchange;
   return {
     requestId: id,
     route,
     caller: principal,
-    target,
+    target: request.target,
     annotate(name, value) {
       const key = String(name).slice(0, MAX_TEXT);
       const known = record.attributes ?? {};
       if (!Object.hasOwn(known, key) && Object.keys(known).length >= MAX_ATTRIBUTES) return;
       const plain =
-        typeof value === "number" || typeof value === "boolean" ? value : String(value).slice(0, MAX_TEXT);
+        typeof value === "number" || typeof value === "boolean"
+          ? value
+          : redactText(String(value), exchange).slice(0, MAX_TEXT);
       record.attributes = { ...known, [key]: isSecretName(key) ? REDACTED : plain };
     },
     incoming: {

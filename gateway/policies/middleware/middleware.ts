@@ -48,7 +48,7 @@ export function middleware(
       if (url === null || call.cancellation.cause !== undefined)
         return resolve(failure(call.cancellation.cause ?? "bad_request"));
       const run = new Run(call, url, next, limits, resolve);
-      const env = { ...bindingsOf(call.exchange, run.record), [RUN]: run };
+      const env = { ...bindingsOf(call, run.record), [RUN]: run };
       const respond = async (): Promise<void> => run.finish(await app.fetch(run.request.raw, env));
       respond().catch((error: unknown) => run.fail(error));
     });

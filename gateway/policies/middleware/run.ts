@@ -6,8 +6,9 @@ import type { Call, Handler } from "../../core/call.ts";
 import type { Cancellation } from "../../core/cancellation.ts";
 import type { Cause } from "../../core/causes.ts";
 import type { Clock } from "../../core/clock.ts";
-import type { MiddlewareRun } from "../../core/exchange.ts";
+import type { Exchange, MiddlewareRun } from "../../core/exchange.ts";
 import { type HeaderList, removeHeader } from "../../core/headers.ts";
+import { redactText } from "../../core/redact.ts";
 import { discard, failure, fixedReply, type Reply } from "../../core/reply.ts";
 import { Tunnel } from "../../core/tunnel.ts";
 import { type Allowance, Holdings, Interruption, Stopwatch } from "./allowance.ts";
@@ -101,11 +102,15 @@ export class Run implements RelayOwner {
     // A failure gets its body later, and a WebSocket has none, so only another status replaces them.
     const bodiless = isHead || same?.reply.cause !== undefined || same?.reply.body instanceof Tunnel;
     if (same !== undefined && (bodiless || same.isUntouched(response.body))) {
+      // The length of a HEAD's reply frames nothing, so middleware that would change the body may take it away.
+      if (isHead && !response.headers.has("content-length")) removeHeader(headers, "content-length");
       same.withdraw();
       this.#allowance.holdings.release();
       return this.#end({ ...same.reply, headers });
     }
 
+    if (response.bodyUsed)
+      throw new TypeError("middleware used up the reply's body; read c.res.clone() instead");
     removeHeader(headers, "content-length");
     const head = { ...fixedReply(response.status, headers), attempt: same?.reply.attempt };
     if (response.body === null) {
@@ -137,7 +142,7 @@ export class Run implements RelayOwner {
     const isOwn = cause === "middleware_error" || cause === "middleware_timeout";
     if (!isOwn || (this.#resolve === undefined && this.#relay === undefined)) return cause;
     this.record.result = "failed";
-    if (!(error instanceof Interruption)) this.record.error ??= describe(error);
+    if (!(error instanceof Interruption)) this.record.error ??= describe(error, this.#call.exchange);
     return cause;
   }
 
@@ -179,10 +184,10 @@ export class Run implements RelayOwner {
   }
 }
 
-function describe(error: unknown): string {
+function describe(error: unknown, exchange: Exchange): string {
   const text = error instanceof Error ? (error.stack ?? error.message) : error;
-  return (typeof text === "string" ? text : `a value of type ${typeof text} was thrown`).slice(
-    0,
-    MAX_ERROR_TEXT,
-  );
+  if (typeof text !== "string") return `a value of type ${typeof text} was thrown`;
+  // `JSON.parse` quotes the text around a mistake, which may be a password.
+  const unquoted = text.replace(/(?<=^SyntaxError: ).*(?= is not valid JSON)/s, "the text");
+  return redactText(unquoted, exchange).slice(0, MAX_ERROR_TEXT);
 }
