@@ -186,6 +186,22 @@ describe("a caller", () => {
     expect(naming({ caller }).repeat(2, "/", facts).caller).toBe(name);
   });
 
+  it.each(["ann@example.com", "Анна"])(
+    "shows the proven name %s as a fingerprint if it is secret",
+    (principal) => {
+      const { repeat } = naming({ caller: { secret: true } });
+      expect(repeat(2, "/", { principal }).caller).toBe(fingerprint(principal));
+    },
+  );
+
+  it("keeps a place for a heavy user among a crowd that has signed in", () => {
+    const { repeat } = naming({ auth: { api_key: { keys: {} } } });
+    const labels = new Set();
+    for (let nth = 0; nth < 50_000; nth++) labels.add(repeat(2, "/", { principal: `user${nth}` }).caller);
+    expect(labels.size).toBeLessThanOrEqual(MAX_CALLERS.route);
+    expect(repeat(16, "/", { principal: "heavy" }).caller).toBe("heavy");
+  });
+
   it("gives up its place after hours of silence", () => {
     const { repeat } = naming();
     for (let nth = 0; nth < MAX_CALLERS.route; nth++) repeat(20, "/", agent(word(nth)));

@@ -27,7 +27,11 @@ const source = scalar("ip or header:NAME", (word): "ip" | `header:${string}` => 
 });
 
 const callerSection = z.strictObject({
-  by: source.describe("The client's `ip`, or the value of `header:NAME`."),
+  by: source
+    .optional()
+    .describe(
+      "The client's `ip`, or the value of `header:NAME`. Without it, callers are told apart as usual.",
+    ),
   secret: flag.prefault(true).describe("Show a fingerprint in place of the value."),
 });
 

@@ -13,7 +13,8 @@ const PRINTABLE = /^[\x20-\x7e]{1,64}$/;
 
 export class CallerTable {
   readonly #known = new Map<number, { readonly name: string; usedAt: number }>();
-  readonly #config: CallerConfig | undefined;
+  readonly #by: CallerConfig["by"];
+  readonly #isSecret: boolean;
   readonly #header: string;
   readonly #needsProof: boolean;
   readonly #seed: number;
@@ -29,8 +30,9 @@ export class CallerTable {
     sightings: Sightings,
   ) {
     this.#needsProof = needsProof;
-    this.#config = config;
-    this.#header = config?.by.slice("header:".length) ?? "user-agent";
+    this.#by = config?.by;
+    this.#isSecret = config?.secret === true;
+    this.#header = config?.by?.slice("header:".length) ?? "user-agent";
     this.#seed = seed;
     this.#quota = quota;
     this.#sightings = sightings;
@@ -54,8 +56,10 @@ export class CallerTable {
     if (this.#isAgent(exchange) && isValue(text, 0, end)) return;
     if (Math.max(this.#sightings.add(key), weight) < this.#quota.price) return;
     const value = cutOut(text, 0, end);
-    const isShown = this.#config?.secret !== true && PRINTABLE.test(value);
-    this.#known.set(key, { name: isShown ? value : fingerprint(value), usedAt: exchange.startedAt });
+    const isShown = !this.#isSecret && PRINTABLE.test(value);
+    // A header holds one byte per character, and a proven name is text.
+    const bytes = Buffer.from(value, text === exchange.principal ? "utf8" : "latin1");
+    this.#known.set(key, { name: isShown ? value : fingerprint(bytes), usedAt: exchange.startedAt });
     this.#quota.add(1);
   }
 
@@ -73,12 +77,12 @@ export class CallerTable {
   }
 
   #textOf({ principal, client, headers }: Exchange): string {
-    if (this.#config === undefined && (principal !== undefined || this.#needsProof)) return principal ?? "";
-    return this.#config?.by === "ip" ? client : firstHeader(headers, this.#header);
+    if (this.#by === undefined && (principal !== undefined || this.#needsProof)) return principal ?? "";
+    return this.#by === "ip" ? client : firstHeader(headers, this.#header);
   }
 
   #isAgent({ principal }: Exchange): boolean {
-    return this.#config === undefined && principal === undefined;
+    return this.#by === undefined && principal === undefined;
   }
 
   /** Of an agent, only the product counts: `curl` in `curl/8.5.0`. */
@@ -91,8 +95,8 @@ export class CallerTable {
 }
 
 /** The same on every replica, and easy to work out for a value that one knows. */
-function fingerprint(value: string): string {
-  return createHash("sha256").update(value, "latin1").digest("hex").slice(0, 8);
+function fingerprint(bytes: Buffer): string {
+  return createHash("sha256").update(bytes).digest("hex").slice(0, 8);
 }
 
 /** Unlike `getHeader`, it makes no lower-case copy of a name. */
