@@ -122,6 +122,8 @@ export interface AuthRecord {
   readonly detail?: string | undefined;
   /** The upstream that a refused request was bound for. */
   readonly shielded?: string | undefined;
+  /** The server whose keys weir lacked. */
+  readonly issuer?: string | undefined;
   /** A digest, equal for requests that may share a reply. Undefined if nothing tells callers apart. */
   readonly identity?: string | undefined;
 }

@@ -19,6 +19,7 @@ import { Recorder } from "./recorder.ts";
 import { Changes } from "./rules/changes.ts";
 import { blameFlood, blameHeaviestCaller } from "./rules/flood.ts";
 import { HostsOut } from "./rules/hosts-out.ts";
+import { blameIssuer } from "./rules/issuer.ts";
 import { Lag } from "./rules/lag.ts";
 import { Staging } from "./rules/staging.ts";
 import { isSettledBy, suspectWithdrawn } from "./rules/withdrawn.ts";
@@ -161,7 +162,13 @@ export class Diagnosis implements Findings {
     const flood = blameFlood(suspicion, all);
     // Refusals follow from a flood for certain. Other trouble may only have met with a burst.
     if (flood !== undefined && suspicion.symptom === "refused") return flood;
-    return this.#changes.blame(suspicion) ?? flood ?? blameHeaviestCaller(suspicion, all) ?? suspicion;
+    return (
+      this.#changes.blame(suspicion) ??
+      blameIssuer(suspicion) ??
+      flood ??
+      blameHeaviestCaller(suspicion, all) ??
+      suspicion
+    );
   }
 
   /** Each suspect is named once, by the worst that it does. */

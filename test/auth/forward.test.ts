@@ -147,3 +147,17 @@ it("has a failing service named as the suspect, and not the route's upstream", a
   await traffic(weir, 15);
   expect(await why(weir)).toMatchObject([{ kind: "host", suspect: sso.address, route: "main" }]);
 });
+
+it("keeps a reply that carries the service's cookie out of shared caches", async () => {
+  const [app, sso] = await Promise.all([
+    backend((reply) => reply.writeHead(200, { "cache-control": "public, max-age=60" }).end()),
+    backend((reply, { headers }) =>
+      reply.writeHead(200, headers["x-old"] ? { "set-cookie": "s=1" } : {}).end(),
+    ),
+  ]);
+  const auth = { forward: { upstream: "sso", reply_headers: "set-cookie" } };
+  const weir = await proxyTo(app, { route: { auth }, upstreams: { sso: { hosts: sso.address } } });
+  const cacheControl = async (headers = {}) => (await weir.send("/", { headers })).headers["cache-control"];
+  expect(await cacheControl()).toBe("public, max-age=60");
+  expect(await cacheControl({ "x-old": "1" })).toBe("private, max-age=60");
+});

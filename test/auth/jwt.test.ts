@@ -5,10 +5,16 @@ import { SignJWT, UnsecuredJWT } from "jose";
 import { describe, expect, it } from "vitest";
 import { COOLDOWN_MS, FETCH_MS, REFRESH_MS, RETRY_MS } from "../../gateway/policies/auth/remote-keys.ts";
 import { saveConfig } from "../config/files.ts";
+import { traffic, type Weir, why } from "../diagnosis/support.ts";
 import { configOf } from "../server/support.ts";
 import { backend } from "../support/backend.ts";
 import { gateway, proxyTo } from "../support/gateway.ts";
 import { bearer, issuer, NOW, signingKey } from "./support.ts";
+
+const sending = (weir: Weir, token: string): Weir => ({
+  ...weir,
+  send: (path) => weir.send(path, bearer(token)),
+});
 
 async function guarded(settings: object = {}, answer?: (reply: ServerResponse) => unknown) {
   const [app, login] = await Promise.all([backend(), issuer()]);
@@ -182,6 +188,25 @@ describe("keys from a URL", () => {
     await weir.clock.advance(RETRY_MS);
     await expect.poll(() => weir.metric("weir_jwks_up")).toBe(1);
     expect(await statusOf(sign())).toBe(200);
+  });
+
+  it("has an issuer that never gave keys named as the suspect", async () => {
+    const { login, weir, sign } = await guarded({}, (reply) => reply.writeHead(500).end());
+    await traffic(sending(weir, await sign()), 15);
+    expect(await why(weir)).toMatchObject([{ kind: "host", suspect: login.address, route: "main" }]);
+  });
+
+  it("has the reload named that broke the URL", async () => {
+    const login = await issuer();
+    const config = (jwks_url: string) => ({
+      routes: [{ name: "main", respond: {}, auth: { jwt: { ...login.jwt, jwks_url } } }],
+    });
+    const weir = sending(await gateway(config(login.jwt.jwks_url)), await login.key.sign());
+    await traffic(weir, 15);
+    login.state.answer = (reply) => reply.writeHead(404).end();
+    await weir.running.apply(configOf(config(`${login.jwt.jwks_url}/typo`)));
+    await traffic(weir, 15);
+    expect(await why(weir)).toMatchObject([{ kind: "change", suspect: "routes.main.auth.jwt.jwks_url" }]);
   });
 
   it("stops fetching for a route that is gone", async () => {

@@ -27,8 +27,9 @@ const EFFECTS: readonly (readonly [RegExp, (it: Suspicion, change: KeyChange) =>
     () => "no",
   ],
   [/^(rate_limit|limit_store)/, (it) => only(it.symptom === "refused")],
+  [/^auth\b/, (it) => only(it.symptom === "client_error" || it.reason === "auth_unavailable")],
   [/timeout/, (it) => only(isTimeout(it))],
-  [/^(auth|max_request_body)\b/, (it) => only(it.symptom === "client_error")],
+  [/^max_request_body\b/, (it) => only(it.symptom === "client_error")],
   [/^fault\b/, (it) => (it.reason === "fault_injected" ? "yes" : "no")],
   [/^hosts\b/, (it, change) => (it.kind === "host" ? only(adds(change, it.suspect)) : wideOnly(it))],
   // These move traffic, so they also answer for a lone host or endpoint that is new to it.

@@ -30,8 +30,8 @@ export function authenticate(
       names.name(exchange);
     }
     if ("refusal" in verdict) {
-      const { refusal, reason, detail } = verdict;
-      exchange.auth = { method, refusal: refusal.cause, reason, detail, shielded: exchange.upstream };
+      const { refusal, reason, detail, issuer } = verdict;
+      exchange.auth = { method, refusal: refusal.cause, reason, detail, issuer, shielded: exchange.upstream };
       // Or metrics and findings would blame the route's own upstream.
       if (refusal.cause === "auth_unavailable") exchange.upstream = verdict.upstream;
       return refusal;

@@ -4,6 +4,7 @@ import { getHeader, type HeaderList, headerLines, headerPairs } from "../../core
 import { EMPTY, failure, retryAfter } from "../../core/reply.ts";
 import { foldHeaderName } from "../../routing/fields.ts";
 import { canonical, climbs, splitTarget } from "../../routing/paths.ts";
+import { markPrivate } from "../private-reply.ts";
 import type { Answer, Ask } from "./ask.ts";
 import type { Authenticator, Refused } from "./verdict.ts";
 
@@ -53,12 +54,15 @@ export function forward(config: ForwardConfig, ask: Ask): Authenticator {
 
     const name = caller_header && getHeader(answer.headers, caller_header);
     const identityHeaders = only(answer.headers, passed);
+    const replyHeaders = only(answer.headers, reply_headers);
     return {
       principal: name && Buffer.from(name, "latin1").toString(),
       identity: name ? identityHeaders.join("\n") : undefined,
       request,
       identityHeaders,
-      replyHeaders: only(answer.headers, reply_headers),
+      replyHeaders,
+      // The host may call its reply public, not knowing that it will carry someone's session.
+      editReply: getHeader(replyHeaders, "set-cookie") === undefined ? undefined : markPrivate,
     };
   };
 }

@@ -27,7 +27,7 @@ export function jwt(config: JwtConfig, keys: KeySource, clock: Clock): Authentic
     if (found === "none") return refuse("auth_missing", "no token", "Bearer");
     if (found === "several") return refuse("auth_invalid", "more than one token");
     const claims = await verify(found.credential, cancellation);
-    if (typeof claims === "string") return refusalFor(claims);
+    if (typeof claims === "string") return refusalFor(claims, config);
 
     const caller = claimOf(claims, config.caller_claim);
     const principal = isScalar(caller) ? String(caller) : undefined;
@@ -59,10 +59,12 @@ function refuse(cause: Cause, reason: string, challenge = 'Bearer error="invalid
   return { refusal: failure(cause, ["www-authenticate", challenge]), reason };
 }
 
-function refusalFor(flaw: Flaw): Refused {
+function refusalFor(flaw: Flaw, { jwks_url }: JwtConfig): Refused {
   // The token may well be good, and a 401 would make its client throw it away.
-  if (flaw === "no keys from the issuer")
-    return { refusal: failure("auth_unavailable", retryAfter(COOLDOWN_MS)), reason: flaw };
+  if (flaw === "no keys from the issuer") {
+    const refusal = failure("auth_unavailable", retryAfter(COOLDOWN_MS));
+    return { refusal, reason: flaw, issuer: jwks_url && new URL(jwks_url).host };
+  }
   return refuse(flaw === "expired" ? "auth_expired" : "auth_invalid", flaw);
 }
 

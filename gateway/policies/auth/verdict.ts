@@ -12,7 +12,7 @@ export interface Allowed {
   readonly identityHeaders: HeaderList;
   readonly replyHeaders: HeaderList;
   /** For changes to the reply's headers that are more than additions. */
-  editReply?(headers: HeaderList): void;
+  readonly editReply?: ((headers: HeaderList) => void) | undefined;
 }
 
 export interface Refused {
@@ -25,6 +25,8 @@ export interface Refused {
   readonly principal?: string | undefined;
   /** The upstream whose failure left the request unchecked. */
   readonly upstream?: string;
+  /** Likewise, the server whose keys weir lacked. */
+  readonly issuer?: string | undefined;
 }
 
 export type Verdict = Allowed | Refused;

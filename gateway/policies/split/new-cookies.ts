@@ -2,12 +2,10 @@
 import { randomBytes } from "node:crypto";
 import type { CookieConfig, HashBy, KeySource } from "../../config/schema/hash-by.ts";
 import type { Call } from "../../core/call.ts";
-import { getHeader, type HeaderList, headerLines, removeHeader, setHeader } from "../../core/headers.ts";
+import { headerLines } from "../../core/headers.ts";
 import type { Reply } from "../../core/reply.ts";
 import { type KeyedCall, keyOf } from "../../upstream/balancing/hash-key.ts";
-
-/** Directives that let a shared cache store a reply, and `private` itself, which may name only some fields. */
-const SHARING = /^(public|s-maxage|private)\b/i;
+import { markPrivate } from "../private-reply.ts";
 
 /** The call, with a new value for the cookie if `hashBy` sets one and the client has none. */
 export function withNewCookie(hashBy: HashBy | undefined, call: KeyedCall): KeyedCall {
@@ -47,13 +45,4 @@ function cookieLine(pair: string, { lifetime, path, attributes }: CookieConfig):
   ]
     .filter(Boolean)
     .join("; ");
-}
-
-function markPrivate(headers: HeaderList): void {
-  const directives = getHeader(headers, "cache-control")?.match(/(?:"[^"]*"|[^,\s])+/g) ?? [];
-  const kept = directives.filter((directive) => !SHARING.test(directive));
-  setHeader(headers, "cache-control", ["private", ...kept].join(", "));
-  // A CDN reads these in place of `Cache-Control`.
-  removeHeader(headers, "cdn-cache-control");
-  removeHeader(headers, "surrogate-control");
 }
