@@ -1,7 +1,6 @@
 import { expect, it, vi } from "vitest";
-import { gateFailures } from "../../gateway/policies/mirror/report/gate.ts";
 import { weir as program } from "../cli/program.ts";
-import { json, mirrored } from "./support.ts";
+import { gateFailures, json, mirrored } from "./support.ts";
 
 const DEFAULTS = { maxMismatch: 1, minSamples: 100 };
 

@@ -1,11 +1,10 @@
 import { describe, expect, it } from "vitest";
-import { gateFailures } from "../../gateway/policies/mirror/report/gate.ts";
 import { MIN_TIMINGS, slowdownOf } from "../../gateway/policies/mirror/report/speed.ts";
 import { Tally } from "../../gateway/policies/mirror/report/tally.ts";
 import type { Timing } from "../../gateway/policies/mirror/report/types.ts";
 import { weir as program } from "../cli/program.ts";
 import { seeded } from "../support/clock.ts";
-import { json, mirrored } from "./support.ts";
+import { gateFailures, json, mirrored } from "./support.ts";
 
 const RUNS = 1000;
 

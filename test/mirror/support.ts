@@ -1,6 +1,7 @@
 import { expect } from "vitest";
 import { mirror } from "../../gateway/config/schema/mirror.ts";
 import { Differ } from "../../gateway/policies/mirror/differ.ts";
+import { gateChecks, reasonsOf } from "../../gateway/policies/mirror/report/gate.ts";
 import { Tally } from "../../gateway/policies/mirror/report/tally.ts";
 import type { MirrorReport } from "../../gateway/policies/mirror/report/types.ts";
 import { backend } from "../support/backend.ts";
@@ -94,4 +95,8 @@ export async function differences(production: unknown, staging: unknown, compare
   const { add, report } = bench(compare);
   await add(production, staging);
   return named(report());
+}
+
+export function gateFailures(...asked: Parameters<typeof gateChecks>): string[] {
+  return reasonsOf(gateChecks(...asked));
 }

@@ -45,10 +45,6 @@ export function reasonsOf(checks: readonly Check[]): string[] {
   );
 }
 
-export function gateFailures(mirrors: readonly MirrorReport[], thresholds: Thresholds): string[] {
-  return reasonsOf(gateChecks(mirrors, thresholds));
-}
-
 /** What a release that passed has shown. */
 export function describePass({ maxMismatch, minSamples, maxSlowdown }: Thresholds): string {
   const speed = maxSlowdown === undefined ? "" : `, and no sign of being over ${maxSlowdown}× slower`;
