@@ -1,12 +1,13 @@
 /** The story of docs/guides/release.md, with the real command and clock. */
-import { writeFileSync } from "node:fs";
 import { Agent } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
-import { expect, it, onTestFinished, vi } from "vitest";
+import { expect, it, onTestFinished } from "vitest";
+import { parseConfig } from "../../gateway/config/parse.ts";
+import { systemClock } from "../../gateway/core/clock.ts";
 import { weir } from "../cli/program.ts";
-import { saveConfig } from "../config/files.ts";
 import { backend } from "../support/backend.ts";
 import { send } from "../support/client.ts";
+import { gateway } from "../support/gateway.ts";
 
 const USERS = 200;
 const CLIENTS = 4;
@@ -19,19 +20,12 @@ function build(name: string, total: unknown = 5, status = 200) {
   );
 }
 
-async function replica(file: string) {
-  const { output, child } = weir(["-c", file]);
-  const announced = () =>
-    child.exitCode === null ? /^.*"listeners".*\n/m.exec(output.stdout)?.[0] : expect.fail(output.stderr);
-  const { listeners, admin } = JSON.parse(await vi.waitUntil(announced, { timeout: 50_000 }));
-  return { url: listeners[0] as string, admin: new URL(admin).origin };
-}
-
 /** Each user's requests alternate between the gateways, as they would behind a load balancer. */
 function load(urls: string[]) {
   const agent = new Agent({ keepAlive: true });
   const replies: { user: number; status: number | string; build: string }[] = [];
   let sent = 0;
+  let awaited = 0;
   let stopped = false;
   const clients = Array.from({ length: CLIENTS }, async () => {
     while (!stopped) {
@@ -43,7 +37,8 @@ function load(urls: string[]) {
         headers: { cookie: `sid=u${user}` },
       }).catch((error) => ({ status: String(error), headers: {} }));
       replies[nth] = { user, status, build: headers["x-build"] };
-      await sleep(1);
+      // Between the steps, a lighter load leaves the processor to the commands.
+      if (sent >= awaited) await sleep(50);
     }
   });
   async function stop() {
@@ -55,6 +50,7 @@ function load(urls: string[]) {
   /** The replies to the next requests, once all earlier ones have ended too. */
   async function next(count: number) {
     const from = sent;
+    awaited = from + count;
     const ended = () => replies.slice(0, from + count).filter(Boolean).length;
     await expect.poll(ended, { timeout: 60_000 }).toBe(from + count);
     return replies.slice(from, from + count);
@@ -66,13 +62,12 @@ it("a release goes from a mirror to all traffic on two gateways, and only the ba
   const old = [await build("old"), await build("old")];
   const [drifted, staged] = [await build("staging", "5"), await build("staging")];
   const [bad, good] = [await build("bad", 5, 500), await build("good")];
-  const config = (next: { address: string }, route: object) =>
-    JSON.stringify({
-      listen: "127.0.0.1:0",
-      admin: "127.0.0.1:0",
-      upstreams: { stable: { hosts: old.map(({ address }) => address) }, next: { hosts: [next.address] } },
-      routes: [{ name: "orders", ...route }],
-    });
+  const config = (next: { address: string }, route: object) => ({
+    listen: "127.0.0.1:0",
+    admin: "127.0.0.1:0",
+    upstreams: { stable: { hosts: old.map(({ address }) => address) }, next: { hosts: [next.address] } },
+    routes: [{ name: "orders", ...route }],
+  });
   const mirror = { upstream: "stable", mirror: { upstream: "next", methods: ["GET"], compare: true } };
   const split = (weight: number) => ({
     split: [
@@ -80,20 +75,15 @@ it("a release goes from a mirror to all traffic on two gateways, and only the ba
       { upstream: "next", weight },
     ],
     split_by: "cookie:sid",
-    split_guard: true,
+    split_guard: { baseline: "stable" },
   });
 
-  const file = saveConfig(config(drifted, mirror));
-  const gateways = await Promise.all([replica(file), replica(file)]);
+  const replica = () => gateway(config(drifted, mirror), { clock: systemClock, random: Math.random });
+  const gateways = [await replica(), await replica()];
   const command = (...words: string[]) =>
-    weir(words, { WEIR_ADMIN_URL: gateways.map(({ admin }) => admin).join(" ") }).ended;
-  async function deploy(...change: Parameters<typeof config>) {
-    writeFileSync(file, config(...change));
-    const reloads = await Promise.all(
-      gateways.map(({ admin }) => send(admin, "/api/reload", { method: "POST" })),
-    );
-    expect(reloads.map(({ status }) => status)).toEqual([200, 200]);
-  }
+    weir(words, { WEIR_ADMIN_URL: gateways.map(({ adminUrl }) => adminUrl).join(" ") }).ended;
+  const deploy = (...change: Parameters<typeof config>) =>
+    Promise.all(gateways.map(({ running }) => running.apply(parseConfig(config(...change)))));
   const traffic = load(gateways.map(({ url }) => url));
   const builds = (replies: { build: string }[]) => new Set(replies.map(({ build }) => build));
 
@@ -102,15 +92,14 @@ it("a release goes from a mirror to all traffic on two gateways, and only the ba
   expect(await gate()).toMatchObject({ status: 1, stdout: expect.stringContaining("total  changed type") });
   await deploy(staged, mirror);
   await traffic.next(0);
+  await expect.poll(() => drifted.sockets.size).toBe(0);
   expect((await command("diff", "--reset")).status).toBe(0);
   expect(await gate()).toMatchObject({ status: 0, stdout: expect.stringContaining("PASS") });
 
   // At 10%, each gateway withdraws a canary that fails.
   await deploy(bad, split(10));
-  for (const { admin } of gateways) {
-    const events = async () => (await send(admin, "/api/events")).text;
-    await expect.poll(events, { interval: 100, timeout: 60_000 }).toContain("upstream_withdrawn");
-  }
+  // In two rounds, every user reaches both gateways.
+  await traffic.next(2 * USERS);
   expect(builds(await traffic.next(USERS))).toEqual(new Set(["old"]));
   expect((await command("status")).stdout).toContain("next is withdrawn from route orders");
 
