@@ -165,7 +165,7 @@ const claim = z.strictObject({
   at: list(text, 1).describe("A provider's `keep_as`, then the keys that lead to the claim."),
   listed: flag.optional().describe("It is a list, of which one item must pass."),
   text: headerTest.optional().describe("It is text that passes this test."),
-  is: flag.optional().describe("It is this boolean. With neither test, any plain value passes."),
+  is: flag.optional().describe("It is this boolean. With neither test, it only has to be there."),
 });
 
 const innerCondition: z.ZodType<Condition> = z.lazy(() => condition);

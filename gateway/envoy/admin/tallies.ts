@@ -130,7 +130,7 @@ export class Tallies {
       this.#forwarded(upstream, exchange.attempts, cause, exchange.answeredBy, code);
     // Envoy counts a service's denial among the replies of the route's cluster.
     if (upstream !== undefined && exchange.auth?.detail === "ext_authz_denied")
-      this.clusters.of(upstream).codes.of(code).count++;
+      this.clusters.of(upstream).codes.of(effectiveStatus(code, exchange.grpc?.status)).count++;
     if (limits !== undefined) this.#limited(limits);
   }
 

@@ -78,7 +78,7 @@ function cluster(name: string, hosts: ScriptedHost[], fields: Fields = {}) {
 export function bootstrap(parts: readonly Part[]) {
   const clusters = ({ hosts, setup }: Part) =>
     Object.entries(hosts).map(([name, members]) =>
-      cluster(`$${name}`, members, name === "app" ? setup.cluster : {}),
+      cluster(`$${name}`, members, name === "app" ? setup.cluster : setup.clusters?.[name]),
     );
   return stringify(
     {

@@ -11,7 +11,7 @@ import { fieldsOf, type Headers } from "./messages.ts";
 interface Written {
   status?: number;
   headers?: Headers;
-  body?: string;
+  body?: string | Buffer;
   trailers?: Record<string, string>;
 }
 
@@ -45,6 +45,8 @@ export interface HostScript {
   name?: string;
   priority?: number;
   weight?: number;
+  /** Makes a body that is not text fit to compare. */
+  read?(body: Buffer): string;
 }
 
 export interface Seen {
@@ -118,7 +120,7 @@ export class ScriptedHost {
   }
 
   async #serve(request: IncomingMessage, reply: ServerResponse) {
-    const seen = note(request, String(await buffer(request)));
+    const seen = note(request, (this.script.read ?? String)(await buffer(request)));
     if (request.url === "/health") {
       this.firstCheck ??= seen;
       return write(reply, { status: this.health });

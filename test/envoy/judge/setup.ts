@@ -24,6 +24,8 @@ export interface Setup {
   chains?: Fields[];
   /** Added to the cluster `$app`. */
   cluster?: Fields;
+  /** Added to the other clusters, by name. */
+  clusters?: Record<string, Fields>;
   /** Added to the access log that every scenario has. */
   log?: Fields;
   logFilter?: Fields;

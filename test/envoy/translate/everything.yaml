@@ -261,7 +261,71 @@ static_resources:
                           route:
                             cluster: rpc
                             max_stream_duration:
-                              { max_stream_duration: 50s, grpc_timeout_header_max: 45s, grpc_timeout_header_offset: 0.03s }
+                              {
+                                max_stream_duration: 50s,
+                                grpc_timeout_header_max: 45s,
+                                grpc_timeout_header_offset: 0.03s,
+                              }
+    - name: guarded
+      address: { socket_address: { address: 127.0.0.1, port_value: 18099 } }
+      filter_chains:
+        - filters:
+            - name: manager
+              typed_config:
+                "@type": type.googleapis.com/envoy.extensions.filters.network.http_connection_manager.v3.HttpConnectionManager
+                stat_prefix: guarded
+                http_filters:
+                  - name: jwt
+                    typed_config:
+                      "@type": type.googleapis.com/envoy.extensions.filters.http.jwt_authn.v3.JwtAuthentication
+                      providers:
+                        login:
+                          issuer: login.test
+                          remote_jwks:
+                            http_uri: { uri: "https://login.test/keys", cluster: rpc, timeout: 2s }
+                      requirement_map: { strict: { provider_name: login } }
+                      rules: [{ match: { prefix: /api }, requirement_name: strict }]
+                  - name: opa
+                    typed_config:
+                      "@type": type.googleapis.com/envoy.extensions.filters.http.ext_authz.v3.ExtAuthz
+                      grpc_service: { google_grpc: { target_uri: "opa.test:9191", stat_prefix: opa } }
+                      with_request_body: { max_request_bytes: 100 }
+                  - name: sso
+                    typed_config:
+                      "@type": type.googleapis.com/envoy.extensions.filters.http.ext_authz.v3.ExtAuthz
+                      http_service: { server_uri: { uri: sso.test, cluster: rpc, timeout: 3s } }
+                  - name: rbac
+                    typed_config:
+                      "@type": type.googleapis.com/envoy.extensions.filters.http.rbac.v3.RBAC
+                      rules:
+                        policies:
+                          staff:
+                            permissions: [{ any: true }]
+                            principals:
+                              - metadata:
+                                  filter: envoy.filters.http.jwt_authn
+                                  path: [{ key: staff }]
+                                  value: { bool_match: true }
+                  - name: router
+                    typed_config:
+                      { "@type": type.googleapis.com/envoy.extensions.filters.http.router.v3.Router }
+                route_config:
+                  virtual_hosts:
+                    - name: guarded
+                      domains: ["*"]
+                      routes:
+                        - match: { prefix: /own }
+                          direct_response: { status: 204 }
+                          typed_per_filter_config:
+                            jwt:
+                              "@type": type.googleapis.com/envoy.extensions.filters.http.jwt_authn.v3.PerRouteConfig
+                              disabled: true
+                            opa:
+                              "@type": type.googleapis.com/envoy.extensions.filters.http.ext_authz.v3.ExtAuthzPerRoute
+                              check_settings: { disable_request_body_buffering: true }
+                            rbac:
+                              "@type": type.googleapis.com/envoy.extensions.filters.http.rbac.v3.RBACPerRoute
+                              rbac: { matcher: {} }
   clusters:
     - name: orders
       type: STRICT_DNS
@@ -361,7 +425,8 @@ static_resources:
       load_assignment:
         cluster_name: rpc
         endpoints:
-          - lb_endpoints: [{ endpoint: { address: { socket_address: { address: 127.0.0.1, port_value: 50051 } } } }]
+          - lb_endpoints:
+              [{ endpoint: { address: { socket_address: { address: 127.0.0.1, port_value: 50051 } } } }]
       health_checks:
         - timeout: 1s
           interval: 3s

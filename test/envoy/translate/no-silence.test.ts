@@ -102,7 +102,7 @@ it("points at another route by its line", async () => {
 });
 
 describe("whatever guards access is refused", () => {
-  const rbac = typed("filters.http.rbac.v3.RBAC");
+  const lua = typed("filters.http.lua.v3.Lua");
   const tls = (context: object, validation: object) => ({
     listener: {
       filter_chains: [
@@ -128,27 +128,23 @@ describe("whatever guards access is refused", () => {
   const required = { require_client_certificate: true };
   const wrapped = {
     "@type": "type.googleapis.com/xds.type.v3.TypedStruct",
-    type_url: rbac["@type"],
+    type_url: lua["@type"],
     value: {},
   };
   const perRoute = {
     "@type": "type.googleapis.com/envoy.config.route.v3.FilterConfig",
     is_optional: true,
-    config: rbac,
+    config: lua,
   };
 
   it.each([
     [
       "under a harmless name",
-      { filters: [{ name: "envoy.filters.http.cors", typed_config: rbac }] },
+      { filters: [{ name: "envoy.filters.http.cors", typed_config: lua }] },
       /can guard access/,
     ],
-    [
-      "when optional",
-      { filters: [{ name: "a", is_optional: true, typed_config: rbac }] },
-      /can guard access/,
-    ],
-    ["when disabled", { filters: [{ name: "a", disabled: true, typed_config: rbac }] }, /can guard access/],
+    ["when optional", { filters: [{ name: "a", is_optional: true, typed_config: lua }] }, /can guard access/],
+    ["when disabled", { filters: [{ name: "a", disabled: true, typed_config: lua }] }, /can guard access/],
     ["inside a TypedStruct", { filters: [{ name: "a", typed_config: wrapped }] }, /can guard access/],
     [
       "on one route",
@@ -157,7 +153,7 @@ describe("whatever guards access is refused", () => {
     ],
     [
       "on an upgrade",
-      { manager: { upgrade_configs: [{ upgrade_type: "websocket", filters: [{ typed_config: rbac }] }] } },
+      { manager: { upgrade_configs: [{ upgrade_type: "websocket", filters: [{ typed_config: lua }] }] } },
       /^filters: => /,
     ],
     [

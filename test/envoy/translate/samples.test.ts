@@ -10,19 +10,16 @@ import { bothModels } from "./files.ts";
 
 /** By the end of the file's name: what the refusal says, and what stands on the line that it points at. */
 const REASONS = {
-  "jwt-authn": [/jwt_authn can guard access/, "jwt_authn"],
   lua: [/lua\.v3\.Lua\) can guard access/, "lua"],
-  rbac: [/http\.rbac can guard access/, "rbac"],
   xds: [/does not speak xDS/, "dynamic_resources"],
   "global-ratelimit": [/does not have envoy\.filters\.http\.ratelimit$/, "ratelimit"],
-  "ext-authz": [/ext_authz can guard access/, "ext_authz"],
   wasm: [/http\.wasm can guard access/, "wasm"],
   "client-ssl-auth": [/client_ssl_auth can guard access/, "client_ssl_auth"],
   "tcp-proxy": [/does not have envoy\.filters\.network\.tcp_proxy/, "tcp_proxy"],
 } as const;
 
 /** Those in the folder `beyond` that weir has since come to run. */
-const REACHED = ["grpc-web"];
+const REACHED = ["ext-authz", "jwt-authn", "rbac", "grpc-web"];
 
 describeWith(["shared"], "real Envoy files", ({ shared }) => {
   const filesIn = (folder: string) =>
@@ -57,12 +54,12 @@ describeWith(["shared"], "real Envoy files", ({ shared }) => {
 
   it("gives the same verdicts through weir check --no-files", async () => {
     const [accepted, refused] = await Promise.all(
-      [named(http, "edge-best-practice"), named(beyond, "rbac")].map(
+      [named(http, "edge-best-practice"), named(beyond, "wasm")].map(
         (file) => weir(["check", "--no-files", file]).ended,
       ),
     );
     expect(accepted).toMatchObject({ status: 0, stdout: expect.stringContaining("is valid") });
     expect(accepted?.stderr).toMatch(/yaml:\d+:\d+: note: overload_manager\.actions: ignored/);
-    expect(refused).toMatchObject({ status: 1, stderr: expect.stringContaining("rbac can guard access") });
+    expect(refused).toMatchObject({ status: 1, stderr: expect.stringContaining("wasm can guard access") });
   });
 });

@@ -81,8 +81,10 @@ export function extAuthz(
 
   return async (call) => {
     const body = await bodyOf(call);
-    if (typeof body === "string") return { refusal: failure(body), reason: "its body could not be shown" };
-    return verdictOf(await check(call, body), call.request);
+    if (typeof body !== "string") return verdictOf(await check(call, body), call.request);
+    const closing =
+      call.exchange.httpVersion !== "2" && body === "request_too_large" ? ["connection", "close"] : [];
+    return { refusal: failure(body, closing), reason: "its body could not be shown" };
   };
 }
 

@@ -42,7 +42,7 @@ function fetched({ url, upstream, timeout, cache }: Remote, options: AuthOptions
   const ask = asker(options.upstreams.get(upstream), timeout, options);
   const headers = Object.entries({
     host,
-    "user-agent": "Envoy",
+    "user-agent": "Go-browser",
     "x-envoy-internal": "true",
     "x-forwarded-for": ownAddress(),
     ...(timeout > 0 && { "x-envoy-expected-rq-timeout-ms": String(timeout) }),

@@ -1,4 +1,5 @@
 /** One provider of `jwt_authn`: where its tokens are, whether one is good, and what the upstream is told of it. */
+import { unescape as decoded } from "node:querystring";
 import type { ProviderConfig } from "../../../config/schema/envoy-guards.ts";
 import { isScalar, valueAt } from "../../../config/tree.ts";
 import type { Call } from "../../../core/call.ts";
@@ -9,7 +10,7 @@ import { inCookie, type Location } from "../../../policies/auth/locations.ts";
 import { verifier } from "../../../policies/auth/verifier.ts";
 import type { Keys } from "./jwt-keys.ts";
 import { ALGORITHMS, EXPIRED, isMeantFor, NO_KEYS, type Token, WRONG_AUDIENCE } from "./jwt-token.ts";
-import { parametersOf, withParameters } from "./query.ts";
+import { type Parameter, parametersOf, withParameters } from "./query.ts";
 
 export interface Provider {
   readonly config: ProviderConfig;
@@ -84,11 +85,20 @@ function inHeader(name: string, prefix: string): Location {
   };
 }
 
+/** Envoy decodes the other parameters too when it takes a token out. weir leaves them meaning what they did. */
 function inQuery(name: string): Location {
+  const own = (target: string): Parameter[] => parametersOf(target).filter(([key]) => decoded(key) === name);
   return {
     header: undefined,
-    read: ({ target }) => parametersOf(target).flatMap(([key, value]) => (key === name ? [value] : [])),
-    remove: (request) => ({ ...request, target: withParameters(request.target, [], [name]) }),
+    read: ({ target }) => own(target).map(([, value]) => decoded(value)),
+    remove: (request) => ({
+      ...request,
+      target: withParameters(
+        request.target,
+        [],
+        own(request.target).map(([key]) => key),
+      ),
+    }),
   };
 }
 
@@ -99,10 +109,13 @@ export function describe({ claims, payload }: Token, config: ProviderConfig): He
   for (const { header, claim } of config.pass_claims) {
     const found = valueAt(claims, claim.split("."));
     if (found === undefined || found === null || found === "") continue;
-    const value = isScalar(found)
-      ? asHeaderValue(found)
-      : Buffer.from(JSON.stringify(found)).toString("base64");
+    const value = asText(found);
     if (value !== undefined) headers.push(header, value);
   }
   return headers;
+}
+
+function asText(claim: unknown): string | undefined {
+  if (typeof claim === "number" && !Number.isInteger(claim)) return claim.toFixed(6);
+  return isScalar(claim) ? asHeaderValue(claim) : Buffer.from(JSON.stringify(claim)).toString("base64");
 }

@@ -25,7 +25,7 @@ export interface Token {
 /** Text is the refusal. */
 export function parseToken(text: string): Token | string {
   const parts = text.split(".");
-  const [head = "", payload = "", signature = ""] = parts;
+  const [head = "", payload = ""] = parts;
   if (parts.length !== 3 || parts.includes(""))
     return "Jwt is not in the form of Header.Payload.Signature with two dots and 3 sections";
 
@@ -40,7 +40,6 @@ export function parseToken(text: string): Token | string {
   if (typeof claims === "string") return claims;
   const flaw = flawIn(claims);
   if (flaw !== undefined) return `Jwt payload ${flaw}`;
-  if (!isBase64(signature)) return "Jwt signature is an invalid Base64url encoded";
   return { text, alg, kid, claims, payload };
 }
 

@@ -1,7 +1,7 @@
 /** Envoy's HTTP `rbac`: the first rule that holds decides. */
 import type { Condition, RbacConfig } from "../../../config/schema/envoy-guards.ts";
 import type { ValueTest } from "../../../config/schema/match.ts";
-import { isScalar, valueAt } from "../../../config/tree.ts";
+import { valueAt } from "../../../config/tree.ts";
 import type { Call } from "../../../core/call.ts";
 import { headerLines } from "../../../core/headers.ts";
 import { within } from "../../../core/networks.ts";
@@ -34,8 +34,12 @@ function compile(condition: Condition): Test {
     if (passes) tests.push((call) => passes(read(call)));
   };
   const address = (ranges: Condition["peer"], read: (call: Call) => string): void => {
-    const holds = ranges && within(ranges);
-    if (holds) tests.push((call) => holds(read(call)));
+    if (ranges === undefined) return;
+    // To Envoy, `::/0` holds no IPv4 address.
+    const isSix = (ip: string): boolean => ip.includes(":");
+    const inFour = within(ranges.filter((range) => !isSix(range.address)));
+    const inSix = within(ranges.filter((range) => isSix(range.address)));
+    tests.push((call) => (isSix(read(call)) ? inSix : inFour)(read(call)));
   };
 
   if (any) {
@@ -76,7 +80,7 @@ function claimTest({ at, listed, text, is }: NonNullable<Condition["claim"]>): T
     // Tests hold their text as UTF-8 bytes, as headers are held.
     if (matches)
       return typeof value === "string" && matches(text.regex ? value : Buffer.from(value).toString("latin1"));
-    return is === undefined ? isScalar(value) || value === null : value === is;
+    return is === undefined ? value !== undefined : value === is;
   };
   return ({ exchange }) => {
     const value = valueAt(keptPayloads.get(exchange), at);

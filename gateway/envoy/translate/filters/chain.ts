@@ -1,13 +1,12 @@
 /** `http_filters` and their per-route overrides, which together become a route's guards. */
-import { unlessEmpty } from "../context.ts";
+import { type Context, unlessEmpty } from "../context.ts";
 import { extension, typed } from "../reader/extension.ts";
 import type { Message, Part } from "../reader/message.ts";
 import { STATISTICS } from "../reasons.ts";
-import type { Runtime } from "../runtime.ts";
+import { ACCESS, isAccessGuard, perRouteGuard } from "./access.ts";
 import { cors, corsPolicy } from "./cors.ts";
 import { fault } from "./fault.ts";
 import { healthRoute } from "./health-check.ts";
-import type { LimitGroups } from "./limit-groups.ts";
 import { localRateLimit } from "./rate-limit.ts";
 import type { Forwarding, Settings } from "./settings.ts";
 
@@ -16,6 +15,9 @@ const GUARDS = {
   GrpcWeb: "grpc_web",
   LocalRateLimit: "rate_limit",
   HTTPFault: "fault",
+  JwtAuthentication: "jwt_authn",
+  ExtAuthz: "ext_authz",
+  RBAC: "rbac",
 } as const;
 
 type Guard = (typeof GUARDS)[keyof typeof GUARDS];
@@ -23,6 +25,7 @@ type Guard = (typeof GUARDS)[keyof typeof GUARDS];
 interface Filter {
   name: string;
   guard: Guard;
+  config: Message;
   disabled: boolean;
   settings: Settings;
 }
@@ -38,9 +41,11 @@ export interface FilterChain {
 /** By filter name. */
 export type Overrides = Map<string, { disabled: boolean; settings?: Settings }>;
 
-export function filterChain(manager: Message, runtime: Runtime, groups: LimitGroups): FilterChain {
+export function filterChain(manager: Message, context: Context): FilterChain {
+  const { runtime, limitGroups: groups } = context;
   const read = (guard: Guard, config: Message): Settings => {
     if (guard === "grpc_web") return () => [{}];
+    if (isAccessGuard(guard)) return always(ACCESS[guard].read(config, context));
     if (guard === "rate_limit") return localRateLimit(config, runtime, groups);
     return guard === "fault" ? fault(config, runtime) : corsPolicy(config, runtime);
   };
@@ -63,16 +68,19 @@ export function filterChain(manager: Message, runtime: Runtime, groups: LimitGro
     if (type === "HealthCheck") {
       if (healthRoutes.has(name)) holder.refuse("name", "another health check filter has this name");
       if (filters.some((filter) => filter.guard !== "cors" && filter.guard !== "grpc_web"))
-        holder.refuse(undefined, "weir needs this filter before any rate limit or fault");
+        holder.refuse(undefined, "weir needs this filter before any that can refuse a request");
       healthRoutes.set(name, healthRoute(config));
     }
     if (guard === undefined) continue;
     const earlier = filters.findLast((filter) => filter.guard === guard);
-    if (earlier && (guard !== "rate_limit" || earlier !== filters.at(-1))) {
-      holder.refuse(undefined, "weir runs this filter once; only local rate limits may repeat, side by side");
+    if (earlier && (!repeats(guard) || earlier !== filters.at(-1))) {
+      holder.refuse(
+        undefined,
+        repeats(guard) ? "weir can repeat this filter only side by side" : "weir runs this filter once",
+      );
     }
     const settings = guard === "cors" ? () => [] : read(guard, config);
-    filters.push({ name, guard, disabled: holder.flag("disabled") ?? false, settings });
+    filters.push({ name, guard, config, disabled: holder.flag("disabled") ?? false, settings });
   }
   if (router === undefined)
     manager.refuse("http_filters", "needs envoy.filters.http.router as its last filter");
@@ -82,6 +90,14 @@ export function filterChain(manager: Message, runtime: Runtime, groups: LimitGro
 /** Its type is named `FilterConfig`, as several are, so the whole name decides. */
 function isGrpcStats(config: Message): boolean {
   return config.text("@type")?.endsWith("/envoy.extensions.filters.http.grpc_stats.v3.FilterConfig") ?? false;
+}
+
+function repeats(guard: Guard): boolean {
+  return guard === "rate_limit" || isAccessGuard(guard);
+}
+
+function always(part: Part | undefined): Settings {
+  return () => (part ? [part] : []);
 }
 
 function guardOf(type: string): Guard | undefined {
@@ -108,11 +124,17 @@ export function overridesOf(level: Message, chain: FilterChain, olderCors: Messa
       }
       found = typed(wrapper.section("config"), name);
     }
-    const guard = found.type === "CorsPolicy" ? "cors" : guardOf(found.type);
+    const access = perRouteGuard(found.type);
+    const guard = access ?? (found.type === "CorsPolicy" ? "cors" : guardOf(found.type));
     if (guard === undefined) found.refuse();
+    else if (isAccessGuard(guard) && access === undefined)
+      configs.refuse(name, `a route changes this filter with a ${ACCESS[guard].perRouteType}`);
     else if (filter && filter.guard !== guard)
       configs.refuse(name, `a ${found.type} does not fit this filter`);
-    if (guard !== undefined) overrides.set(name, { disabled, settings: chain.read(guard, found.config) });
+    if (access)
+      overrides.set(name, { disabled, settings: always(ACCESS[access].readPerRoute(found.config)) });
+    else if (guard !== undefined)
+      overrides.set(name, { disabled, settings: chain.read(guard, found.config) });
   }
   if (olderCors !== undefined) {
     const name = chain.filters.find(({ guard }) => guard === "cors")?.name;
@@ -126,22 +148,26 @@ export function overridesOf(level: Message, chain: FilterChain, olderCors: Messa
   return overrides;
 }
 
-/** A route's `cors`, `rate_limit`, `fault` and their order. `levels` are innermost first. */
+/** A route's guards and their order. `levels` are innermost first; a request with no route has none. */
 export function guards(chain: FilterChain, levels: Overrides[], forwarding?: Forwarding): Part {
   const active = new Map<Guard, Part[]>();
   for (const filter of chain.filters) {
     const overrides = levels.flatMap((level) => level.get(filter.name) ?? []);
     if (overrides[0]?.disabled ?? filter.disabled) continue;
     const all = overrides.flatMap(({ settings }) => settings ?? []);
-    const parts =
-      filter.guard === "cors"
-        ? cors(all.flatMap((settings) => settings(forwarding)))
+    const every = (): Part[] => all.flatMap((settings) => settings(forwarding));
+    const parts = isAccessGuard(filter.guard)
+      ? [ACCESS[filter.guard].merge(filter.settings(forwarding)[0], every(), levels.length > 0) ?? []]
+          .flat()
+          .map((part) => filter.config.yields(part))
+      : filter.guard === "cors"
+        ? cors(every())
         : (all[0] ?? filter.settings)(forwarding);
     if (parts.length > 0) active.set(filter.guard, [...(active.get(filter.guard) ?? []), ...parts]);
   }
   const order = [...active.keys()];
   const usual = Object.values(GUARDS).filter((guard) => active.has(guard));
-  const settings = [...active].map(([guard, parts]) => [guard, guard === "rate_limit" ? parts : parts[0]]);
+  const settings = [...active].map(([guard, parts]) => [guard, repeats(guard) ? parts : parts[0]]);
   return {
     ...Object.fromEntries(settings),
     ...(active.has("grpc_web") && { grpc_web: true }),

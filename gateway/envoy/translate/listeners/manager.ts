@@ -1,6 +1,7 @@
 /** The HTTP connection manager: a listener's settings, and the way in to its routes. */
 import { HTTP2_TUNING, http1Options } from "../clusters/protocol.ts";
 import { type Context, unlessEmpty } from "../context.ts";
+import { isAccessGuard, refuseRerouting } from "../filters/access.ts";
 import { filterChain } from "../filters/chain.ts";
 import type { Message, Part } from "../reader/message.ts";
 import { formatSize } from "../reader/scalars.ts";
@@ -74,7 +75,7 @@ export function connectionManager(
   }
   readTracing(manager, context);
 
-  const filters = filterChain(manager, context.runtime, context.limitGroups);
+  const filters = filterChain(manager, context);
   const idleTimeout = manager.duration("stream_idle_timeout");
   const websocket = allowsWebSocket(manager) || undefined;
   const stripsPort = manager.flag("strip_any_host_port") ?? false;
@@ -89,11 +90,11 @@ export function connectionManager(
     bufferBytes,
     websocket: isAlone ? undefined : websocket,
   };
+  const routes = routesOf(manager.section("route_config"), scope, stripsPort);
+  for (const { guard, config } of filters.filters)
+    if (isAccessGuard(guard)) refuseRerouting(guard, config, routes);
   return {
-    routes: [
-      ...filters.healthRoutes.values(),
-      ...routesOf(manager.section("route_config"), scope, stripsPort),
-    ],
+    routes: [...filters.healthRoutes.values(), ...routes],
     settings: {
       http2: http2(manager),
       limits: limits(manager, idleTimeout),

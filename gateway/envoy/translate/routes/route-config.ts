@@ -103,5 +103,10 @@ function virtualHost(host: Message, outer: Scope): Part[] {
     "x-forwarded-proto": NOT_HTTPS,
     ...(requirement === "EXTERNAL_ONLY" && { "x-envoy-internal": { present: false } }),
   };
-  return [host.yields({ match: { headers }, redirect: { scheme: "https", status: 301 } }), ...routes];
+  // Envoy runs its filters before this redirect, with nothing that the host overrides.
+  const before = guards(outer.filters, [new Map()]);
+  return [
+    host.yields({ match: { headers }, redirect: { scheme: "https", status: 301 }, ...before }),
+    ...routes,
+  ];
 }
