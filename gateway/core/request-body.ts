@@ -62,6 +62,7 @@ export class RequestBody {
   #chunks: Buffer[] = [];
   #joined: Buffer | undefined;
   #decoder: BodyDecoder | undefined;
+  #diverted: RequestBody | undefined;
   /** How much shorter the body is for being decoded. */
   #savedBytes = 0;
   #next = 0;
@@ -113,6 +114,14 @@ export class RequestBody {
     this.#joined = undefined;
     this.rewind();
     return !decoded.includes(undefined) && (!this.ended || decoder.complete);
+  }
+
+  /** The body as it comes out of `source`, which is this one's reader. It is held in this one's place, and released with it. */
+  divert(source: Readable, length: number | undefined): RequestBody {
+    this.#stopHolding();
+    const upload = { source, length, invite: undefined, trailers: () => this.trailers };
+    this.#diverted = new RequestBody(upload, this.#heldBytes, this.#cancellation);
+    return this.#diverted;
   }
 
   holdUpTo(bytes: number): void {
@@ -199,6 +208,7 @@ export class RequestBody {
   release(): void {
     if (this.#released) return;
     this.#released = true;
+    this.#diverted?.release();
     this.#dismissReader();
     this.#stopHolding();
     this.#lostBytes = true;

@@ -1,8 +1,9 @@
+import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { createServer } from "node:http";
 import { buffer } from "node:stream/consumers";
 import type { MiddlewareHandler } from "hono";
-import { expect, it } from "vitest";
+import { expect, it, vi } from "vitest";
 import type { MiddlewareBindings } from "../../gateway/index.ts";
 import { configOf, holdingBackend, settle } from "../server/support.ts";
 import { backend, rawBackend, serve } from "../support/backend.ts";
@@ -26,6 +27,18 @@ const reads: Middleware = async (c, next) => {
   await c.req.text();
   await next();
 };
+/** The usual way to change a request's headers. */
+const copies: Middleware = (c, next) => {
+  c.req.raw = new Request(c.req.raw, { headers: new Headers(c.req.raw.headers) });
+  return next();
+};
+const pipes =
+  (transformer: Transformer<Uint8Array, Uint8Array>): Middleware =>
+  (c, next) => {
+    const body = c.req.raw.body?.pipeThrough(new TransformStream(transformer));
+    c.req.raw = new Request(c.req.raw, { body, duplex: "half" });
+    return next();
+  };
 const CHUNKED = "POST / HTTP/1.1\r\nHost: a\r\nTransfer-Encoding: chunked\r\n\r\n";
 
 it("changes the headers that middleware changed, and no other byte of either head", async () => {
@@ -53,7 +66,7 @@ it("changes the headers that middleware changed, and no other byte of either hea
   expect(client.text).toContain("x-early: 1\r\nx-late: 200\r\n");
 });
 
-it.each([passes, reads])("keeps trailers both ways (%#)", async (middleware) => {
+it.each([passes, reads, copies])("keeps trailers both ways (%#)", async (middleware) => {
   const app = await serve(
     createServer(async (request, reply) => {
       reply.write(await buffer(request));
@@ -66,13 +79,97 @@ it.each([passes, reads])("keeps trailers both ways (%#)", async (middleware) => 
   await client.until("\xff\xfe\r\n0\r\nx-echo: 7\r\n");
 });
 
-it("streams both ways at once when nothing reads, past every limit on holding", async () => {
-  const app = await serve(createServer((request, reply) => request.pipe(reply)));
-  const client = await dial((await through(app, passes, { max_replay_body: 1 })).url);
+it.each([passes, copies])(
+  "streams both ways at once when nothing reads, past every limit on holding (%#)",
+  async (middleware) => {
+    const app = await serve(createServer((request, reply) => request.pipe(reply)));
+    const client = await dial((await through(app, middleware, { max_replay_body: 3 })).url);
+    client.write(`${CHUNKED}3\r\none\r\n`);
+    await client.until("one");
+    client.write("3\r\ntwo\r\n");
+    await client.until("two");
+  },
+);
+
+it("streams a copied request of any size with its length, and can retry a small one", async () => {
+  const app = await backend((reply) => reply.writeHead(app.seen.length === 1 ? 503 : 200).end());
+  const route = { middleware: [copies, copies], retry: true };
+  const weir = await proxyTo(app, { route });
+  const [small, large] = [randomBytes(200_000), randomBytes(3_000_000)];
+  for (const body of [small, large]) {
+    const reply = weir.send("/", { method: "PUT", body });
+    if (body === small)
+      await vi.waitUntil(() => weir.clock.advance(10).then(() => app.seen.length === 2), 10_000);
+    expect((await reply).status).toBe(200);
+  }
+  expect(app.seen.map(({ headers }) => headers["content-length"])).toEqual(["200000", "200000", "3000000"]);
+  expect([small, small, large].map((body, nth) => body.equals(app.seen[nth].body))).toEqual([
+    true,
+    true,
+    true,
+  ]);
+  await expect.poll(() => weir.metric("weir_held_bytes")).toBe(0);
+});
+
+it("streams a copied request that is larger than the route may hold, up to max_request_body", async () => {
+  const app = await backend();
+  const weir = await through(app, copies, { max_request_body: "1MiB", max_replay_body: 10 });
+  const headers = { "transfer-encoding": "chunked" };
+  const causeOf = async (size: number) =>
+    (await weir.send("/", { method: "POST", body: Buffer.alloc(size), headers })).cause;
+  expect([await causeOf(1 << 20), await causeOf((1 << 20) + 1)]).toEqual([undefined, "request_too_large"]);
+  expect(app.seen.map(({ body }) => body.length)).toEqual([1 << 20]);
+});
+
+it.each<[string, Transformer<Uint8Array, Uint8Array>]>([
+  ["rejects at its end", { flush: () => Promise.reject(new Error("bad digest")) }],
+  ["lengthens late", { flush: (controller) => controller.enqueue(new Uint8Array(1)) }],
+])("gives no host the whole of a body that a transform %s", async (_, transformer) => {
+  const app = await backend();
+  const weir = await through(app, pipes(transformer));
+  expect((await weir.send("/", { method: "POST", body: "x".repeat(200_000) })).cause).toBe(
+    "middleware_error",
+  );
+  expect([app.seen, weir.eventsOf("host_ejected")]).toEqual([[], []]);
+  expect((await weir.ended()).middleware?.result).toBe("failed");
+  await expect.poll(() => weir.metric("weir_held_bytes")).toBe(0);
+});
+
+it("measures anew a body that a transform rewrites, and bounds it", async () => {
+  const app = await backend();
+  const doubles = pipes({
+    transform: (chunk, controller) => controller.enqueue(Buffer.concat([chunk, chunk])),
+  });
+  const weir = await through(app, doubles, { max_replay_body: 10 });
+  await weir.send("/", { method: "POST", body: "ab" });
+  expect((await weir.send("/", { method: "POST", body: "abcdef" })).cause).toBe("request_too_large");
+  expect(app.seen.map(({ headers, body }) => `${headers["content-length"]} ${body}`)).toEqual(["4 abab"]);
+});
+
+it("frees a copied request whose client leaves halfway", async () => {
+  const app = await backend();
+  const weir = await through(app, copies);
+  const client = await dial(weir.url);
   client.write(`${CHUNKED}3\r\none\r\n`);
-  await client.until("one");
-  client.write("3\r\ntwo\r\n");
-  await client.until("two");
+  await expect.poll(() => app.sockets.size).toBe(1);
+  client.socket.resetAndDestroy();
+  expect(await weir.ended()).toMatchObject({ cause: "client_closed", middleware: { result: "passed" } });
+  await expect.poll(async () => [app.sockets.size, await weir.metric("weir_held_bytes")]).toEqual([0, 0]);
+  expect(app.seen).toEqual([]);
+});
+
+it("lets middleware judge an upload by its first chunk", async () => {
+  const app = await backend();
+  const weir = await through(app, async (c, next) => {
+    const first = await c.req.raw.body?.getReader().read();
+    return Buffer.from(first?.value).toString() === "PNG" ? next() : c.body(null, 415);
+  });
+  const [bad, good] = [await dial(weir.url), await dial(weir.url)];
+  bad.write(`${CHUNKED}3\r\nEXE\r\n`);
+  await bad.until("HTTP/1.1 415");
+  good.write(`${CHUNKED}3\r\nPNG\r\n4\r\nrest\r\n0\r\n\r\n`);
+  await good.until("HTTP/1.1 200");
+  expect(app.seen.map(({ body }) => String(body))).toEqual(["PNGrest"]);
 });
 
 it("invites a body only to read it", async () => {

@@ -1,12 +1,12 @@
 /** A call as a WHATWG `Request`, and back. */
+import { Readable } from "node:stream";
 import type { HonoRequest } from "hono";
 import type { Call, ProxyRequest } from "../../core/call.ts";
-import { type Timer, timeLimit } from "../../core/clock.ts";
 import { getHeader, setHeader } from "../../core/headers.ts";
-import { EMPTY } from "../../core/reply.ts";
 import { RequestBody } from "../../core/request-body.ts";
 import { type Allowance, Interruption } from "./allowance.ts";
 import { toHeaders, withEdits } from "./headers.ts";
+import { UploadView } from "./upload.ts";
 
 /** `Request` refuses to be made with these methods. */
 const FORBIDDEN = /^(TRACE|TRACK)$/i;
@@ -20,32 +20,34 @@ export function urlOf({ exchange, request }: Call): URL | null {
   );
 }
 
+export interface RequestOwner {
+  /** Ends the request, unless it has been answered. */
+  fail(error: unknown): void;
+  /** Ends the request, even if its reply has begun. */
+  cut(error: unknown): void;
+}
+
 export class RequestView {
   readonly raw: Request;
+  readonly upload: UploadView | undefined;
   readonly #request: ProxyRequest;
   readonly #allowance: Allowance;
-  readonly #onUnreadable: (error: unknown) => void;
-  #reading: Promise<Buffer> | undefined;
-  /** Set once the request is on its way, to when it has been answered. */
-  sent: Promise<unknown> | undefined;
+  readonly #owner: RequestOwner;
 
-  constructor(
-    { request, cancellation }: Call,
-    url: URL,
-    allowance: Allowance,
-    onUnreadable: (error: unknown) => void,
-  ) {
-    this.#onUnreadable = onUnreadable;
+  constructor({ request, cancellation }: Call, url: URL, allowance: Allowance, owner: RequestOwner) {
     this.#request = request;
     this.#allowance = allowance;
+    this.#owner = owner;
     const { method, body } = request;
     const made = FORBIDDEN.test(method) ? "GET" : method;
+    if (body !== undefined && made !== "GET" && made !== "HEAD")
+      this.upload = new UploadView(body, allowance, (error) => owner.fail(error));
     const leaving = new AbortController();
     cancellation.onCancel((cause) => leaving.abort(new Interruption(cause)));
     this.raw = new Request(url, {
       method: made,
       headers: toHeaders(request.headers),
-      body: body === undefined || made === "GET" || made === "HEAD" ? null : this.#streamOf(body),
+      body: this.upload?.stream ?? null,
       duplex: "half",
       signal: leaving.signal,
     });
@@ -55,78 +57,44 @@ export class RequestView {
   /** The request as the middleware has left it. */
   async edited(req: HonoRequest): Promise<ProxyRequest> {
     const { raw } = req;
+    const { upload } = this;
     if (raw.url !== this.raw.url || raw.method !== this.raw.method)
       throw new Error("middleware cannot change a request's method or URL; use the route's rewrite");
     const request = { ...this.#request, headers: withEdits(this.#request.headers, raw.headers) };
-    const replaced = raw.body === this.raw.body ? undefined : await this.#bytesOf(req);
-    const original = await this.#reading;
-    if (replaced === undefined || original?.equals(replaced)) return request;
+    if (raw.body === this.raw.body) {
+      await upload?.whole();
+      return request;
+    }
+
+    const isPiped = !raw.bodyUsed && raw.body === upload?.outlet;
+    const chunks = chunksOf(req);
+    const { value: first } = await chunks.next();
+    // A copy of the request, or a transform that only watches, hands on the chunk that it got.
+    if (isPiped && first !== undefined && first === upload?.firstChunk)
+      return this.#streamed(request, first, chunks);
+
+    const replaced = await this.#gather(first, chunks);
+    if ((await upload?.whole())?.equals(replaced)) return request;
     setHeader(request.headers, "content-length", String(replaced.length));
     return { ...request, body: RequestBody.of(replaced) };
   }
 
-  /** Nothing is invited or held until someone reads. */
-  #streamOf(body: RequestBody): ReadableStream<Uint8Array> {
-    const pull = async (controller: ReadableStreamDefaultController<Uint8Array>): Promise<void> => {
-      if (this.sent === undefined) {
-        this.#reading = this.#gather(body);
-        // Or a validator would catch the error, and call a body that is too large malformed.
-        this.#reading.catch(this.#onUnreadable);
-      }
-      const bytes = await (this.#reading ?? this.#afterwards(body));
-      controller.enqueue(new Uint8Array(bytes));
-      controller.close();
-    };
-    return new ReadableStream({ pull }, { highWaterMark: 0 });
+  #streamed(request: ProxyRequest, first: Uint8Array, rest: Chunks): ProxyRequest {
+    const stated = getHeader(request.headers, "content-length");
+    const length = stated === undefined ? undefined : Number(stated);
+    const source = Readable.from(ofLength(length, first, rest)).on("error", (error) => {
+      // That one says only that the request is over.
+      if (!(error instanceof Interruption)) this.#owner.cut(error);
+    });
+    this.upload?.pass();
+    return { ...request, body: request.body?.divert(source, length) };
   }
 
-  /** The body is held as it is for a retry, so the host then gets the same bytes and trailers. */
-  #gather(body: RequestBody): Promise<Buffer> {
-    const { clock, stopwatch, maxRequestBytes, idleMs } = this.#allowance;
-    if ((body.statedLength ?? 0) > maxRequestBytes)
-      return Promise.reject(new Interruption("request_too_large"));
-    let silence: Timer | undefined;
-    const read = (resolve: (bytes: Buffer) => void, reject: (error: Interruption) => void): void => {
-      const listen = (): void => {
-        silence?.cancel();
-        if (idleMs > 0) silence = timeLimit(clock, idleMs, () => reject(new Interruption("client_timeout")));
-      };
-      body.holdUpTo(maxRequestBytes);
-      const source = body.open(listen);
-      if (Buffer.isBuffer(source)) {
-        resolve(source);
-        return;
-      }
-      listen();
-      source.pipe({
-        write() {
-          if (!body.replayable)
-            reject(new Interruption(body.bytes > maxRequestBytes ? "request_too_large" : "overloaded"));
-          return body.replayable;
-        },
-        end: () => resolve(body.whole() ?? EMPTY),
-        fail: () => reject(new Interruption("client_closed")),
-      });
-    };
-    return stopwatch.excluding(() => new Promise(read)).finally(() => silence?.cancel());
-  }
-
-  /** A host has had the body, so only what was held for a retry is left. */
-  async #afterwards(body: RequestBody): Promise<Buffer> {
-    await this.sent;
-    if (!body.invited) return this.#gather(body);
-    await new Promise<void>((resolve) => body.whenSettled(resolve));
-    const whole = body.whole();
-    if (whole === undefined) throw new Error("the request's body was not held; read it before next()");
-    return whole;
-  }
-
-  async #bytesOf(req: HonoRequest): Promise<Buffer> {
+  async #gather(first: Uint8Array | undefined, rest: Chunks): Promise<Buffer> {
     const { holdings, maxRequestBytes } = this.#allowance;
-    const source = req.raw.bodyUsed ? [new Uint8Array(await req.arrayBuffer())] : (req.raw.body ?? []);
     const chunks: Uint8Array[] = [];
     let length = 0;
-    for await (const chunk of source) {
+    for (let chunk = first; chunk !== undefined; chunk = (await rest.next()).value) {
       length += chunk.length;
       if (length > maxRequestBytes) throw new Interruption("request_too_large");
       holdings.take(chunk.length);
@@ -134,4 +102,34 @@ export class RequestView {
     }
     return Buffer.concat(chunks);
   }
+}
+
+type Chunks = AsyncGenerator<Uint8Array, undefined>;
+
+async function* chunksOf(req: HonoRequest): Chunks {
+  const source = req.raw.bodyUsed ? [new Uint8Array(await req.arrayBuffer())] : (req.raw.body ?? []);
+  for await (const chunk of source) {
+    if (!(chunk instanceof Uint8Array))
+      throw new TypeError("a request's body must be made of Uint8Array chunks");
+    yield chunk;
+  }
+}
+
+/** The last of a stated length waits for the end, so a host never has all of a body that a transform then rejects. */
+async function* ofLength(
+  length: number | undefined,
+  first: Uint8Array,
+  rest: Chunks,
+): AsyncGenerator<Buffer> {
+  let bytes = 0;
+  let last: Buffer | undefined;
+  for (let chunk: Uint8Array | undefined = first; chunk !== undefined; chunk = (await rest.next()).value) {
+    bytes += chunk.length;
+    if (length === undefined || bytes < length) yield Buffer.from(chunk);
+    else if (bytes === length) last ??= Buffer.from(chunk);
+    else break;
+  }
+  if (bytes !== (length ?? bytes))
+    throw new Error("middleware changed the length of a body that had begun to stream");
+  if (last !== undefined) yield last;
 }

@@ -15,7 +15,7 @@ import { type Allowance, Holdings, Interruption, Stopwatch } from "./allowance.t
 import { withEdits } from "./headers.ts";
 import { Relay, type RelayOwner } from "./relay.ts";
 import { ReplyView } from "./reply.ts";
-import { RequestView } from "./request.ts";
+import { type RequestOwner, RequestView } from "./request.ts";
 
 export interface RunOptions extends Pick<Allowance, "maxRequestBytes" | "maxReplyBytes" | "idleMs"> {
   readonly clock: Clock;
@@ -25,7 +25,7 @@ export interface RunOptions extends Pick<Allowance, "maxRequestBytes" | "maxRepl
 
 const MAX_ERROR_TEXT = 1000;
 
-export class Run implements RelayOwner {
+export class Run implements RelayOwner, RequestOwner {
   readonly record: MiddlewareRun = { result: "answered", ms: 0, error: undefined, attributes: undefined };
   readonly request: RequestView;
   readonly #call: Call;
@@ -50,7 +50,7 @@ export class Run implements RelayOwner {
     );
     this.#allowance = { ...options, stopwatch, holdings: new Holdings(options.heldBytes) };
     call.cancellation.onCancel((cause) => this.#abort(cause));
-    this.request = new RequestView(call, url, this.#allowance, (error) => this.fail(error));
+    this.request = new RequestView(call, url, this.#allowance, this);
   }
 
   /** What the last `next()` leads to: the rest of the pipeline. */
@@ -67,7 +67,7 @@ export class Run implements RelayOwner {
         cancellation.fault(error);
         return failure("internal_error");
       });
-    this.request.sent = answered;
+    if (this.request.upload !== undefined) this.request.upload.sent = answered;
     const reply = await answered;
     this.#onward = undefined;
     if (cancellation.cause === undefined) return void this.#show(c, reply, c.res.headers);
@@ -133,6 +133,11 @@ export class Run implements RelayOwner {
     this.#abort(this.causeOf(error));
   }
 
+  cut(error: unknown): void {
+    this.#blame(error);
+    this.#call.cancellation.cancel("middleware_error");
+  }
+
   trailers(): HeaderList {
     return this.#shown?.trailers ?? [];
   }
@@ -140,15 +145,18 @@ export class Run implements RelayOwner {
   causeOf(error: unknown): Cause {
     const cause = error instanceof Interruption ? error.cause : "middleware_error";
     const isOwn = cause === "middleware_error" || cause === "middleware_timeout";
-    if (!isOwn || (this.#resolve === undefined && this.#relay === undefined)) return cause;
-    this.record.result = "failed";
-    if (!(error instanceof Interruption)) this.record.error ??= describe(error, this.#call.exchange);
+    if (isOwn && (this.#resolve !== undefined || this.#relay !== undefined)) this.#blame(error);
     return cause;
   }
 
   free(cause: Cause = "abandoned"): void {
     this.#dropOnward(cause);
     this.#allowance.holdings.release();
+  }
+
+  #blame(error: unknown): void {
+    this.record.result = "failed";
+    if (!(error instanceof Interruption)) this.record.error ??= describe(error, this.#call.exchange);
   }
 
   #show(c: Context, reply: Reply, early: Headers): Response {
