@@ -10,7 +10,8 @@ export const envoyExtension: Extension = {
   async rules(config, own, clock) {
     if (config.rules === "envoy") {
       const rules = (await import("./engine/rules.ts")).envoyRules(config, clock);
-      if (!config.routes.some((route) => ENVOY_GUARDS.some((guard) => route[guard]))) return rules;
+      if (!config.routes.some((route) => route.buffer || ENVOY_GUARDS.some((guard) => route[guard])))
+        return rules;
       return { ...rules, moreGuards: await (await import("./engine/guards/guards.ts")).accessGuards(config) };
     }
     return {

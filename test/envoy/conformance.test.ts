@@ -5,6 +5,7 @@
 import { judge } from "./judge/judge.ts";
 import { accessLogs } from "./scenarios/access-logs.ts";
 import { balancing } from "./scenarios/balancing.ts";
+import { bodies } from "./scenarios/bodies.ts";
 import { cors } from "./scenarios/cors.ts";
 import { deadlines } from "./scenarios/deadlines.ts";
 import { differences } from "./scenarios/differences.ts";
@@ -38,6 +39,7 @@ judge("priorities, hash cookies and pipes", placement);
 judge("schemes", schemes);
 judge("rate limits", limits);
 judge("mirroring", mirroring);
+judge("compression and buffering", bodies);
 judge("CORS", cors);
 judge("fault injection", faults);
 judge("TLS, HTTP/2 and WebSocket", protocols);

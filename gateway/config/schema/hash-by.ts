@@ -31,7 +31,7 @@ const attribute = scalar("an attribute", (text) => {
 });
 
 /** Browsers cut a longer life down to this. */
-const MAX_COOKIE_DAYS = 400;
+export const MAX_COOKIE_DAYS = 400;
 
 const setCookie = z.strictObject({
   lifetime: durationUpTo(MAX_COOKIE_DAYS)

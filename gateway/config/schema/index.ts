@@ -33,7 +33,7 @@ const file = z
   .superRefine(({ rules, routes }, context) => {
     // Nothing would run them, and the route would stand open.
     for (const [index, each] of rules === "envoy" ? [] : routes.entries()) {
-      for (const key of ENVOY_GUARDS.filter((guard) => each[guard] !== undefined))
+      for (const key of [...ENVOY_GUARDS, "buffer" as const].filter((guard) => each[guard] !== undefined))
         context.addIssue({
           code: "custom",
           path: ["routes", index, key],

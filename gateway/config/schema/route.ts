@@ -91,7 +91,7 @@ const redirect = z
 const RATE = /^(?<requests>\d+)\s*r?\s*(?:\/|per )\s*(?<per>.+)$/;
 
 const ACTIONS = ["upstream", "split", "upstream_header", "redirect", "respond", "refuse"] as const;
-export const GUARDS = ["cors", "grpc_web", "rate_limit", "fault", ...ENVOY_GUARDS] as const;
+export const GUARDS = ["cors", "grpc_web", "rate_limit", "fault", ...ENVOY_GUARDS, "buffer"] as const;
 
 export const route = z
   .strictObject({
@@ -188,11 +188,16 @@ export const route = z
     grpc_web: flag.optional().describe("Translate browsers' gRPC-Web calls into gRPC."),
     fault: fault.optional().describe("Delay or fail requests on purpose, to test their senders."),
     ...envoyGuardKeys,
+    buffer: z
+      .strictObject({ max_size: size.describe("A larger body gets a 413.") })
+      .optional()
+      .meta(ENVOY_ONLY)
+      .describe("Wait for all of a request's body before going on."),
     guard_order: list(choice(GUARDS))
       .prefault([])
       .meta(ENVOY_ONLY)
       .describe(
-        "Guards to run first; the rest follow as `cors`, `grpc_web`, `rate_limit`, `fault`, then the three above.",
+        "Guards to run first; the rest follow as `cors`, `grpc_web`, `rate_limit`, `fault`, then the four above.",
       ),
     websocket: flag.optional().describe("Allow WebSockets; as the listener says unless given."),
     attempt_count: list(choice(["request", "response"]))

@@ -45,6 +45,10 @@ export function admin(root: Message): string | false {
     "this guards access, and weir's admin port has rules of its own; remove it to accept them",
     "allow_paths",
   );
+  if (config.has("address") && config.section("address").has("pipe")) {
+    config.section("address").forbid("weir's admin port needs a socket_address", "pipe");
+    return false;
+  }
   if (config.has("address")) return listenAddress(config);
   root.note("admin", "with no admin address there are no metrics and no console");
   return false;

@@ -1,10 +1,11 @@
-/** Envoy's filters that guard access, as authenticators. Each is loaded only once a config has it. */
+/** Envoy's filters that guard access, as authenticators, and its buffer. Each is loaded only once a config has it. */
 import type { Rules } from "../../../app/rules.ts";
 import type { Config } from "../../../config/schema/index.ts";
 import { chain, type Policy } from "../../../core/call.ts";
 import type { AuthRecord } from "../../../core/exchange.ts";
 import { authenticate } from "../../../policies/auth/authenticate.ts";
 import type { Authenticator } from "../../../policies/auth/verdict.ts";
+import { buffer } from "./buffer.ts";
 import { extAuthz } from "./ext-authz.ts";
 import { httpCheck } from "./http-check.ts";
 import { rbac } from "./rbac.ts";
@@ -31,6 +32,8 @@ export async function accessGuards({ routes }: Config): Promise<Rules["moreGuard
     return {
       jwt_authn: inTurn("jwt", jwtAuthn && route.jwt_authn?.map((config) => jwtAuthn(config, options))),
       ext_authz: inTurn("forward", services),
+      buffer:
+        route.buffer && buffer(route.buffer.max_size, { clock: options.clock, idleMs: route.idle_timeout }),
       rbac: inTurn("rules", route.rbac?.map(rbac)),
     };
   };

@@ -4,6 +4,8 @@ import { extension, typed } from "../reader/extension.ts";
 import type { Message, Part } from "../reader/message.ts";
 import { STATISTICS } from "../reasons.ts";
 import { ACCESS, isAccessGuard, perRouteGuard } from "./access.ts";
+import { buffer, bufferPerRoute } from "./buffer.ts";
+import { compressor, compressorPerRoute, mergeCompressors, refuseMisplaced } from "./compressor.ts";
 import { cors, corsPolicy } from "./cors.ts";
 import { fault } from "./fault.ts";
 import { healthRoute } from "./health-check.ts";
@@ -18,7 +20,15 @@ const GUARDS = {
   JwtAuthentication: "jwt_authn",
   ExtAuthz: "ext_authz",
   RBAC: "rbac",
+  Buffer: "buffer",
+  Compressor: "compress",
 } as const;
+
+/** The types by which a route changes a filter, where they are not the filter's own. */
+const PER_ROUTE = new Map<string, { guard: Guard; read: (config: Message) => Settings }>([
+  ["BufferPerRoute", { guard: "buffer", read: bufferPerRoute }],
+  ["CompressorPerRoute", { guard: "compress", read: compressorPerRoute }],
+]);
 
 type Guard = (typeof GUARDS)[keyof typeof GUARDS];
 
@@ -46,6 +56,8 @@ export function filterChain(manager: Message, context: Context): FilterChain {
   const read = (guard: Guard, config: Message): Settings => {
     if (guard === "grpc_web") return () => [{}];
     if (isAccessGuard(guard)) return always(ACCESS[guard].read(config, context));
+    if (guard === "buffer") return buffer(config);
+    if (guard === "compress") return compressor(config, runtime);
     if (guard === "rate_limit") return localRateLimit(config, runtime, groups);
     return guard === "fault" ? fault(config, runtime) : corsPolicy(config, runtime);
   };
@@ -67,19 +79,20 @@ export function filterChain(manager: Message, context: Context): FilterChain {
     if (type === "Router") router = config;
     if (type === "HealthCheck") {
       if (healthRoutes.has(name)) holder.refuse("name", "another health check filter has this name");
-      if (filters.some((filter) => filter.guard !== "cors" && filter.guard !== "grpc_web"))
+      if (filters.some((filter) => !["cors", "grpc_web", "compress"].includes(filter.guard)))
         holder.refuse(undefined, "weir needs this filter before any that can refuse a request");
       healthRoutes.set(name, healthRoute(config));
     }
     if (guard === undefined) continue;
     const earlier = filters.findLast((filter) => filter.guard === guard);
-    if (earlier && (!repeats(guard) || earlier !== filters.at(-1))) {
+    if (earlier && guard !== "compress" && (!repeats(guard) || earlier !== filters.at(-1))) {
       holder.refuse(
         undefined,
         repeats(guard) ? "weir can repeat this filter only side by side" : "weir runs this filter once",
       );
     }
     const settings = guard === "cors" ? () => [] : read(guard, config);
+    if (guard === "compress") refuseMisplaced(holder, settings, filters);
     filters.push({ name, guard, config, disabled: holder.flag("disabled") ?? false, settings });
   }
   if (router === undefined)
@@ -125,16 +138,22 @@ export function overridesOf(level: Message, chain: FilterChain, olderCors: Messa
       found = typed(wrapper.section("config"), name);
     }
     const access = perRouteGuard(found.type);
-    const guard = access ?? (found.type === "CorsPolicy" ? "cors" : guardOf(found.type));
+    const special = PER_ROUTE.get(found.type);
+    const guard = access ?? special?.guard ?? (found.type === "CorsPolicy" ? "cors" : guardOf(found.type));
     if (guard === undefined) found.refuse();
     else if (isAccessGuard(guard) && access === undefined)
       configs.refuse(name, `a route changes this filter with a ${ACCESS[guard].perRouteType}`);
+    else if ((guard === "buffer" || guard === "compress") && special === undefined)
+      configs.refuse(name, `a route changes this filter with a ${found.type}PerRoute`);
     else if (filter && filter.guard !== guard)
       configs.refuse(name, `a ${found.type} does not fit this filter`);
     if (access)
       overrides.set(name, { disabled, settings: always(ACCESS[access].readPerRoute(found.config)) });
     else if (guard !== undefined)
-      overrides.set(name, { disabled, settings: chain.read(guard, found.config) });
+      overrides.set(name, {
+        disabled,
+        settings: special?.read(found.config) ?? chain.read(guard, found.config),
+      });
   }
   if (olderCors !== undefined) {
     const name = chain.filters.find(({ guard }) => guard === "cors")?.name;
@@ -165,11 +184,15 @@ export function guards(chain: FilterChain, levels: Overrides[], forwarding?: For
         : (all[0] ?? filter.settings)(forwarding);
     if (parts.length > 0) active.set(filter.guard, [...(active.get(filter.guard) ?? []), ...parts]);
   }
+  // Compression has its own place, outside all guards.
+  const compressors = active.get("compress");
+  active.delete("compress");
   const order = [...active.keys()];
   const usual = Object.values(GUARDS).filter((guard) => active.has(guard));
   const settings = [...active].map(([guard, parts]) => [guard, repeats(guard) ? parts : parts[0]]);
   return {
     ...Object.fromEntries(settings),
+    ...(compressors && { compress: mergeCompressors(compressors) }),
     ...(active.has("grpc_web") && { grpc_web: true }),
     ...unlessEmpty({ guard_order: `${order}` === `${usual}` ? undefined : order }),
   };

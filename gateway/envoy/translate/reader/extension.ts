@@ -21,6 +21,9 @@ const TYPE_BY_NAME: Record<string, string> = {
 const GUARDS_ACCESS =
   /jwt|rbac|authz|auth\b|authn|oauth|lua|wasm|csrf|ext_proc|golang|dynamic_module|api_key|ip_tagging/i;
 
+/** Filters that run code of the user's own. */
+const SCRIPTED = /filters\.http\.(lua|wasm|ext_proc)\b|^envoy\.lua\b/;
+
 export interface Extension {
   name: string;
   /** Such as `HttpConnectionManager`; the whole type if it is not one of Envoy's v3 types. */
@@ -58,7 +61,10 @@ function whyRefused(name: string, url: string | undefined): string {
   const label = name.startsWith("envoy.") || url === undefined ? name : `${name} (${url})`.trim();
   if (label === "") return 'needs a typed_config with an "@type"';
   if (GUARDS_ACCESS.test(`${name} ${url}`)) {
-    return `${label} can guard access and weir does not have it; to run without it would let every request in`;
+    const advice = SCRIPTED.test(`${name} ${url}`)
+      ? '. A route\'s "middleware" can do such work: take the filter out, run weir convert, and add it there'
+      : "";
+    return `${label} can guard access and weir does not have it; to run without it would let every request in${advice}`;
   }
   if (url !== undefined && /\.v2(alpha\d*)?\./.test(url))
     return `${url} is of the v2 API, which Envoy has dropped`;

@@ -1,7 +1,7 @@
 /** Protobuf's scalars, in every spelling that Envoy reads. Each function throws a message for the user. */
 import { isScalar, isSection } from "../../../config/tree.ts";
 
-export const MAX_TIMER_MS = 24 * 86_400_000;
+const MAX_TIMER_MS = 24 * 86_400_000;
 const UNITS = [
   ["h", 3_600_000],
   ["m", 60_000],

@@ -1,6 +1,8 @@
 /** A route's `hash_policy`: what keeps a client on one host. */
+import { MAX_COOKIE_DAYS } from "../../../config/schema/hash-by.ts";
 import type { Message, Part } from "../reader/message.ts";
-import { formatDuration, MAX_TIMER_MS } from "../reader/scalars.ts";
+
+const MAX_COOKIE_SECONDS = MAX_COOKIE_DAYS * 86_400;
 
 export function hashBy(action: Message): Part | string | undefined {
   const [policy, ...others] = action.children("hash_policy");
@@ -28,14 +30,15 @@ function byCookie(cookie: Message): Part | string {
     return by;
   }
   const seconds = Math.floor((cookie.milliseconds("ttl") ?? 0) / 1000);
-  if (seconds * 1000 > MAX_TIMER_MS) cookie.note("ttl", "weir's cookies last 24 days at most");
+  if (seconds > MAX_COOKIE_SECONDS)
+    cookie.note("ttl", `weir cuts this to ${MAX_COOKIE_DAYS} days, as browsers do`);
   const attributes = cookie
     .children("attributes")
     .map((each) => [each.require("name").text("name"), each.text("value")].filter(Boolean).join("="));
   return cookie.yields({
     by,
     set_cookie: cookie.yields({
-      lifetime: formatDuration(seconds * 1000),
+      lifetime: `${Math.min(seconds, MAX_COOKIE_SECONDS)}s`,
       path: cookie.text("path") ?? "",
       attributes: [...attributes, "HttpOnly"],
       private: false,
