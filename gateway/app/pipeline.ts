@@ -66,6 +66,8 @@ function answer(route: RouteConfig, options: StageOptions): Handler {
   const send = rules.aroundUpstream?.(route, (changed) => reach(changed, options)) ?? reach(route, options);
   const standIn = fallbackChain(route.fallback, options.upstreams, send);
   const forward = chain<UpstreamCall>(
+    // Inside the split, whose cookies have the client's paths already.
+    route.rewrite?.reverse && reverse(route.rewrite, route.match, options.reverse),
     options.caches.policy(route.name, standIn),
     ...route.mirror.map((config) => mirror(config, sendAside(options), options.mirror)),
     (Boolean(route.cache) || route.fallback.length > 0) && fallback(standIn),
@@ -73,7 +75,6 @@ function answer(route: RouteConfig, options: StageOptions): Handler {
 
   return chain<Call>(
     rules.beforeRewrite?.(route),
-    route.rewrite?.reverse && reverse(route.rewrite, route.match, options.reverse),
     (route.rewrite || route.request_headers) && rewrite(route, options.rewrite),
   )(chooseUpstream(route, options.split, forward));
 }

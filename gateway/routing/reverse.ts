@@ -1,7 +1,7 @@
 /** Undoes `rewrite.prefix` in a reply, so that a host's redirects and cookies lead back through the route. */
 import type { MatchConfig } from "../config/schema/match.ts";
 import type { RewriteConfig } from "../config/schema/route.ts";
-import type { Policy } from "../core/call.ts";
+import type { Call, Policy } from "../core/call.ts";
 import type { Exchange } from "../core/exchange.ts";
 import { getHeader } from "../core/headers.ts";
 
@@ -13,11 +13,11 @@ export interface ReverseOptions {
 const REFERENCE = /^(?<origin>(?:https?:)?\/\/(?<authority>[^/?#]*))?(?<path>\/[^?#]*)?(?<rest>[?#].*)?$/i;
 const COOKIE_PATH = /(?<=;\s*path\s*=\s*)\/[^;\s]*/gi;
 
-export function reverse(
+export function reverse<C extends Call>(
   { prefix = "/", host }: RewriteConfig,
   match: MatchConfig,
   options: ReverseOptions,
-): Policy {
+): Policy<C> {
   const matched = match.path ?? match.prefix ?? match.starts_with ?? "/";
   const outer = matched.replace(/\/$/, "");
   const inner = prefix.replace(/\/$/, "");

@@ -1,7 +1,7 @@
 import { expect, it } from "vitest";
 import { configOf } from "../server/support.ts";
 import { backend } from "../support/backend.ts";
-import { proxyTo } from "../support/gateway.ts";
+import { gateway, proxyTo } from "../support/gateway.ts";
 
 /** What the client gets when the host, mounted at `outer` in place of `inner`, sends this header. */
 async function seen(outer: string, inner: string, name: string, value: string) {
@@ -46,4 +46,15 @@ it("needs a prefix on both sides", () => {
   expect(parse({ match: { template: "/{id}" }, rewrite: { prefix: "/", reverse: true } })).toThrow(
     "template",
   );
+});
+
+it("leaves alone the cookie that weir sets for a split", async () => {
+  const route = {
+    match: { prefix: "/app" },
+    rewrite: { prefix: "/", reverse: true },
+    split: [{ upstream: "app", weight: 1 }],
+    split_by: { by: "cookie:lane", set_cookie: { path: "/app" } },
+  };
+  const weir = await gateway({ upstreams: { app: { hosts: (await backend()).address } }, routes: [route] });
+  expect((await weir.send("/app")).headers["set-cookie"]).toEqual([expect.stringMatching(/Path=\/app(;|$)/)]);
 });
