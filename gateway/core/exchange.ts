@@ -124,6 +124,8 @@ export interface AuthRecord {
   readonly shielded?: string | undefined;
   /** The server whose keys weir lacked. */
   readonly issuer?: string | undefined;
+  /** The client's target less any credential in its query, and so the same for all callers. */
+  readonly resource?: string | undefined;
   /** A digest, equal for requests that may share a reply. Undefined if nothing tells callers apart. */
   readonly identity?: string | undefined;
 }

@@ -70,3 +70,15 @@ it("shows no key, right or wrong, in a log, span, report or admin page, whatever
     "0123456789",
   );
 });
+
+it("lets one caller's write outdate another's cached copy, although their keys are in the URL", async () => {
+  const app = await backend((reply) => reply.writeHead(200, { "cache-control": "public, max-age=60" }).end());
+  const weir = await proxyTo(app, {
+    route: { auth: { api_key: { ...api_key, query: "key" } }, cache: true },
+  });
+  const isHit = async (key: string) =>
+    String((await weir.send(`/a?key=${key}`)).headers["cache-status"]).includes("hit");
+  expect([await isHit(KEY), await isHit(KEY), await isHit(OTHER_KEY)]).toEqual([false, true, false]);
+  await weir.send(`/a?key=${OTHER_KEY}`, { method: "PUT" });
+  expect(await isHit(KEY)).toBe(false);
+});

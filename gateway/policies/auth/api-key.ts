@@ -24,10 +24,12 @@ export function apiKey(config: ApiKeyConfig): Authenticator {
     if (found === "several") return refuse("auth_invalid", "more than one key");
     const owner = ownerOf(found.credential);
     if (owner === undefined) return refuse("auth_invalid", "unknown key");
+    const bare = withoutCredentials(request, locations);
     return {
       principal: owner,
       identity: owner,
-      request: withoutCredentials(request, locations),
+      request: bare,
+      resource: bare.target,
       identityHeaders: caller_header ? [caller_header, Buffer.from(owner).toString("latin1")] : [],
       replyHeaders,
     };

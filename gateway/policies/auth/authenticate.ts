@@ -37,8 +37,8 @@ export function authenticate(
       return refusal;
     }
 
-    const { request, identity } = verdict;
-    exchange.auth = { method, identity: identity && digest(identity) };
+    const { request, resource, identity } = verdict;
+    exchange.auth = { method, resource, identity: identity && digest(identity) };
     const headers = [...withoutHeaders(request.headers, identityHeaders), ...verdict.identityHeaders];
     const reply = await next({ ...call, request: { ...request, headers } });
     reply.headers.push(...verdict.replyHeaders);

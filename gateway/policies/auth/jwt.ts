@@ -49,6 +49,7 @@ export function jwt(config: JwtConfig, keys: KeySource, clock: Clock): Authentic
       // One subject's tokens may grant different rights.
       identity: found.credential,
       request: withoutCredentials(request, dropped),
+      resource: withoutCredentials(request, locations).target,
       identityHeaders,
       replyHeaders,
     };

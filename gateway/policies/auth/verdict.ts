@@ -8,6 +8,8 @@ export interface Allowed {
   readonly identity: string | undefined;
   /** The request, less the credentials that the upstream is not to see. */
   readonly request: ProxyRequest;
+  /** As `AuthRecord.resource`. */
+  readonly resource?: string;
   /** What the upstream is told of the caller. */
   readonly identityHeaders: HeaderList;
   readonly replyHeaders: HeaderList;

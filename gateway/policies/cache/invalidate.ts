@@ -5,7 +5,7 @@ import type { Reply } from "../../core/reply.ts";
 import type { UpstreamPolicy } from "../../upstream/call.ts";
 import { neverSent } from "../fallback.ts";
 import type { CacheContext } from "./context.ts";
-import { urlOf } from "./lookup.ts";
+import { targetOf, urlOf } from "./lookup.ts";
 
 /**
  * A write outdates what is stored for its URL, for every user, before its client hears that it is
@@ -22,7 +22,7 @@ export function invalidate({ store, flights }: CacheContext): UpstreamPolicy {
     if (READS.has(call.request.method)) return next(call);
     return next(call).then((reply) => {
       const { exchange } = call;
-      const url = urlOf(exchange.authority, exchange.target);
+      const url = urlOf(exchange.authority, targetOf(exchange));
       if (reply.attempt !== undefined && reply.status < 400) {
         for (const changed of [url, ...namedBy(reply, exchange)]) outdate(changed, true);
       } else if (exchange.attempts.some((made) => !neverSent(made) && (made.status ?? 500) >= 500)) {

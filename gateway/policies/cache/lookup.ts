@@ -1,6 +1,7 @@
 /** What a request asks of the cache. Requests share a reply only if their keys are equal. */
 import { hash } from "node:crypto";
 import type { CacheConfig } from "../../config/schema/cache.ts";
+import type { Exchange } from "../../core/exchange.ts";
 import type { HeaderList } from "../../core/headers.ts";
 import { isSecretName } from "../../core/redact.ts";
 import { foldHeaderName, headerReadings } from "../../routing/fields.ts";
@@ -66,6 +67,11 @@ export function urlOf(authority: string, target: string): string {
   return authority.toLowerCase().replace(/:(80|443)?$/, "") + canonicalTarget(target);
 }
 
+/** A key in the query would make each caller's copy another resource, which others' writes and purges miss. */
+export function targetOf({ auth, target }: Exchange): string {
+  return auth?.resource ?? target;
+}
+
 /** Undefined for a request that the cache must stay out of. */
 export function lookupOf(
   { exchange, request, upstream, share }: UpstreamCall,
@@ -97,9 +103,9 @@ export function lookupOf(
   const personal = identity.length > 0;
   // A digest, so that credentials do not stay in memory for as long as their replies do.
   const who = personal ? hash("sha256", identity.sort().join("\n"), "base64") : "";
-  const url = urlOf(exchange.authority, exchange.target);
+  const url = urlOf(exchange.authority, targetOf(exchange));
   // Hosts may tell spellings apart, so the key has both targets byte for byte.
-  const where = [exchange.scheme, urlOf(exchange.authority, ""), exchange.target, request.target];
+  const where = [exchange.scheme, urlOf(exchange.authority, ""), targetOf(exchange), request.target];
   // No part can hold a line break, so no two requests can be made to spell the same key.
   const key = [scope.id, upstream.name, share, ...where, who, ...context.sort()].join("\n");
   return {
