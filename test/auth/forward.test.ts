@@ -62,7 +62,7 @@ it("passes on redirects and refusals, and lets nothing but a 2xx in", async () =
   const sso = await backend((reply, { headers }) =>
     reply
       .writeHead(Number(headers["x-status"]), { location: "/login", "set-cookie": "state=1", "x-debug": "1" })
-      .end("internal words"),
+      .end("please sign in"),
   );
   const { app, weir } = await guardedBy(sso, {}, { fallback: { respond: {} } });
   for (const [given, status] of [
@@ -76,10 +76,14 @@ it("passes on redirects and refusals, and lets nothing but a 2xx in", async () =
     const reply = await weir.send("/", { headers: { "x-status": given } });
     expect(reply).toMatchObject({
       status,
-      cause: "auth_denied",
-      headers: { location: "/login", "set-cookie": ["state=1"] },
+      headers: {
+        location: "/login",
+        "set-cookie": ["state=1"],
+        "proxy-status": expect.stringContaining("auth_denied"),
+      },
     });
-    expect(reply.rawHeaders + reply.text).not.toMatch(/x-debug|internal/);
+    expect(reply.headers["x-debug"]).toBeUndefined();
+    expect(reply.text === "please sign in").toBe(given === status);
   }
   expect(await weir.send("/", { headers: { "x-status": 500 } })).toMatchObject({
     status: 503,
