@@ -36,6 +36,15 @@ tests:
       - { alertname: WeirHostEjected, eval_time: 2m30s, exp_alerts: [] }
       - { alertname: WeirHostEjected, eval_time: 10m15s, exp_alerts: [] }
 
+  - name: an ejection during a gap in the scrapes fires when they return
+    interval: 15s
+    input_series:
+      - series: weir_ejections_total{job="weir", instance="a", upstream="app", host="10.0.0.1:80", reason="consecutive_5xx"}
+        values: 0x3 stale _x7 1x12
+    alert_rule_test:
+      - { alertname: WeirHostEjected, eval_time: 3m, exp_alerts: *ejected }
+      - { alertname: WeirHostEjected, eval_time: 4m15s, exp_alerts: [] }
+
   - name: a long ejection keeps firing, with its reason, and a restart is no ejection
     interval: 15s
     input_series:

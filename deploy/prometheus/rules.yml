@@ -20,12 +20,13 @@ groups:
 
   - name: weir-hosts
     rules:
-      # From the counter, because the gauge misses an ejection that ends between two scrapes. The second
-      # half covers one that came before its series was first scraped, which increase() cannot see.
+      # From the counter, because the gauge misses an ejection that ends between two scrapes. increase()
+      # cannot see one that came during a gap in the scrapes, or before the first, hence the other two lines.
       - record: host_reason:weir_ejections:increase1m
         expr: |
           sum by (job, upstream, host, reason) (
             increase(weir_ejections_total[1m]) > 0
+            or weir_ejections_total - last_over_time(weir_ejections_total[1h] offset 1m) > 0
             or (weir_ejections_total > 0 unless last_over_time(weir_ejections_total[1h] offset 1m))
           )
 
@@ -39,11 +40,13 @@ groups:
           summary: Host {{ $labels.host }} of {{ $labels.upstream }} was ejected
           # The reason is no label, or each failed probe would start a second alert for the same host.
           # A detector's name says "5xx" of a dead host too, so any cause other than a 5xx is given in its place.
+          # The counter is read too, since a scrape can land between the rule above and this one.
           description: >-
             Reason:{{ range printf "group by (cause) (weir_host_ejection_cause{job=%q,upstream=%q,host=%q,cause!='upstream_error'})"
             $labels.job $labels.upstream $labels.host | query | sortByLabel "cause" }} {{ .Labels.cause }}.{{ else
-            }}{{ range printf "last_over_time(host_reason:weir_ejections:increase1m{job=%q,upstream=%q,host=%q}[10m])"
-            $labels.job $labels.upstream $labels.host | query | sortByLabel "reason" }} {{ .Labels.reason }}.{{ else }}
+            }}{{ range printf (print "group by (reason) (last_over_time(host_reason:weir_ejections:increase1m{%[1]s}[10m])"
+            " or weir_ejections_total{%[1]s} > 0 unless weir_ejections_total{%[1]s} == last_over_time(weir_ejections_total{%[1]s}[1h] offset 1m))")
+            (printf "job=%q,upstream=%q,host=%q" $labels.job $labels.upstream $labels.host) | query | sortByLabel "reason" }} {{ .Labels.reason }}.{{ else }}
             see the dashboard.{{ end }}{{ end }}
             {{- range printf (print "group by (kind, suspect) (suspect:weir_finding:max1m{job=%[1]q,kind!~'host|upstream'} and on (route)"
             " (weir_route_upstream_info{job=%[1]q,upstream=%[2]q} or vector(1)))")
@@ -96,7 +99,7 @@ groups:
         expr: |
           sum by (job, upstream, host) (
             increase(weir_ejections_blocked_total[5m]) > 0
-            or (weir_ejections_blocked_total > 0 unless last_over_time(weir_ejections_blocked_total[1h] offset 5m))
+            or (weir_ejections_blocked_total > 0 unless weir_ejections_blocked_total == last_over_time(weir_ejections_blocked_total[1h] offset 5m))
           )
           unless max by (job, upstream, host) (weir_host_state) == -1
         labels: { severity: warning }
@@ -345,7 +348,7 @@ groups:
           group by (job, upstream, route, method, endpoint) (
             weir_endpoint_ejected == 1
             or increase(weir_endpoint_ejections_total[1m]) > 0
-            or (weir_endpoint_ejections_total unless last_over_time(weir_endpoint_ejections_total[5m] offset 1m))
+            or (weir_endpoint_ejections_total unless weir_endpoint_ejections_total == last_over_time(weir_endpoint_ejections_total[5m] offset 1m))
           )
         labels: { severity: warning }
         annotations:

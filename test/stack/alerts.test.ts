@@ -92,6 +92,21 @@ describeWith(["promtool", "amtool"], "the shipped files", ({ promtool, amtool })
     await succeed(promtool, ["test", "rules", pathOf("deploy/prometheus/rules.test.yml")]);
   });
 
+  it("give an ejection's reason though its scrape lands after the recording rule ran", async () => {
+    const [, hosts] = yaml("deploy/prometheus/rules.yml").groups;
+    // At worst the alert sees what the recording rule has not, as if that rule were not there.
+    const rules = hosts.rules.filter(({ alert }) => alert === "WeirHostEjected");
+    const { tests, ...settings } = yaml("deploy/prometheus/rules.test.yml");
+    const [{ input_series, alert_rule_test }] = tests;
+    const ejected = input_series.map(({ series }) => ({ series, values: "0x7 1x2" }));
+    const test = { interval: "15s", input_series: ejected, alert_rule_test: alert_rule_test.slice(0, 2) };
+    const folder = scratch({
+      "rules.yml": JSON.stringify({ groups: [{ ...hosts, rules }] }),
+      "test.yml": JSON.stringify({ ...settings, tests: [test] }),
+    });
+    await succeed(promtool, ["test", "rules", join(folder, "test.yml")]);
+  });
+
   it("and the manual's receivers pass amtool, which pages only for what is critical", async () => {
     await succeed(amtool, ["check-config", pathOf("deploy/alertmanager/alertmanager.yml")]);
     const [, example] = /```yaml\n(# deploy\/alertmanager.*?)```/s.exec(read("docs/reference/alerts.md"));

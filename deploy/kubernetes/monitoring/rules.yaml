@@ -23,6 +23,7 @@ spec:
           expr: |
             sum by (job, upstream, host, reason) (
               increase(weir_ejections_total[1m]) > 0
+              or weir_ejections_total - last_over_time(weir_ejections_total[1h] offset 1m) > 0
               or (weir_ejections_total > 0 unless last_over_time(weir_ejections_total[1h] offset 1m))
             )
         - alert: WeirHostEjected
@@ -33,7 +34,7 @@ spec:
             severity: warning
           annotations:
             summary: Host {{ $labels.host }} of {{ $labels.upstream }} was ejected
-            description: 'Reason:{{ range printf "group by (cause) (weir_host_ejection_cause{job=%q,upstream=%q,host=%q,cause!=''upstream_error''})" $labels.job $labels.upstream $labels.host | query | sortByLabel "cause" }} {{ .Labels.cause }}.{{ else }}{{ range printf "last_over_time(host_reason:weir_ejections:increase1m{job=%q,upstream=%q,host=%q}[10m])" $labels.job $labels.upstream $labels.host | query | sortByLabel "reason" }} {{ .Labels.reason }}.{{ else }} see the dashboard.{{ end }}{{ end }} {{- range printf (print "group by (kind, suspect) (suspect:weir_finding:max1m{job=%[1]q,kind!~''host|upstream''} and on (route)" " (weir_route_upstream_info{job=%[1]q,upstream=%[2]q} or vector(1)))") $labels.job $labels.upstream | query | sortByLabel "suspect" }} Suspect: {{ .Labels.kind }} {{ .Labels.suspect }}.{{ end }}'
+            description: "Reason:{{ range printf \"group by (cause) (weir_host_ejection_cause{job=%q,upstream=%q,host=%q,cause!='upstream_error'})\" $labels.job $labels.upstream $labels.host | query | sortByLabel \"cause\" }} {{ .Labels.cause }}.{{ else }}{{ range printf (print \"group by (reason) (last_over_time(host_reason:weir_ejections:increase1m{%[1]s}[10m])\" \" or weir_ejections_total{%[1]s} > 0 unless weir_ejections_total{%[1]s} == last_over_time(weir_ejections_total{%[1]s}[1h] offset 1m))\") (printf \"job=%q,upstream=%q,host=%q\" $labels.job $labels.upstream $labels.host) | query | sortByLabel \"reason\" }} {{ .Labels.reason }}.{{ else }} see the dashboard.{{ end }}{{ end }} {{- range printf (print \"group by (kind, suspect) (suspect:weir_finding:max1m{job=%[1]q,kind!~'host|upstream'} and on (route)\" \" (weir_route_upstream_info{job=%[1]q,upstream=%[2]q} or vector(1)))\") $labels.job $labels.upstream | query | sortByLabel \"suspect\" }} Suspect: {{ .Labels.kind }} {{ .Labels.suspect }}.{{ end }}"
             dashboard_url: http://localhost:3000/d/weir-upstreams?var-upstream={{ $labels.upstream | urlquery }}&var-host={{ $labels.host | urlquery }}
             console_url: http://localhost:9901/#host={{ $labels.upstream | urlquery }}/{{ $labels.host | urlquery }}
             runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=1
@@ -50,7 +51,7 @@ spec:
             severity: critical
           annotations:
             summary: Every host of {{ $labels.upstream }} is out
-            description: 'Requests fail at once or fall back. Replicas affected: {{ $value }}. {{- range printf (print "group by (kind, suspect) (suspect:weir_finding:max1m{job=%[1]q,kind!~''host|upstream''} and on (route)" " (weir_route_upstream_info{job=%[1]q,upstream=%[2]q} or vector(1)))") $labels.job $labels.upstream | query | sortByLabel "suspect" }} Suspect: {{ .Labels.kind }} {{ .Labels.suspect }}.{{ end }}'
+            description: "Requests fail at once or fall back. Replicas affected: {{ $value }}. {{- range printf (print \"group by (kind, suspect) (suspect:weir_finding:max1m{job=%[1]q,kind!~'host|upstream'} and on (route)\" \" (weir_route_upstream_info{job=%[1]q,upstream=%[2]q} or vector(1)))\") $labels.job $labels.upstream | query | sortByLabel \"suspect\" }} Suspect: {{ .Labels.kind }} {{ .Labels.suspect }}.{{ end }}"
             dashboard_url: http://localhost:3000/d/weir-upstreams?var-upstream={{ $labels.upstream | urlquery }}
             runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=2
         - alert: WeirHostFlapping
@@ -63,21 +64,21 @@ spec:
             severity: warning
           annotations:
             summary: Host {{ $labels.host }} of {{ $labels.upstream }} keeps returning and failing
-            description: 'It was ejected {{ $value }} times in 15 minutes. {{- range printf (print "group by (kind, suspect) (suspect:weir_finding:max1m{job=%[1]q,kind!~''host|upstream''} and on (route)" " (weir_route_upstream_info{job=%[1]q,upstream=%[2]q} or vector(1)))") $labels.job $labels.upstream | query | sortByLabel "suspect" }} Suspect: {{ .Labels.kind }} {{ .Labels.suspect }}.{{ end }}'
+            description: "It was ejected {{ $value }} times in 15 minutes. {{- range printf (print \"group by (kind, suspect) (suspect:weir_finding:max1m{job=%[1]q,kind!~'host|upstream'} and on (route)\" \" (weir_route_upstream_info{job=%[1]q,upstream=%[2]q} or vector(1)))\") $labels.job $labels.upstream | query | sortByLabel \"suspect\" }} Suspect: {{ .Labels.kind }} {{ .Labels.suspect }}.{{ end }}"
             dashboard_url: http://localhost:3000/d/weir-upstreams?var-upstream={{ $labels.upstream | urlquery }}&var-host={{ $labels.host | urlquery }}
             runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=3
         - alert: WeirEjectionBlocked
           expr: |
             sum by (job, upstream, host) (
               increase(weir_ejections_blocked_total[5m]) > 0
-              or (weir_ejections_blocked_total > 0 unless last_over_time(weir_ejections_blocked_total[1h] offset 5m))
+              or (weir_ejections_blocked_total > 0 unless weir_ejections_blocked_total == last_over_time(weir_ejections_blocked_total[1h] offset 5m))
             )
             unless max by (job, upstream, host) (weir_host_state) == -1
           labels:
             severity: warning
           annotations:
             summary: Host {{ $labels.host }} of {{ $labels.upstream }} is failing and still gets requests
-            description: 'max_ejection_percent does not allow it to be ejected. {{- range printf (print "group by (kind, suspect) (suspect:weir_finding:max1m{job=%[1]q,kind!~''host|upstream''} and on (route)" " (weir_route_upstream_info{job=%[1]q,upstream=%[2]q} or vector(1)))") $labels.job $labels.upstream | query | sortByLabel "suspect" }} Suspect: {{ .Labels.kind }} {{ .Labels.suspect }}.{{ end }}'
+            description: "max_ejection_percent does not allow it to be ejected. {{- range printf (print \"group by (kind, suspect) (suspect:weir_finding:max1m{job=%[1]q,kind!~'host|upstream'} and on (route)\" \" (weir_route_upstream_info{job=%[1]q,upstream=%[2]q} or vector(1)))\") $labels.job $labels.upstream | query | sortByLabel \"suspect\" }} Suspect: {{ .Labels.kind }} {{ .Labels.suspect }}.{{ end }}"
             dashboard_url: http://localhost:3000/d/weir-upstreams?var-upstream={{ $labels.upstream | urlquery }}
             runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=4
     - name: weir-requests
@@ -106,7 +107,7 @@ spec:
             severity: critical
           annotations:
             summary: Route {{ $labels.route }} is spending its error budget fast
-            description: '{{ $value | humanizePercentage }} of requests failed in the last 5 minutes. {{- range printf (print "group by (kind, suspect) (suspect:weir_finding:max1m{job=%[1]q,route=%[2]q}" " or suspect:weir_finding:max1m{job=%[1]q,route=''''} and on (upstream)" " (weir_route_upstream_info{job=%[1]q,route=%[2]q} or vector(1)))") $labels.job $labels.route | query | sortByLabel "suspect" }} Suspect: {{ .Labels.kind }} {{ .Labels.suspect }}.{{ end }}'
+            description: "{{ $value | humanizePercentage }} of requests failed in the last 5 minutes. {{- range printf (print \"group by (kind, suspect) (suspect:weir_finding:max1m{job=%[1]q,route=%[2]q}\" \" or suspect:weir_finding:max1m{job=%[1]q,route=''} and on (upstream)\" \" (weir_route_upstream_info{job=%[1]q,route=%[2]q} or vector(1)))\") $labels.job $labels.route | query | sortByLabel \"suspect\" }} Suspect: {{ .Labels.kind }} {{ .Labels.suspect }}.{{ end }}"
             dashboard_url: http://localhost:3000/d/weir-overview?var-route={{ $labels.route | urlquery }}
             runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=5
         - alert: WeirErrorBudgetBurn
@@ -119,7 +120,7 @@ spec:
             severity: warning
           annotations:
             summary: Route {{ $labels.route }} is spending its error budget steadily
-            description: '{{ $value | humanizePercentage }} of requests failed in the last 30 minutes. {{- range printf (print "group by (kind, suspect) (suspect:weir_finding:max1m{job=%[1]q,route=%[2]q}" " or suspect:weir_finding:max1m{job=%[1]q,route=''''} and on (upstream)" " (weir_route_upstream_info{job=%[1]q,route=%[2]q} or vector(1)))") $labels.job $labels.route | query | sortByLabel "suspect" }} Suspect: {{ .Labels.kind }} {{ .Labels.suspect }}.{{ end }}'
+            description: "{{ $value | humanizePercentage }} of requests failed in the last 30 minutes. {{- range printf (print \"group by (kind, suspect) (suspect:weir_finding:max1m{job=%[1]q,route=%[2]q}\" \" or suspect:weir_finding:max1m{job=%[1]q,route=''} and on (upstream)\" \" (weir_route_upstream_info{job=%[1]q,route=%[2]q} or vector(1)))\") $labels.job $labels.route | query | sortByLabel \"suspect\" }} Suspect: {{ .Labels.kind }} {{ .Labels.suspect }}.{{ end }}"
             dashboard_url: http://localhost:3000/d/weir-overview?var-route={{ $labels.route | urlquery }}
             runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=5
         - alert: WeirRetryBudgetSpent
@@ -129,7 +130,7 @@ spec:
             severity: warning
           annotations:
             summary: The retry budget of {{ $labels.upstream }} is spent
-            description: '{{ $value | humanize }} failures a second are not retried. {{- range printf (print "group by (kind, suspect) (suspect:weir_finding:max1m{job=%[1]q,upstream=%[2]q}" " or suspect:weir_finding:max1m{job=%[1]q,kind!~''host|upstream''} and on (route)" " (weir_route_upstream_info{job=%[1]q,upstream=%[2]q} or vector(1)))") $labels.job $labels.upstream | query | sortByLabel "suspect" }} Suspect: {{ .Labels.kind }} {{ .Labels.suspect }}.{{ end }}'
+            description: "{{ $value | humanize }} failures a second are not retried. {{- range printf (print \"group by (kind, suspect) (suspect:weir_finding:max1m{job=%[1]q,upstream=%[2]q}\" \" or suspect:weir_finding:max1m{job=%[1]q,kind!~'host|upstream'} and on (route)\" \" (weir_route_upstream_info{job=%[1]q,upstream=%[2]q} or vector(1)))\") $labels.job $labels.upstream | query | sortByLabel \"suspect\" }} Suspect: {{ .Labels.kind }} {{ .Labels.suspect }}.{{ end }}"
             dashboard_url: http://localhost:3000/d/weir-retries?var-upstream={{ $labels.upstream | urlquery }}
             runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=6
         - alert: WeirRateLimitSurge
@@ -143,7 +144,7 @@ spec:
             severity: warning
           annotations:
             summary: Limit {{ $labels.limit }} of route {{ $labels.route }} is refusing many requests
-            description: '{{ $value | humanizePercentage }} of requests get a 429. {{- range printf (print "group by (kind, suspect) (suspect:weir_finding:max1m{job=%[1]q,route=%[2]q,kind=~''caller|change''}" " or suspect:weir_finding:max1m{job=%[1]q,route='''',kind=~''caller|change''} and on (upstream)" " (weir_route_upstream_info{job=%[1]q,route=%[2]q} or vector(1)))") $labels.job $labels.route | query | sortByLabel "suspect" }} Suspect: {{ .Labels.kind }} {{ .Labels.suspect }}.{{ end }}'
+            description: "{{ $value | humanizePercentage }} of requests get a 429. {{- range printf (print \"group by (kind, suspect) (suspect:weir_finding:max1m{job=%[1]q,route=%[2]q,kind=~'caller|change'}\" \" or suspect:weir_finding:max1m{job=%[1]q,route='',kind=~'caller|change'} and on (upstream)\" \" (weir_route_upstream_info{job=%[1]q,route=%[2]q} or vector(1)))\") $labels.job $labels.route | query | sortByLabel \"suspect\" }} Suspect: {{ .Labels.kind }} {{ .Labels.suspect }}.{{ end }}"
             dashboard_url: http://localhost:3000/d/weir-retries?var-route={{ $labels.route | urlquery }}
             runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=7
         - alert: WeirFallbackMaskingOutage
@@ -156,7 +157,7 @@ spec:
             severity: warning
           annotations:
             summary: Route {{ $labels.route }} is living on its fallbacks
-            description: '{{ $value | humanizePercentage }} of replies stand in for a failure. {{- range printf (print "group by (kind, suspect) (suspect:weir_finding:max1m{job=%[1]q,route=%[2]q}" " or suspect:weir_finding:max1m{job=%[1]q,route=''''} and on (upstream)" " (weir_route_upstream_info{job=%[1]q,route=%[2]q} or vector(1)))") $labels.job $labels.route | query | sortByLabel "suspect" }} Suspect: {{ .Labels.kind }} {{ .Labels.suspect }}.{{ end }}'
+            description: "{{ $value | humanizePercentage }} of replies stand in for a failure. {{- range printf (print \"group by (kind, suspect) (suspect:weir_finding:max1m{job=%[1]q,route=%[2]q}\" \" or suspect:weir_finding:max1m{job=%[1]q,route=''} and on (upstream)\" \" (weir_route_upstream_info{job=%[1]q,route=%[2]q} or vector(1)))\") $labels.job $labels.route | query | sortByLabel \"suspect\" }} Suspect: {{ .Labels.kind }} {{ .Labels.suspect }}.{{ end }}"
             dashboard_url: http://localhost:3000/d/weir-retries?var-route={{ $labels.route | urlquery }}
             runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=8
         - alert: WeirTokenFailing
@@ -185,7 +186,7 @@ spec:
             severity: info
           annotations:
             summary: Staging answers route {{ $labels.route }} differently from production
-            description: '{{ $value | humanizePercentage }} of replies differ. `weir diff` names the fields. {{- range printf "group by (kind, suspect) (max_over_time(weir_finding{job=%q,route=%q,kind=''staging''}[1m]))" $labels.job $labels.route | query | sortByLabel "suspect" }} Suspect: {{ .Labels.kind }} {{ .Labels.suspect }}.{{ end }}'
+            description: "{{ $value | humanizePercentage }} of replies differ. `weir diff` names the fields. {{- range printf \"group by (kind, suspect) (max_over_time(weir_finding{job=%q,route=%q,kind='staging'}[1m]))\" $labels.job $labels.route | query | sortByLabel \"suspect\" }} Suspect: {{ .Labels.kind }} {{ .Labels.suspect }}.{{ end }}"
             dashboard_url: http://localhost:3000/d/weir-mirror?var-route={{ $labels.route | urlquery }}
             runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=10
         - alert: WeirMirrorCopiesDropped
@@ -272,7 +273,7 @@ spec:
             group by (job, upstream, route, method, endpoint) (
               weir_endpoint_ejected == 1
               or increase(weir_endpoint_ejections_total[1m]) > 0
-              or (weir_endpoint_ejections_total unless last_over_time(weir_endpoint_ejections_total[5m] offset 1m))
+              or (weir_endpoint_ejections_total unless weir_endpoint_ejections_total == last_over_time(weir_endpoint_ejections_total[5m] offset 1m))
             )
           labels:
             severity: warning
@@ -303,7 +304,7 @@ spec:
             severity: critical
           annotations:
             summary: Route {{ $labels.route }} is spending its latency budget fast
-            description: '{{ $value | humanizePercentage }} of requests were slower than the objective in the last 5 minutes. {{- range printf (print "group by (kind, suspect) (suspect:weir_finding:max1m{job=%[1]q,route=%[2]q}" " or suspect:weir_finding:max1m{job=%[1]q,route=''''} and on (upstream)" " (weir_route_upstream_info{job=%[1]q,route=%[2]q} or vector(1)))") $labels.job $labels.route | query | sortByLabel "suspect" }} Suspect: {{ .Labels.kind }} {{ .Labels.suspect }}.{{ end }}'
+            description: "{{ $value | humanizePercentage }} of requests were slower than the objective in the last 5 minutes. {{- range printf (print \"group by (kind, suspect) (suspect:weir_finding:max1m{job=%[1]q,route=%[2]q}\" \" or suspect:weir_finding:max1m{job=%[1]q,route=''} and on (upstream)\" \" (weir_route_upstream_info{job=%[1]q,route=%[2]q} or vector(1)))\") $labels.job $labels.route | query | sortByLabel \"suspect\" }} Suspect: {{ .Labels.kind }} {{ .Labels.suspect }}.{{ end }}"
             dashboard_url: http://localhost:3000/d/weir-route?var-route={{ $labels.route | urlquery }}
             runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=19
         - alert: WeirLatencyBudgetBurn
@@ -316,7 +317,7 @@ spec:
             severity: warning
           annotations:
             summary: Route {{ $labels.route }} is spending its latency budget steadily
-            description: '{{ $value | humanizePercentage }} of requests were slower than the objective in the last 30 minutes. {{- range printf (print "group by (kind, suspect) (suspect:weir_finding:max1m{job=%[1]q,route=%[2]q}" " or suspect:weir_finding:max1m{job=%[1]q,route=''''} and on (upstream)" " (weir_route_upstream_info{job=%[1]q,route=%[2]q} or vector(1)))") $labels.job $labels.route | query | sortByLabel "suspect" }} Suspect: {{ .Labels.kind }} {{ .Labels.suspect }}.{{ end }}'
+            description: "{{ $value | humanizePercentage }} of requests were slower than the objective in the last 30 minutes. {{- range printf (print \"group by (kind, suspect) (suspect:weir_finding:max1m{job=%[1]q,route=%[2]q}\" \" or suspect:weir_finding:max1m{job=%[1]q,route=''} and on (upstream)\" \" (weir_route_upstream_info{job=%[1]q,route=%[2]q} or vector(1)))\") $labels.job $labels.route | query | sortByLabel \"suspect\" }} Suspect: {{ .Labels.kind }} {{ .Labels.suspect }}.{{ end }}"
             dashboard_url: http://localhost:3000/d/weir-route?var-route={{ $labels.route | urlquery }}
             runbook_url: http://localhost:3000/d/weir-runbooks?viewPanel=19
         - alert: WeirUpstreamWithdrawn
