@@ -3,6 +3,7 @@ import { traffic, why } from "../diagnosis/support.ts";
 import { configOf, holdingBackend } from "../server/support.ts";
 import { backend, deadAddress } from "../support/backend.ts";
 import { dial } from "../support/client.ts";
+import { collector } from "../support/collector.ts";
 import { proxyTo } from "../support/gateway.ts";
 
 async function guardedBy(sso: { address: string }, settings: object = {}, route: object = {}) {
@@ -90,6 +91,42 @@ it("passes on redirects and refusals, and lets nothing but a 2xx in", async () =
     cause: "auth_unavailable",
   });
   expect(app.seen).toEqual([]);
+});
+
+it("passes on the page of a refusal, up to 64 KiB", async () => {
+  const sso = await backend((reply, { headers }) =>
+    reply.writeHead(401, { "content-type": "text/html" }).end("x".repeat(Number(headers["x-size"]))),
+  );
+  const { weir } = await guardedBy(sso);
+  const ofSize = (size: number) => weir.send("/", { headers: { "x-size": size } });
+  expect(await ofSize(65_536)).toMatchObject({
+    status: 401,
+    text: "x".repeat(65_536),
+    headers: { "content-type": "text/html" },
+  });
+  for (const size of [0, 65_537])
+    expect(await ofSize(size)).toMatchObject({
+      status: 401,
+      cause: "auth_denied",
+      headers: { "content-type": "application/problem+json" },
+    });
+});
+
+it("gives the span of the question the question's method", async () => {
+  const [sso, app, traces] = await Promise.all([backend(), backend(), collector()]);
+  const weir = await proxyTo(app, {
+    route: { auth: { forward: "sso" } },
+    upstreams: { sso: { hosts: sso.address } },
+    tracing: { endpoint: traces.endpoint, sample_percent: 100 },
+  });
+  await weir.send("/", { method: "PUT", body: "an order" });
+  await weir.ended();
+  await weir.running.close(0);
+  const methods = traces
+    .spans()
+    .filter(({ attributes }) => attributes["weir.host"])
+    .map(({ name, attributes }) => [attributes["weir.upstream"], name]);
+  expect(Object.fromEntries(methods)).toEqual({ sso: "GET", app: "PUT" });
 });
 
 it("fails closed when the service is gone, and names it as the upstream at fault", async () => {

@@ -44,7 +44,7 @@ export const extAuthzGrpc: Scenario[] = [
         "x-forwarded-for": "10.0.0.1",
         "x-forwarded-proto": "https",
       }),
-      askHttp2("GET /two"),
+      askHttp2("GET /two", { cookie: ["a=1", "b=2"] }),
     ],
     got: [200, 200],
     saw: { ...showing('"x-team": "red,blue"', '"protocol": "HTTP/2"'), app: [2] },
@@ -89,6 +89,17 @@ export const extAuthzGrpc: Scenario[] = [
       ask("POST /", {}, { body: "" }),
     ],
     saw: { ...showing('"body": "zoë"', '"body": "abcd"', "POST"), app: [3] },
+  },
+  {
+    name: "a WebSocket, whose bytes are no body",
+    ...asking([OK], { with_request_body: { max_request_bytes: 1 } }),
+    manager: { upgrade_configs: [{ upgrade_type: "websocket" }] },
+    answers: [101],
+    logFilter: {
+      status_code_filter: { comparison: { op: "GE", value: { default_value: 500, runtime_key: "unset" } } },
+    },
+    send: [ask("GET /", { connection: "upgrade", upgrade: "websocket" })],
+    got: [{ status: 101, body: "echo" }],
   },
   {
     name: "the body as bytes",

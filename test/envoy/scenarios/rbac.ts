@@ -1,4 +1,4 @@
-import { forward, typed } from "../judge/fields.ts";
+import { forward, serveTls, typed } from "../judge/fields.ts";
 import type { Scenario } from "../judge/scenario.ts";
 import type { Fields } from "../judge/setup.ts";
 import { ask } from "../judge/steps.ts";
@@ -113,6 +113,23 @@ export const rbac: Scenario[] = [
       ),
     ],
     got: [403, 200, 200, 403, 200, 403],
+  },
+  {
+    name: "the server name",
+    listener: {
+      listener_filters: [
+        {
+          name: "inspector",
+          typed_config: typed("extensions.filters.listener.tls_inspector.v3.TlsInspector"),
+        },
+      ],
+    },
+    chains: [serveTls("app.test")],
+    filters: [
+      rbacFilter(rules("ALLOW", { named: policy({ requested_server_name: { exact: "app.test" } }) })),
+    ],
+    send: ["app.test", "other.test"].map((servername) => ask("GET /", {}, { tls: { servername } })),
+    got: [200, 403],
   },
   {
     name: "empty rules refuse all, and a route may have its own or none",

@@ -3,11 +3,12 @@ import { expect, it, onTestFinished } from "vitest";
 import { concealConfig } from "../../../gateway/config/conceal.ts";
 import { guardOf } from "../../../gateway/routing/guard.ts";
 import { errorsOf, saveConfig } from "../../config/files.ts";
+import { backend } from "../../support/backend.ts";
 import { checkAnswer, checkService } from "../judge/check-service.ts";
 import { type Answer, type HostScript, ScriptedHost } from "../judge/hosts.ts";
 import type { Fields } from "../judge/setup.ts";
 import { authzFilter, authzOverride } from "../scenarios/ext-authz.ts";
-import { JWT_AUTHN, jwtFilter } from "../scenarios/jwt-authn.ts";
+import { JWT_AUTHN, jwtFilter, provider, token } from "../scenarios/jwt-authn.ts";
 import { rbacFilter } from "../scenarios/rbac.ts";
 import {
   bothModels,
@@ -122,6 +123,23 @@ it.each<[string, Parts]>([
     { filters: [allowing({ authenticated: {} })] },
   ],
   ["condition: {} => weir does not evaluate CEL", { filters: [allowing({ any: true }, { condition: {} })] }],
+  [
+    "weir keeps no metadata of rbac",
+    {
+      filters: [
+        allowing({ any: true }),
+        authzFilter({ ...GRPC, metadata_context_namespaces: ["envoy.filters.http.rbac"] }),
+      ],
+    },
+  ],
+  [
+    "needs a tls_inspector",
+    {
+      filters: [
+        allowing({ any: true }, { permissions: [{ not_rule: { requested_server_name: { exact: "a" } } }] }),
+      ],
+    },
+  ],
   ["needs a test", { filters: [allowing({})] }],
   [
     "filter: other => weir keeps only the metadata",
@@ -182,6 +200,22 @@ it("dials the address of a google_grpc service", async () => {
   const { weir, service } = await beforeService(checkAnswer({}), checkAnswer({ status: { code: 7 } }));
   expect([(await weir.send("/")).status, (await weir.send("/")).status]).toEqual([200, 403]);
   expect(service.seen[0]?.headers[":authority"]).toBe(`127.0.0.1:${service.port}`);
+});
+
+it("believes remote keys for their cache_duration, and no longer", async () => {
+  let status = 200;
+  const login = await backend((reply) => reply.writeHead(status).end(provider().local_jwks.inline_string));
+  const filter = jwtFilter({ local_jwks: undefined, remote_jwks: { ...REMOTE, cache_duration: "30s" } });
+  const weir = await running(
+    yamlOf({ filters: [filter], routes: [says("in")], clusters: [cluster("login", login.address)] }),
+  );
+  const call = async () => (await weir.send("/", { headers: { authorization: `Bearer ${token()}` } })).status;
+  expect(await Promise.all([call(), call(), call()])).toEqual([200, 200, 200]);
+  status = 500;
+  await weir.clock.advance(29_999);
+  expect([await call(), login.seen.length]).toEqual([200, 1]);
+  await weir.clock.advance(1);
+  expect([await call(), login.seen.length]).toEqual([401, 2]);
 });
 
 const SPLIT = [{ header: { key: "x-a", value: "1\r\nx-b: 2" } }];

@@ -1,6 +1,8 @@
 /** The filters that guard access, as the chain sees them; and the files in which weir could not act as they do. */
 import { ENVOY_GUARDS } from "../../../config/schema/envoy-guards.ts";
+import { isSection } from "../../../config/tree.ts";
 import type { Context } from "../context.ts";
+import { extension } from "../reader/extension.ts";
 import type { Message, Part } from "../reader/message.ts";
 import { extAuthz, extAuthzFor, extAuthzPerRoute } from "./ext-authz.ts";
 import { jwtAuthn, jwtAuthnFor, jwtAuthnPerRoute } from "./jwt-authn.ts";
@@ -53,8 +55,11 @@ export function perRouteGuard(type: string): AccessGuard | undefined {
  */
 export function refuseRerouting(guard: AccessGuard, config: Message, routes: readonly Part[]): void {
   const providers = guard === "jwt_authn" ? config.section("providers") : undefined;
+  const writes = (provider: Message): boolean =>
+    ["forward_payload_header", "claim_to_headers", "clear_route_cache"].some((field) => provider.has(field));
   const writers =
-    providers?.names.map((name) => providers.section(name)) ?? (guard === "rbac" ? [] : [config]);
+    providers?.names.map((name) => providers.section(name)).filter(writes) ??
+    (guard === "rbac" ? [] : [config]);
   const readsFields = routes.some(({ match }) =>
     ["headers", "query"].some((key) => (match as Part | undefined)?.[key]),
   );
@@ -74,8 +79,19 @@ export function refuseRerouting(guard: AccessGuard, config: Message, routes: rea
   }
 }
 
-/** Envoy tells a gRPC service whose certificate a client showed, and the service may decide by that. */
-export function refuseUnshownCertificates(
+/** weir keeps the metadata of `jwt_authn` alone, where Envoy would show a service that of these filters too. */
+export function refuseUnkeptMetadata(filters: readonly { guard: string; config: Message }[]): void {
+  for (const [index, { guard, config }] of filters.entries()) {
+    const shown = guard === "ext_authz" ? config.texts("metadata_context_namespaces") : [];
+    const writer = filters
+      .slice(0, index)
+      .find((each) => each.guard !== "jwt_authn" && shown.includes(`envoy.filters.http.${each.guard}`));
+    if (writer) config.refuse("metadata_context_namespaces", `weir keeps no metadata of ${writer.guard}`);
+  }
+}
+
+/** What a filter knows of a TLS handshake must be what it would know in Envoy. */
+export function refuseOtherTlsFacts(
   listener: Message,
   parts: readonly Part[],
   routes: readonly Part[],
@@ -85,4 +101,16 @@ export function refuseUnshownCertificates(
   );
   if (asks && parts.some(({ tls }) => (tls as Part | undefined)?.client_ca))
     listener.refuse(undefined, "weir cannot tell a gRPC ext_authz service of a client's certificate");
+  const inspects = listener
+    .children("listener_filters")
+    .some((each) => extension(each).type === "TlsInspector");
+  const rules = routes.flatMap(({ rbac = [] }) => (rbac as Part[]).flatMap((each) => each.rules as Part[]));
+  if (!inspects && rules.some(({ when }) => readsServerName(when)))
+    listener.refuse(undefined, "needs a tls_inspector, or Envoy's rbac sees no requested_server_name");
+}
+
+function readsServerName(condition: unknown): boolean {
+  if (!isSection(condition)) return false;
+  const { server_name, all, any, not } = condition;
+  return server_name !== undefined || [all, any, not].flat().some(readsServerName);
 }

@@ -28,8 +28,6 @@ export function extAuthz(config: Message, context: Context): Part | undefined {
     config.refuse("allowed_headers", "give it here or in authorization_request, not in both");
 
   const namespaces = config.texts("metadata_context_namespaces");
-  if (namespaces.some((name) => /ext_authz|rbac|ratelimit/.test(name)))
-    config.refuse("metadata_context_namespaces", `weir keeps only the metadata of ${JWT_METADATA}`);
   const marks = config.flag("failure_mode_allow_header_add");
   const part = config.yields({
     ...service,

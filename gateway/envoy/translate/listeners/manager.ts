@@ -1,7 +1,7 @@
 /** The HTTP connection manager: a listener's settings, and the way in to its routes. */
 import { HTTP2_TUNING, http1Options } from "../clusters/protocol.ts";
 import { type Context, unlessEmpty } from "../context.ts";
-import { isAccessGuard, refuseRerouting } from "../filters/access.ts";
+import { isAccessGuard, refuseRerouting, refuseUnkeptMetadata } from "../filters/access.ts";
 import { filterChain } from "../filters/chain.ts";
 import type { Message, Part } from "../reader/message.ts";
 import { formatSize } from "../reader/scalars.ts";
@@ -91,6 +91,7 @@ export function connectionManager(
     websocket: isAlone ? undefined : websocket,
   };
   const routes = routesOf(manager.section("route_config"), scope, stripsPort);
+  refuseUnkeptMetadata(filters.filters);
   for (const { guard, config } of filters.filters)
     if (isAccessGuard(guard)) refuseRerouting(guard, config, routes);
   return {
