@@ -12,12 +12,14 @@ const FILTERS = {
   route: ["name", "requests of this route"],
   upstream: ["name", "requests to this upstream"],
   host: ["address", "requests with an attempt at this host"],
+  endpoint: ["name", "requests to this endpoint, such as /orders/{id}"],
+  caller: ["name", "requests from this caller, as weir why names it"],
   method: ["method", "requests with this method"],
   status: ["code", "a status such as 503, or a class such as 5xx"],
   cause: ["cause", "requests or attempts that failed for this cause"],
   outcome: ["outcome", "served, saved, refused or failed"],
   header: ["name:value", "requests with this header"],
-  text: ["words", "words in the method, path, status, route, hosts or causes"],
+  text: ["words", "words in the method, path, status, route, endpoint, caller, hosts or causes"],
 } as const;
 
 type TapOptions = AdminOptions & Partial<Record<keyof typeof FILTERS, string[]>> & { count?: string };

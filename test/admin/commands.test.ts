@@ -51,6 +51,14 @@ describe("weir tap", () => {
     expect([status, JSON.parse(stdout).path]).toEqual([0, "/b"]);
   });
 
+  it("has a flag for each filter of the API but id", async () => {
+    const weir = await proxyTo(await backend());
+    const { detail } = await (await fetch(`${weir.adminUrl}/api/recent?unknown=1`)).json();
+    const { stdout } = await run(["tap", "--help"]).ended;
+    const parameters = detail.split("; use ")[1].split(", ");
+    expect(parameters.filter((name) => !stdout.includes(`--${name} <`))).toEqual(["id", "limit"]);
+  });
+
   it("escapes the controls that JSON lets through", async () => {
     const weir = await proxyTo(await backend());
     const tap = run(["tap", "--admin", weir.adminUrl, "--json", "-n", "1"]);
