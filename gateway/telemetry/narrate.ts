@@ -106,6 +106,8 @@ export function explainChange({ key, before, after }: KeyChange): string {
     typeof value === "string" ? value : JSON.stringify(value),
   );
   if (from === undefined) return to === undefined ? key : `${key} set to ${to}`;
+  // As when a certificate is renewed, or a secret is replaced.
+  if (from === to) return `${key} changed in a value that is not shown`;
   return to === undefined ? `${key} removed` : `${key} from ${from} to ${to}`;
 }
 

@@ -5,6 +5,7 @@ import { diffConfigs, MAX_CHANGES, UNUSED } from "../../gateway/config/diff.ts";
 import { validate } from "../../gateway/config/load.ts";
 import { parseConfig } from "../../gateway/config/parse.ts";
 import { parseSource } from "../../gateway/config/source/index.ts";
+import { explainChange } from "../../gateway/telemetry/narrate.ts";
 import { send } from "../support/client.ts";
 import { proxyTo } from "../support/gateway.ts";
 
@@ -193,4 +194,10 @@ it("marks the start, a reload, and hosts that come or go, and keeps only the lat
     `{kind="start",subject="weir"} ${start}`,
     `{kind="reload",subject="upstreams, routes, routes.main.respond"} ${start + 5}`,
   ]);
+});
+
+it("does not say that a hidden value went from one mask to the same", async () => {
+  const notifying = (path) => file({ notify: { webhook: `http://hook.test/${path}` } });
+  const changes = await diff(notifying("old"), notifying("new"));
+  expect(changes.map(explainChange)).toEqual(["notify.webhook changed in a value that is not shown"]);
 });
