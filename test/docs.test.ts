@@ -53,6 +53,14 @@ it("lists every cause", () => {
   expect([...table.matchAll(/^\| `(\w+)`/gm)].map(([, cause]) => cause)).toEqual(Object.keys(CAUSES));
 });
 
+it("lists every alert under its severity", () => {
+  const rules = read("deploy/prometheus/rules.yml").matchAll(/alert: (\w+).*?severity: (\w+)/gs);
+  const listed = [...read("docs/reference/alerts.md").matchAll(/^\| `(\w+)` \| (`Weir.*)/gm)].flatMap(
+    ([, severity, row = ""]) => [...row.matchAll(/Weir\w+/g)].map(([name]) => `${name} ${severity}`),
+  );
+  expect(listed.sort()).toEqual([...rules].map(([, name, severity]) => `${name} ${severity}`).sort());
+});
+
 it("lists the keys that only Envoy files need after all others, and only there", () => {
   const [common, envoy] = read("docs/reference/config.md").split("\n## Keys for Envoy files\n");
   for (const text of ["attempt_count` |", "### `listeners[].envoy`", "| `stat_prefix` |"]) {
