@@ -13,7 +13,7 @@ const TO = ["--to", "http://app:8080"];
 const WEIR_FILE = "deploy/weir/weir.yaml";
 const ALERTMANAGER_FILE = "deploy/alertmanager/alertmanager.yml";
 const SLACK = "https://hooks.example/T0/$B&'x'%20";
-const RECEIVERS = ["--webhook", "http://inbox:80/a&b", "--slack", SLACK, "--pagerduty", "key$1"];
+const RECEIVERS = ["--webhook", "http://inbox:81", "--slack", SLACK, "--pagerduty", "key$1"];
 
 const modeOf = (path: string) => (statSync(path).mode & 0o777).toString(8);
 const filesIn = (folder: string) =>
@@ -58,7 +58,7 @@ describe("weir init", () => {
       config: { upstreams, routes },
       warnings: [],
     });
-    expect(stack.advice).toContain("docker compose up");
+    expect(stack.advice).toContain("docker compose up\n");
     expect(stack.warnings).toMatch(/^warning: alerts will only show[^\n]*\n$/);
   });
 
@@ -70,7 +70,7 @@ describe("weir init", () => {
   it("keeps secrets to their owner, and opens the rest to containers whatever the umask", async () => {
     const umask = process.umask(0o077);
     onTestFinished(() => void process.umask(umask));
-    const webhook = "https://inbox.example/?key=sesame";
+    const webhook = "https://inbox.example/hooks/sesame";
     const stack = await init(newFolder(), ...TO, "--slack", SLACK, "--webhook", webhook);
     const secrets = [...stack.read(".env").match(/\b[\da-f]{48}$/gm), "hooks.example", "sesame"];
     expect(new Set(secrets).size).toBe(4);
@@ -98,7 +98,8 @@ describe("weir init", () => {
     );
     expect([stack.read(".env"), stack.read(WEIR_FILE)]).toEqual([env, config]);
 
-    await init(stack.folder, ...other, "--force");
+    const { advice } = await init(stack.folder, ...other, "--force");
+    expect(advice).toContain("docker compose up --build --force-recreate\n");
     expect(stack.read(WEIR_FILE)).toContain("other:80");
     expect([stack.read(".env"), stack.read(".gitignore")]).toEqual([
       env.replace("=old", "=new"),
@@ -111,13 +112,39 @@ describe("weir init", () => {
       "--to",
       host,
     ]);
-    const stack = await init(newFolder(), ...hosts, "--webhook", "http://localhost:85/hook");
+    const stack = await init(newFolder(), ...hosts, "--webhook", "http://localhost:85");
     expect(stack.yaml(WEIR_FILE).upstreams.backend.hosts).toEqual([
       ...[81, 82, 83].map((port) => `http://host.docker.internal:${port}`),
       "app:84",
     ]);
-    expect(stack.read(ALERTMANAGER_FILE)).toContain("url: http://host.docker.internal:85/hook");
+    expect(stack.read(ALERTMANAGER_FILE)).toContain("url: http://host.docker.internal:85/");
     expect(stack.warnings.match(/must listen on more than loopback/g)).toHaveLength(4);
+  });
+
+  it.each(["https://sesame.example", "http://inbox/sesame", "http://inbox?sesame", "http://me:sesame@inbox"])(
+    "keeps the webhook %s out of Alertmanager's file",
+    async (url) => {
+      const stack = await init(newFolder(), ...TO, "--webhook", url);
+      expect(stack.yaml(ALERTMANAGER_FILE).receivers[0].webhook_configs).toEqual([
+        { url_file: "/run/secrets/alert_webhook_url", send_resolved: true },
+      ]);
+      expect(stack.read(".env")).toContain(`ALERT_WEBHOOK_URL="${new URL(url)}"`);
+    },
+  );
+
+  it("publishes no port that a service on this machine has, and its links follow", async () => {
+    const hosts = ["localhost:3000", "[::1]:3001", "host.docker.internal:9090", "localhost:9901", "app:9093"];
+    const words = hosts.flatMap((host) => ["--to", host]);
+    const stack = await init(newFolder(), ...words, "--webhook", "http://localhost:10000/alerts");
+    const { weir, grafana, prometheus, alertmanager } = stack.yaml("docker-compose.yml").services;
+    expect([weir, grafana, prometheus, alertmanager].flatMap(({ ports }) => ports)).toEqual(
+      ["10001:10000", "9902:9901", "3002:3000", "9091:9090", "9093:9093"].map((pair) => `127.0.0.1:${pair}`),
+    );
+    expect(prometheus.command).toContain("--web.external-url=http://localhost:9091");
+    expect(stack.warnings).toContain("port 3000 is taken, so grafana is published on 3002");
+    expect(stack.advice).toMatch(/localhost:10001,.*localhost:3002;.*localhost:9902;/s);
+    for (const path of filesIn(stack.folder).filter((each) => !each.endsWith(".schema.json")))
+      expect(stack.read(path), path).not.toMatch(/localhost:(3000|9090|9901)/);
   });
 
   it("takes along the files that a config names, and warns of what a container cannot reach", async () => {
@@ -188,11 +215,15 @@ routes: [{ upstream: app, middleware: [./audit.js] }]
     expect(existsSync(folder)).toBe(false);
   });
 
-  it.each([0, 3000, 9901])("refuses a config that listens on port %i", async (port) => {
+  it("leaves a config its own port, and moves Grafana", async () => {
+    const root = scratch({ "weir.yaml": "{ listen: 3000, routes: { respond: { body: ok } } }" });
+    const { advice } = await init(newFolder(), "-c", join(root, "weir.yaml"));
+    expect(advice).toMatch(/Gateway +localhost:3000,.*Grafana +http:..localhost:3001;/s);
+  });
+
+  it.each([0, 9901])("refuses a config that listens on port %i", async (port) => {
     const root = scratch({ "weir.yaml": `{ listen: ${port}, admin: false, routes: [{ respond: {} }] }` });
-    await expect(init(newFolder(), "-c", join(root, "weir.yaml"))).rejects.toThrow(
-      /fixed port|listens on 3000/,
-    );
+    await expect(init(newFolder(), "-c", join(root, "weir.yaml"))).rejects.toThrow(/fixed port/);
   });
 
   it("names a folder that cannot be written", async () => {
@@ -232,6 +263,7 @@ describeWith(["docker-compose"], "Compose, on what weir init wrote", ({ "docker-
       WEIR_CONSOLE_URL: PUBLIC.console,
       WEIR_ADMIN_TOKEN: /WEIR_ADMIN_TOKEN=(.+)/.exec(stack.read(".env"))[1],
       ALERT_SLACK_URL: "",
+      GRAFANA_PASSWORD: "",
     });
     expect(services.grafana.environment).toMatchObject({
       GF_SERVER_ROOT_URL: `${PUBLIC.grafana}/`,

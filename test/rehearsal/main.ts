@@ -68,8 +68,9 @@ async function init(scratch: string): Promise<Stack> {
   await run(["npm", "install", "--global", "--prefix", prefix, "--no-audit", tarball], options);
 
   const weir = join(prefix, "bin/weir");
-  const backends = "--to localhost:7001 --to localhost:7002";
-  const receivers = "--webhook http://localhost:7000/hook --slack http://localhost:7000/slack";
+  // The first has Grafana's usual port.
+  const backends = "--to localhost:3000 --to localhost:7002";
+  const receivers = "--webhook http://localhost:7000 --slack http://localhost:7000/slack";
   // The strictest umask, since no container runs as the owner of the files.
   await run(["sh", "-c", `umask 077 && "$0" init stack ${backends} ${receivers}`, weir], options);
   const folder = join(empty, "stack");

@@ -114,12 +114,12 @@ async function repository() {
 async function init() {
   const stack = await up(network, folder, images);
   say(`${Object.keys(stack).join(", ")} are healthy`);
-  const notices = { "/hook": [], "/slack": [] };
+  const notices = { "/": [], "/slack": [] };
   await serve(7000, "0.0.0.0", async (request, reply) => {
     notices[request.url].push(await json(request));
     reply.end("ok");
   });
-  await serve(7001, "0.0.0.0", (_, reply) => reply.end("well"));
+  await serve(3000, "0.0.0.0", (_, reply) => reply.end("well"));
 
   // The commonest mistake on Linux.
   const shy = await serve(7002, "127.0.0.1", (_, reply) => reply.end("well"));
@@ -136,7 +136,7 @@ async function init() {
   status = 503;
   keepAsking("http://localhost:10000/orders");
   const received = (name: string) =>
-    notices["/hook"].flatMap(({ alerts }) => alerts).find(({ labels }) => labels.alertname === name);
+    notices["/"].flatMap(({ alerts }) => alerts).find(({ labels }) => labels.alertname === name);
   const [{ labels, annotations }] = await Promise.all([
     until("the webhook to get an ejection", () => received("WeirHostEjected")),
     doctor("--test-alert").then(() => assert(received("WeirDoctorTest"))),

@@ -6,6 +6,7 @@ import { namedFiles } from "../../config/files.ts";
 import { namedModules } from "../../config/modules.ts";
 import { parseConfig } from "../../config/parse.ts";
 import { ConfigError, type KeyPath, type Problem } from "../../config/problems.ts";
+import type { Address } from "../../config/schema/addresses.ts";
 import type { Config } from "../../config/schema/index.ts";
 import { sidecarConfig, sidecarDocument } from "../../config/sidecar.ts";
 import { type Found, findAll, valueAt } from "../../config/tree.ts";
@@ -31,6 +32,7 @@ export interface Container {
   args: string[];
   /** Those of the listeners. */
   ports: number[];
+  hosts: Address[];
   /** What weir reads, by path under the mount; the config comes first. */
   files: string[];
   variables: Variables;
@@ -130,6 +132,7 @@ function containerOf(config: Config, files: string[], flags: string[], variables
   return {
     args: ["run", "--config", `${MOUNT}/${files[0]}`, ...flags],
     ports: [...new Set(config.listeners.map(({ address }) => address.port).filter((port) => port !== 0))],
+    hosts: Object.values(config.upstreams).flatMap(({ hosts }) => hosts.map(({ address }) => address)),
     files,
     variables,
     graceSeconds: graceSeconds(config),

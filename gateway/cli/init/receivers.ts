@@ -15,10 +15,11 @@ function first(field: string): string {
   return `{{ (index .Alerts 0).${field} }}`;
 }
 
+/** Any part of a URL may be its key. A bare HTTP address has none, and suits an Alertmanager without `url_file`. */
 function webhook(text: string, keep: KeepSecret): object {
-  const { href, username, password, search } = urlFlag("webhook", text);
-  const holdsKey = username + password + search !== "";
-  return { ...(holdsKey ? { url_file: keep("webhook_url", href) } : { url: href }), send_resolved: true };
+  const { href, host } = urlFlag("webhook", text);
+  const isBare = href === `http://${host}/`;
+  return { ...(isBare ? { url: href } : { url_file: keep("webhook_url", href) }), send_resolved: true };
 }
 
 function slack(text: string, keep: KeepSecret): object {

@@ -1,9 +1,12 @@
 /** The project's docker-compose.yml without its demo. Files keep their paths, so one manual serves both. */
+import { existsSync } from "node:fs";
+import { join } from "node:path";
 import { ADMIN_PORT, addGateway, type Container, fromContainer, isThisMachine } from "../container.ts";
 import { addEnvFile, type Variables } from "../env-file.ts";
-import { flagError, GATEWAY_FLAGS, type InitFlags, LINK_FLAGS, RECEIVER_FLAGS } from "../flags.ts";
+import { GATEWAY_FLAGS, type InitFlags, LINK_FLAGS, RECEIVER_FLAGS } from "../flags.ts";
 import { type Links, linked, linksOf } from "../links.ts";
 import { type Plan, shellWord, type Target } from "../plan.ts";
+import { Ports } from "../ports.ts";
 import { ALERTMANAGER_FILE, alertmanagerConfig } from "../receivers.ts";
 import { addImage, shippedFiles, shippedYaml, toYaml } from "../shipped.ts";
 
@@ -12,12 +15,14 @@ const PLATFORM = {
   folder: "deploy/weir/",
   machine: "host.docker.internal",
 };
+const FILE = "docker-compose.yml";
 const IMAGE_USER = 1000;
 /** The mounted folders also hold tests and, in a clone, its owner's secrets. */
 const IS_CONFIG = /(?<!\.test)\.(ya?ml|json)$/;
 
 interface Service {
   [key: string]: unknown;
+  command?: string[];
   environment?: Record<string, string | null>;
   ports?: string[];
   volumes?: string[];
@@ -29,26 +34,30 @@ type Services = Record<"weir" | "alertmanager" | "grafana", Service> & Record<st
 export const compose: Target = { flags: [...GATEWAY_FLAGS, ...LINK_FLAGS, ...RECEIVER_FLAGS], fill };
 
 async function fill(plan: Plan, flags: InitFlags): Promise<void> {
-  const links = linksOf(flags);
   const container = await addGateway(plan, flags, PLATFORM);
   const secrets = addAlertmanager(plan, flags);
-  const shipped = shippedYaml<{ services: Services; volumes: object }>("docker-compose.yml");
+  const shipped = shippedYaml<{ services: Services; volumes: object }>(FILE);
   const services = Object.fromEntries(
     Object.entries(shipped.services).filter(([name, { profiles }]) => name !== "demo" && !profiles),
   ) as Services;
 
   const { weir, ...others } = services;
+  const ports = new Ports(plan, portsInUse(container, flags));
+  const listeners = publish("weir", weir, [...container.ports, ADMIN_PORT], ports);
+  const admin = listeners.pop();
+  const published = Object.fromEntries(
+    Object.entries(others).map(([name, service]) => [name, publish(name, service, portsOf(service), ports)]),
+  );
+  const links = linksOf({
+    ...flags,
+    grafanaUrl: flags.grafanaUrl ?? `http://localhost:${published.grafana?.[0]}`,
+    consoleUrl: flags.consoleUrl ?? `http://localhost:${admin}`,
+  });
   for (const path of Object.values(others).flatMap(mountedFiles))
     if (!plan.files.has(path) && IS_CONFIG.test(path)) plan.add(path, linked(path, links));
   addImage(plan);
 
-  const published = Object.values(others).flatMap(({ ports = [] }) =>
-    ports.map((each) => each.split(":")[1]),
-  );
-  const clash = container.ports.find((port) => published.includes(String(port)));
-  if (clash !== undefined)
-    throw flagError("config", `it listens on ${clash}, a port that the stack publishes`);
-  services.weir = gatewayService(weir, container, links, Object.keys(secrets));
+  services.weir = gatewayService(weir, container, links, ["GRAFANA_PASSWORD", ...Object.keys(secrets)]);
   services.grafana = grafanaService(services.grafana, links);
   services.alertmanager.extra_hosts = weir.extra_hosts;
 
@@ -63,14 +72,38 @@ async function fill(plan: Plan, flags: InitFlags): Promise<void> {
     ...(names.length > 0 && { secrets: sources }),
   };
   const heading = "Written by `weir init`. Ports are published on loopback only, and secrets are in .env.";
-  plan.add("docker-compose.yml", toYaml(file, heading));
+  plan.add(FILE, toYaml(file, heading));
   addEnvFile(plan, ".env", {
     reader: "compose",
     random: ["WEIR_ADMIN_TOKEN", "GRAFANA_PASSWORD"],
     given: { ...container.variables, ...secrets },
   });
   warnOfPrivateFiles(plan, container);
-  advise(plan, container, links);
+  advise(plan, listeners, container, links);
+}
+
+/** Those of the reader's backends and receivers on this machine. */
+function portsInUse({ hosts }: Container, { webhook, slack }: InitFlags): number[] {
+  const receivers = [webhook, slack]
+    .flatMap((text) => URL.parse(text ?? "") ?? [])
+    .map(({ hostname, port }) => ({ host: hostname, port: Number(port) }));
+  return [...hosts, ...receivers]
+    .filter(({ host }) => host === PLATFORM.machine || isThisMachine(host))
+    .map(({ port }) => port);
+}
+
+function portsOf({ ports = [] }: Service): number[] {
+  return ports.map((mapping) => Number(mapping.split(":").at(-1)));
+}
+
+/** Returns the machine's port for each of the container's. A flag that says where people find it follows. */
+function publish(name: string, service: Service, inside: number[], ports: Ports): number[] {
+  const outside = inside.map((port) => ports.publish(name, port));
+  service.ports = inside.map((port, index) => `127.0.0.1:${outside[index]}:${port}`);
+  service.command &&= service.command.map((word) =>
+    word.replace(`//localhost:${inside[0]}`, `//localhost:${outside[0]}`),
+  );
+  return outside;
 }
 
 /** Returns the variables that hold the receivers' secrets. */
@@ -121,7 +154,6 @@ function gatewayService(shipped: Service, container: Container, links: Links, se
       ),
     },
     stop_grace_period: `${container.graceSeconds}s`,
-    ports: [...container.ports, ADMIN_PORT].map((port) => `127.0.0.1:${port}:${port}`),
   };
 }
 
@@ -146,10 +178,12 @@ function warnOfPrivateFiles(plan: Plan, { files }: Container): void {
     );
 }
 
-function advise(plan: Plan, { ports, files }: Container, { grafanaUrl, consoleUrl }: Links): void {
+function advise(plan: Plan, ports: number[], { files }: Container, { grafanaUrl, consoleUrl }: Links): void {
+  // Compose keeps an old image, and a container whose mounted files or secrets alone have changed.
+  const again = existsSync(join(plan.folder, FILE)) ? " --build --force-recreate" : "";
   plan.advice.push(
     `  cd ${shellWord(plan.folder)}`,
-    "  docker compose up",
+    `  docker compose up${again}`,
     "",
     `Gateway  ${ports.map((port) => `localhost:${port}`).join(", ")}, set up in ${PLATFORM.folder}${files[0]}`,
     `Grafana  ${grafanaUrl}; the password of admin is in .env`,

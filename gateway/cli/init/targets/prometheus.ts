@@ -33,6 +33,8 @@ async function fill(plan: Plan, flags: InitFlags): Promise<void> {
   function keep(name: string, value: string): string {
     plan.add(`${name}.secret`, value, true);
     plan.warn(`only you can read ${name}.secret; give it to the user that Alertmanager runs as`);
+    if (name === "webhook_url")
+      plan.warn("to read a webhook's URL from a file, Alertmanager must be 0.26 or later");
     return join(plan.folder, `${name}.secret`);
   }
   plan.add("alertmanager.yml", alertmanagerConfig(flags, keep, "Add these to your own file."));
