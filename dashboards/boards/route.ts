@@ -190,7 +190,7 @@ export const route = board({
         empty: "No route has an objective for latency",
         lines: {
           "{{route}}": share("route", series("weir_slow_requests_total", ROUTE), requests),
-          "{{route}} allowed": `1 - max by (route) (${series("weir_objective_latency_ratio", ROUTE)})`,
+          "{{route}} allowed": `1 - min by (route) (${series("weir_objective_latency_ratio", ROUTE)})`,
         },
       }),
     ],

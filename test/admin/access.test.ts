@@ -94,6 +94,8 @@ describe("the admin port's access rules", () => {
         ["GET", "/metrics"],
         ["OPTIONS", "/api/config"],
         ["POST", "/api/reload"],
+        ["POST", "/api/token"],
+        ["POST", "/api/connect"],
       ]) {
         const reply = await api(weir, path, { method, headers });
         expect([reply.status, reply.headers["access-control-allow-origin"]]).toEqual([403, undefined]);

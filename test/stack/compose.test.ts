@@ -103,6 +103,11 @@ describe("docker-compose.yml", () => {
     ]);
   });
 
+  it("publishes no port of Valkey, which takes commands from anyone who reaches it", () => {
+    expect(services.valkey).not.toHaveProperty("ports");
+    expect(services.valkey).not.toHaveProperty("network_mode");
+  });
+
   it("keeps data on named volumes", () => {
     expect([
       mounted("prometheus", flag("prometheus", "--storage.tsdb.path")),
