@@ -3,7 +3,7 @@ import { applyAutoSni } from "./clusters/auto-sni.ts";
 import { upstream } from "./clusters/cluster.ts";
 import type { Context } from "./context.ts";
 import type { DataSources } from "./data-sources.ts";
-import { refuseOtherTlsFacts } from "./filters/access.ts";
+import { refuseOtherConnectionFacts } from "./filters/access.ts";
 import { LimitGroups } from "./filters/limit-groups.ts";
 import { listener } from "./listeners/listener.ts";
 import { CLIENT_LIMITS } from "./listeners/manager.ts";
@@ -59,7 +59,7 @@ export function bootstrap(root: Message, sources: DataSources): Part {
 function served(messages: Message[], context: Context): { listeners: Part[]; routes: Part[] } {
   const all = messages.map((message, index) => {
     const { listeners, routes } = listener(message, context);
-    refuseOtherTlsFacts(message, listeners, routes);
+    refuseOtherConnectionFacts(message, listeners, routes);
     if (messages.length === 1) return { listeners, routes };
     // An unnamed listener goes by its address, which port 0 does not make unique.
     for (const [place, part] of listeners.entries()) {

@@ -10,6 +10,7 @@ import { typed } from "../judge/fields.ts";
 import type { Scenario } from "../judge/scenario.ts";
 import type { Fields } from "../judge/setup.ts";
 import { ask, type Got, type Step } from "../judge/steps.ts";
+import { rbacFilter } from "./rbac.ts";
 
 const movingOn = (update_frequency: number, num_retries: number, rest: Fields = {}) => ({
   timeout: "0s",
@@ -42,6 +43,7 @@ const askForCookie: Step = async (stage) => {
   headers["set-cookie"] = String(headers["set-cookie"]).replace(/^seat=[^;]+/, "seat=<new>");
 };
 
+const EVERYWHERE = { address_prefix: "0.0.0.0", prefix_len: 0 };
 const socketFile = () => join(tmpdir(), `weir-${randomUUID()}.sock`);
 
 function onPipe(manager: Fields) {
@@ -140,6 +142,30 @@ export const placement: Scenario[] = [
     name: "a listener may be a pipe, whose clients have no address to pass on",
     ...onPipe({ use_remote_address: true }),
     saw: { app: [[{ headers: { "x-forwarded-for": undefined, "x-envoy-internal": undefined } }]] },
+  },
+  {
+    name: "no rule on addresses or ports lets a pipe's client in",
+    ...onPipe({}),
+    filters: [
+      rbacFilter({
+        rules: {
+          policies: {
+            peer: {
+              permissions: [{ any: true }],
+              principals: [{ direct_remote_ip: EVERYWHERE }, { remote_ip: EVERYWHERE }],
+            },
+            local: {
+              permissions: [
+                { destination_ip: EVERYWHERE },
+                { destination_port_range: { start: 0, end: 1024 } },
+              ],
+              principals: [{ any: true }],
+            },
+          },
+        },
+      }),
+    ],
+    got: [403],
   },
   {
     name: "unix_sockets makes a pipe's clients internal",

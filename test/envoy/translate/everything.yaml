@@ -266,6 +266,45 @@ static_resources:
                                 grpc_timeout_header_max: 45s,
                                 grpc_timeout_header_offset: 0.03s,
                               }
+    - name: local
+      address: { pipe: { path: /run/everything.sock, mode: 432 } }
+      filter_chains:
+        - filters:
+            - name: manager
+              typed_config:
+                "@type": type.googleapis.com/envoy.extensions.filters.network.http_connection_manager.v3.HttpConnectionManager
+                stat_prefix: local
+                scheme_header_transformation: { scheme_to_overwrite: https }
+                http_filters:
+                  - name: buffer
+                    typed_config:
+                      "@type": type.googleapis.com/envoy.extensions.filters.http.buffer.v3.Buffer
+                      max_request_bytes: 4096
+                  - name: compressor
+                    typed_config:
+                      "@type": type.googleapis.com/envoy.extensions.filters.http.compressor.v3.Compressor
+                      choose_first: true
+                      compressor_library:
+                        name: brotli
+                        typed_config:
+                          "@type": type.googleapis.com/envoy.extensions.compression.brotli.compressor.v3.Brotli
+                      response_direction_config:
+                        common_config: { min_content_length: 100, content_type: [text/csv] }
+                        disable_on_etag_header: true
+                        remove_accept_encoding_header: true
+                        uncompressible_response_codes: [206]
+                  - name: router
+                    typed_config:
+                      "@type": type.googleapis.com/envoy.extensions.filters.http.router.v3.Router
+                route_config:
+                  virtual_hosts:
+                    - name: local
+                      domains: [local.test]
+                      routes:
+                        - match: { prefix: /cart }
+                          route:
+                            cluster: orders
+                            hash_policy: [{ cookie: { name: seat, ttl: 60s, path: /cart } }]
     - name: guarded
       address: { socket_address: { address: 127.0.0.1, port_value: 18099 } }
       filter_chains:
@@ -421,6 +460,11 @@ static_resources:
           - lb_endpoints:
               - endpoint: { address: { socket_address: { address: "::1", port_value: 18005 } } }
     - name: rpc
+      round_robin_lb_config:
+        slow_start_config:
+          slow_start_window: 30s
+          min_weight_percent: { value: 20 }
+          aggression: { default_value: 2 }
       http2_protocol_options: {}
       load_assignment:
         cluster_name: rpc

@@ -73,6 +73,17 @@ it.each<[string, Parts]>([
     { filters: [filter("fault", "HTTPFault"), compressor("Gzip", { remove_accept_encoding_header: true })] },
   ],
   ["must be at least 1", { filters: [filter("buffer", "Buffer", { max_request_bytes: 0 })] }],
+  [
+    "of a client on a pipe",
+    {
+      listener: { address: { pipe: { path: "/run/a.sock" } } },
+      filters: [
+        filter("ext_authz", "ExtAuthz", {
+          grpc_service: { google_grpc: { target_uri: "127.0.0.1:9191", stat_prefix: "a" } },
+        }),
+      ],
+    },
+  ],
   ["no abstract sockets", { listener: { address: { pipe: { path: "@weir" } } } }],
   ["only a STATIC cluster", atPipe({ type: "STRICT_DNS" })],
   [

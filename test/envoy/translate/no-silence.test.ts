@@ -20,7 +20,7 @@ import {
 const FREE_FORM = /static_layer|json_format/;
 /** Names that nothing refers to, and types for which a well-known name stands in. */
 const LABEL =
-  /(filters\[0\]|transport_socket)\.typed_config\["@type"\]$|cluster_name$|(virtual_hosts|filters|access_log|predicate|monitors)\[\d+\]\.name$|(transport_socket|extension_config)\.name$/;
+  /(filters\[0\]|transport_socket)\.typed_config\["@type"\]$|cluster_name$|(virtual_hosts|filters|access_log|predicate|monitors)\[\d+\]\.name$|(transport_socket|extension_config|compressor_library)\.name$/;
 
 function* walk(value: unknown, key: KeyPath = []): Generator<[KeyPath, unknown]> {
   yield [key, value];

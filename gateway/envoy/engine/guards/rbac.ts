@@ -4,7 +4,7 @@ import type { ValueTest } from "../../../config/schema/match.ts";
 import { valueAt } from "../../../config/tree.ts";
 import type { Call } from "../../../core/call.ts";
 import { headerLines } from "../../../core/headers.ts";
-import { within } from "../../../core/networks.ts";
+import { UNIX_PEER, within } from "../../../core/networks.ts";
 import type { Authenticator } from "../../../policies/auth/verdict.ts";
 import { matcher, NO, valueMatcher } from "../../../routing/matcher.ts";
 import { splitTarget } from "../../../routing/paths.ts";
@@ -61,7 +61,9 @@ function compile(condition: Condition): Test {
   }
   text(condition.path, ({ request }) => splitTarget(request.target).path);
   text(condition.server_name, ({ exchange }) => exchange.connection.serverName ?? "");
-  text(condition.port, ({ exchange }) => String(exchange.connection.localPort));
+  text(condition.port, ({ exchange: { connection } }) =>
+    connection.local === UNIX_PEER ? "" : String(connection.localPort),
+  );
   address(condition.client, ({ exchange }) => exchange.client);
   address(condition.peer, ({ exchange }) => exchange.connection.peer);
   address(condition.local, ({ exchange }) => exchange.connection.local);

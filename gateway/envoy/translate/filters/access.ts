@@ -90,8 +90,8 @@ export function refuseUnkeptMetadata(filters: readonly { guard: string; config: 
   }
 }
 
-/** What a filter knows of a TLS handshake must be what it would know in Envoy. */
-export function refuseOtherTlsFacts(
+/** What a filter knows of a connection must be what it would know in Envoy. */
+export function refuseOtherConnectionFacts(
   listener: Message,
   parts: readonly Part[],
   routes: readonly Part[],
@@ -101,6 +101,8 @@ export function refuseOtherTlsFacts(
   );
   if (asks && parts.some(({ tls }) => (tls as Part | undefined)?.client_ca))
     listener.refuse(undefined, "weir cannot tell a gRPC ext_authz service of a client's certificate");
+  if (asks && parts.some(({ address }) => String(address).startsWith("unix:")))
+    listener.refuse(undefined, "weir cannot tell a gRPC ext_authz service of a client on a pipe");
   const inspects = listener
     .children("listener_filters")
     .some((each) => extension(each).type === "TlsInspector");

@@ -43,6 +43,7 @@ export function compressor(config: Message, runtime: Runtime): Settings {
   if (requests && runtime.flag(requests.section("common_config").child("enabled")) !== false)
     requests.refuse(undefined, "weir compresses only replies");
   requests?.settle();
+  config.asked.set("request_direction_config", "refused");
 
   // The older fields are those of the filter itself.
   const replies = config.child("response_direction_config");
