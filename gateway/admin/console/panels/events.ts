@@ -25,7 +25,8 @@ const MAX_UNFOLDED = 5;
 function change({ key, before, after }: NonNullable<EventView["changes"]>[number]): HTMLElement {
   const written = (value: unknown): Child =>
     value === undefined ? "not set" : h("code", typeof value === "string" ? value : JSON.stringify(value));
-  const hasValues = before !== undefined || after !== undefined;
+  // Both are missing for the untrusted, and alike when only a hidden value changed.
+  const hasValues = JSON.stringify(before) !== JSON.stringify(after);
   return h(
     "div.change",
     h("code", key),
