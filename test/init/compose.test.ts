@@ -215,6 +215,25 @@ routes: [{ upstream: app, middleware: [./audit.js] }]
     expect(existsSync(folder)).toBe(false);
   });
 
+  it.runIf(process.platform === "linux").each([
+    { uid: 1234, user: "1234:56", chowns: false },
+    { uid: 0, user: undefined, chowns: true },
+  ])("lets weir read a private config of user $uid, never as root", async ({ uid, user, chowns }) => {
+    const spies = [
+      vi.spyOn(process, "getuid").mockReturnValue(uid),
+      vi.spyOn(process, "getgid").mockReturnValue(56),
+    ];
+    onTestFinished(() => {
+      for (const spy of spies) spy.mockRestore();
+    });
+    const file = join(scratch(), "weir.yaml");
+    writeFileSync(file, "routes: { respond: { body: ok } }", { mode: 0o600 });
+    const stack = await init(newFolder(), "-c", file);
+    expect(modeOf(stack.path(WEIR_FILE))).toBe("600");
+    expect(stack.yaml("docker-compose.yml").services.weir.user).toBe(user);
+    expect(stack.warnings.includes(`chown 1000 ${WEIR_FILE}`)).toBe(chowns);
+  });
+
   it("leaves a config its own port, and moves Grafana", async () => {
     const root = scratch({ "weir.yaml": "{ listen: 3000, routes: { respond: { body: ok } } }" });
     const { advice } = await init(newFolder(), "-c", join(root, "weir.yaml"));

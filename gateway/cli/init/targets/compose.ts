@@ -58,6 +58,7 @@ async function fill(plan: Plan, flags: InitFlags): Promise<void> {
   addImage(plan);
 
   services.weir = gatewayService(weir, container, links, ["GRAFANA_PASSWORD", ...Object.keys(secrets)]);
+  openPrivateFiles(plan, services.weir, container);
   services.grafana = grafanaService(services.grafana, links);
   services.alertmanager.extra_hosts = weir.extra_hosts;
 
@@ -78,7 +79,6 @@ async function fill(plan: Plan, flags: InitFlags): Promise<void> {
     random: ["WEIR_ADMIN_TOKEN", "GRAFANA_PASSWORD"],
     given: { ...container.variables, ...secrets },
   });
-  warnOfPrivateFiles(plan, container);
   advise(plan, listeners, container, links);
 }
 
@@ -169,13 +169,17 @@ function grafanaService(shipped: Service, { grafanaUrl }: Links): Service {
   return { ...shipped, environment };
 }
 
-function warnOfPrivateFiles(plan: Plan, { files }: Container): void {
-  if (process.platform !== "linux" || process.getuid?.() === IMAGE_USER) return;
+/** On Linux a mount keeps a file's owner. So weir runs as the owner of its private files, unless that is root. */
+function openPrivateFiles(plan: Plan, weir: Service, { files }: Container): void {
   const paths = files.map((file) => PLATFORM.folder + file).filter((path) => plan.files.get(path)?.isSecret);
-  for (const path of paths)
-    plan.warn(
-      `only you can read this copy, and weir runs as another user: sudo chown ${IMAGE_USER} ${shellWord(path)}`,
-    );
+  if (process.platform !== "linux" || paths.length === 0) return;
+  const [user, group] = [process.getuid?.(), process.getgid?.()];
+  if (user !== 0) weir.user = `${user}:${group}`;
+  else
+    for (const path of paths)
+      plan.warn(
+        `only root can read this copy, and weir runs as another user: sudo chown ${IMAGE_USER} ${shellWord(path)}`,
+      );
 }
 
 function advise(plan: Plan, ports: number[], { files }: Container, { grafanaUrl, consoleUrl }: Links): void {
