@@ -208,6 +208,7 @@ routes: [{ upstream: app, middleware: [./audit.js] }]
     [[...TO, "--for", "systemd", "--slack", SLACK], /--slack: has no use with --for systemd/],
     [[...TO, "--for", "kubernetes", "--image", "a b"], /--image: expected a name/],
     [["--for", "prometheus", "--scrape", "weir"], /--scrape: expected an address/],
+    [["--for", "prometheus", "--scrape", "0"], /--scrape: .* port 0/],
     [["-c", "no-such.yaml"], /no-such.yaml: error/],
   ])("refuses %j, and writes nothing", async (words, message) => {
     const folder = newFolder();

@@ -180,6 +180,7 @@ it("exports an objective, and counts slow requests against exactly its latency, 
 it.each([
   [{ success: 100 }, "below 100"],
   [{ latency_percent: 95 }, "needs success or latency"],
+  [{ success: 99.9, latency_percent: 95 }, "does nothing without latency"],
 ])("refuses the objective %j", (objective, message) => {
   expect(() => parseConfig({ routes: [{ respond: {}, objective }] })).toThrow(message);
 });

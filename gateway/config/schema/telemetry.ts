@@ -38,18 +38,26 @@ const target = percent.refine(
   "must be above 0 and below 100, such as 99.9",
 );
 
+const LATENCY_PERCENT = 99;
+
 export const objective = z
   .strictObject({
     success: target
       .optional()
       .describe("The share of requests that must not fail; the rules assume 99.9 unless given."),
     latency: positiveDuration.optional().describe("How soon the response headers must come."),
-    latency_percent: target.prefault(99).describe("The share of requests that must meet `latency`."),
+    latency_percent: target
+      .prefault(LATENCY_PERCENT)
+      .describe("The share of requests that must meet `latency`."),
   })
   .refine(
     ({ success, latency }) => success !== undefined || latency !== undefined,
     "needs success or latency",
-  );
+  )
+  .refine(({ latency, latency_percent }) => latency !== undefined || latency_percent === LATENCY_PERCENT, {
+    path: ["latency_percent"],
+    message: "does nothing without latency",
+  });
 
 const accessLog = z.strictObject({
   sample_percent: percent.optional().describe("The share of the other requests to log too; 0 unless given."),

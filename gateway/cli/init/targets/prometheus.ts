@@ -50,5 +50,6 @@ async function fill(plan: Plan, flags: InitFlags): Promise<void> {
 function scrapeTarget(text: string): string {
   const { data, error } = listenAddress.safeParse(text);
   if (error) throw flagError("scrape", error.issues[0]?.message ?? error.message);
+  if (data.port === 0) throw flagError("scrape", "Prometheus cannot scrape port 0");
   return formatAddress(data);
 }
