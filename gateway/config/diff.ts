@@ -13,7 +13,7 @@ import { isSection } from "./tree.ts";
 
 /** Further changes are named only by their top-level key. */
 export const MAX_CHANGES = 50;
-export const MAX_VALUE_LENGTH = 300;
+const MAX_VALUE_LENGTH = 300;
 /** A change that reaches more routes counts as reaching all. */
 const MAX_ROUTES = 200;
 /** The `routes` of an upstream that has none, since an empty list means all. */

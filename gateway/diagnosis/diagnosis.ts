@@ -26,7 +26,7 @@ import { isSettledBy, suspectWithdrawn } from "./rules/withdrawn.ts";
 import { identityOf, isExchange, type Suspicion, toFinding } from "./suspicion.ts";
 import { keyOf, type Trouble, Troubles } from "./troubles.ts";
 
-export const MAX_FINDINGS = 10;
+const MAX_FINDINGS = 10;
 /** A large table is analysed less often, which keeps the share of CPU about level. */
 const CELLS_PER_SLICE = 1500;
 /** The baseline halves in ten minutes. It is faded once in `RECENT_SLICES`. */

@@ -27,7 +27,7 @@ export interface Circumstances {
 }
 
 /** Any reply meets moments of back-pressure. No server hangs up over less than this. */
-export const HOSTS_PATIENCE_MS = 250;
+const HOSTS_PATIENCE_MS = 250;
 
 const TIMEOUTS: readonly Cause[] = ["connect_timeout", "timeout", "per_try_timeout", "idle_timeout"];
 

@@ -6,7 +6,7 @@ import { type BodySink, ReplyBody } from "../../core/reply-body.ts";
 import { type Allowance, Interruption } from "./allowance.ts";
 import { overlay, toHeaders } from "./headers.ts";
 
-export const BODILESS: readonly number[] = [204, 205, 304];
+const BODILESS: readonly number[] = [204, 205, 304];
 
 export class ReplyView implements BodySink {
   readonly reply: Reply;

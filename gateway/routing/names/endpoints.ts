@@ -10,7 +10,7 @@ import { isValue } from "./values.ts";
 const VALUE = "{id}";
 const MAX_SEGMENTS = 12;
 /** A position that has shown more different words than this holds values. */
-export const MANY_WORDS = 40;
+const MANY_WORDS = 40;
 /** How many times busier than most of its siblings a word must be, to outlast them. */
 const STANDS_OUT = 4;
 

@@ -23,7 +23,7 @@ const RECENT_REPLIES = 7;
 const FRESH_MS = 10_000;
 const RECOMPUTE_MS = 1000;
 /** Pairs of a host and an endpoint, for one upstream. */
-export const MAX_PAIRS = 2000;
+const MAX_PAIRS = 2000;
 
 /** One host's latest times for one endpoint. */
 class Recent {
