@@ -73,6 +73,21 @@ describeWith(["chromium"], "gRPC-Web in a browser", (paths) => {
       expect(await call("Late")).toMatchObject({ code: status.DATA_LOSS });
     });
 
+    it("carries a whole stream, and the error that ends one", async () => {
+      const texts = ["a", "bb", "c".repeat(100_000)];
+      const watch = (call: HostCall) => {
+        for (const text of texts) call.write(Buffer.from(text));
+        if (call.metadata.get("x-fail").length === 0) call.end();
+        else call.emit("error", { code: status.DATA_LOSS });
+      };
+      const { call } = await visit(await grpcHost({ Watch: watch }), format);
+      expect(await call("Watch", { streams: true })).toMatchObject({ code: status.OK, messages: texts });
+      expect(await call("Watch", { streams: true, metadata: { "x-fail": "1" } })).toMatchObject({
+        code: status.DATA_LOSS,
+        messages: texts,
+      });
+    });
+
     it("reads weir's own refusals", async () => {
       const key = "a-key-that-is-long-enough";
       const route = {
