@@ -1,6 +1,7 @@
 import type { Call, ProxyRequest } from "../core/call.ts";
 import type { HeaderList } from "../core/headers.ts";
 import type { Reply } from "../core/reply.ts";
+import type { ClientStream } from "../server/stream.ts";
 import type { Arrival } from "./forwarded.ts";
 
 /** How the gateway presents itself at a listener: the headers that it adds, and its own replies. */
@@ -14,8 +15,16 @@ export interface Dialect {
   readonly scheme?: "http" | "https" | undefined;
   /** Ends a gRPC call when its `grpc-timeout` has passed, and with a status where it can if its reply breaks off. */
   readonly keepsDeadlines?: boolean;
+  /** Whether a head is ill-formed in a way that weir itself would let pass. */
+  refusesHead?(sent: HeaderList): boolean;
+  /** In place of weir's own way to do a listener's `paths.normalize`. Undefined refuses the path. */
+  normalizePath?(path: string): string | undefined;
   /** Edits a request's headers in place, and says which request it is and whose. */
-  greet(headers: HeaderList, arrival: Arrival): { id: string; client: string };
+  greet(
+    headers: HeaderList,
+    arrival: Arrival,
+    sent: Pick<ClientStream, "headers" | "scheme">,
+  ): { id: string; client: string; statedScheme?: string };
   /** Whether a routed request may go on. `websocket` is what its route or listener says, if either does. */
   allowsUpgrade(call: Call, websocket: boolean | undefined): boolean;
   /** The last step before the client. It gives the gateway's own failures their body. */

@@ -50,12 +50,14 @@ export function checkForm(
   const hostless = authority === "" && old && dialect.http10 && !dialect.http10.needsHost;
   if (!target.startsWith("/") || target.includes("#") || !(valid || hostless))
     return refuse(failure("bad_request"));
+  if (dialect.refusesHead?.(stream.headers)) return refuse(failure("bad_request"));
   if (listener.underscore_headers !== undefined && !screenUnderscores(headers, listener.underscore_headers))
     return refuse(failure("bad_request"));
 
   const { paths } = listener;
   if (paths === undefined) return { target, authority, refusal: undefined };
-  const tidied = tidy(target, paths);
+  const tidied = tidy(target, paths, dialect.normalizePath);
+  if (tidied === undefined) return refuse(failure("ambiguous_path"));
   if (hasEscapedSlash(target)) {
     if (paths.escaped_slashes === "reject") return refuse(failure("ambiguous_path"));
     // With two leading slashes it would name another site.

@@ -48,11 +48,8 @@ export function receive(
   removeHeader(headers, "expect");
   const { target, authority, refusal } = checkForm(stream, headers, context);
 
-  const { id, client } = dialect.greet(headers, {
-    peer: connection.peer,
-    scheme: ingress.scheme,
-    authority,
-  });
+  const arrival = { peer: connection.peer, scheme: ingress.scheme, authority };
+  const { id, client, statedScheme } = dialect.greet(headers, arrival, stream);
   const trace = tracer?.join(headers);
 
   const exchange: Exchange = {
@@ -61,6 +58,7 @@ export function receive(
     time: services.clock.wall(),
     listener: ingress.name,
     scheme: dialect.scheme ?? ingress.scheme,
+    statedScheme,
     httpVersion: stream.httpVersion,
     client,
     connection,

@@ -140,6 +140,8 @@ export interface Exchange {
   readonly time: number;
   readonly listener: string;
   readonly scheme: "http" | "https";
+  /** The scheme that the client or its proxy states, if the dialect believes that. */
+  readonly statedScheme?: string | undefined;
   readonly httpVersion: string;
   /** The client's address, seen through trusted proxies. */
   readonly client: string;

@@ -6,7 +6,10 @@ export type Readings = readonly (string | undefined)[];
 
 /** A request as routes and guards judge it. routing/subject.ts makes it, once. */
 export interface Subject {
-  readonly exchange: Pick<Exchange, "listener" | "method" | "scheme" | "authority" | "client" | "connection">;
+  readonly exchange: Pick<
+    Exchange,
+    "listener" | "method" | "scheme" | "statedScheme" | "authority" | "client" | "connection"
+  >;
   readonly target: string;
   /** Lower case, with no port and no trailing dot. */
   readonly hostname: string;

@@ -1,5 +1,5 @@
 import type { MatchConfig, ValueTest } from "../config/schema/match.ts";
-import { headerLines } from "../core/headers.ts";
+import { getHeader, headerLines } from "../core/headers.ts";
 import { within } from "../core/networks.ts";
 import { compileRegex } from "../core/regex.ts";
 import type { Readings, Subject } from "../core/subject.ts";
@@ -30,8 +30,8 @@ function verdictOf(readings: Readings, passes: (value: string | undefined) => bo
 
 const PSEUDO_HEADERS: Readonly<Record<string, (subject: Subject, path: string) => string>> = {
   ":method": ({ exchange }) => exchange.method,
-  ":scheme": ({ exchange }) => exchange.scheme,
-  ":authority": ({ exchange }) => exchange.authority,
+  ":scheme": ({ exchange }) => exchange.statedScheme ?? exchange.scheme,
+  ":authority": ({ exchange, headers }) => getHeader(headers, "host") ?? exchange.authority,
   ":path": ({ query }, path) => path + query,
 };
 

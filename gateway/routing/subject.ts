@@ -2,6 +2,7 @@
 import type { MatchConfig } from "../config/schema/match.ts";
 import type { Call } from "../core/call.ts";
 import type { Random } from "../core/clock.ts";
+import { type HeaderList, headerLines } from "../core/headers.ts";
 import type { Subject } from "../core/subject.ts";
 import { readAuthority } from "./hosts.ts";
 import { lenientMatcher, matcher, NO } from "./matcher.ts";
@@ -16,7 +17,16 @@ export function subjectOf(call: Call, literal: boolean, draw = 0): Subject {
   return draw === 0 ? call.subject : { ...call.subject, draw };
 }
 
-function read({ exchange, request: { target, headers } }: Call, literal: boolean): Subject {
+/** A request's headers with the two lines that ask for its upgrade, which are otherwise kept apart. */
+export function withUpgrade({ exchange, request: { headers, upgrade } }: Call): HeaderList {
+  if (upgrade === undefined) return headers;
+  const asSent = (name: string): HeaderList => [name, headerLines(exchange.headers, name).join(",")];
+  return [...headers, ...asSent("connection"), ...asSent("upgrade")];
+}
+
+function read(call: Call, literal: boolean): Subject {
+  const { exchange, request } = call;
+  const { target } = request;
   const { path: sent, query } = splitTarget(target);
   const { hostname, port } = readAuthority(exchange.authority, literal);
   const path = literal ? sent : canonical(sent);
@@ -29,7 +39,7 @@ function read({ exchange, request: { target, headers } }: Call, literal: boolean
     path,
     otherPaths,
     query,
-    headers,
+    headers: literal ? withUpgrade(call) : request.headers,
     draw: 0,
     parameters: undefined,
   };

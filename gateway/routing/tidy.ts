@@ -9,12 +9,20 @@ export function hasEscapedSlash(target: string): boolean {
   return splitTarget(target).path.search(ESCAPED_SLASH) !== -1;
 }
 
-/** A listener's `paths`: the target that routes see and upstreams get. */
-export function tidy(target: string, { normalize, merge_slashes, escaped_slashes }: PathsConfig): string {
-  let { path, query } = splitTarget(target);
-  if (escaped_slashes !== "keep") path = path.replace(ESCAPED_SLASH, decodeURIComponent);
-  if (normalize)
-    path = removeDotSegments(path.replaceAll("\\", "/").replace(ESCAPED_UNRESERVED, decodeURIComponent));
-  if (merge_slashes) path = mergeSlashes(path);
-  return path + query;
+export function normalize(path: string): string {
+  return removeDotSegments(path.replaceAll("\\", "/").replace(ESCAPED_UNRESERVED, decodeURIComponent));
+}
+
+/** A listener's `paths`: the target that routes see and upstreams get. Undefined if `normalized` refuses it. */
+export function tidy(
+  target: string,
+  config: PathsConfig,
+  normalized: (path: string) => string | undefined = normalize,
+): string | undefined {
+  const { path: sent, query } = splitTarget(target);
+  const unescaped =
+    config.escaped_slashes === "keep" ? sent : sent.replace(ESCAPED_SLASH, decodeURIComponent);
+  const path = config.normalize ? normalized(unescaped) : unescaped;
+  if (path === undefined) return undefined;
+  return (config.merge_slashes ? mergeSlashes(path) : path) + query;
 }

@@ -25,6 +25,8 @@ export interface ClientStream extends InterimSink {
   readonly httpVersion: string;
   readonly method: string;
   readonly target: string;
+  /** The `:scheme` of an HTTP/2 request. */
+  readonly scheme?: string | undefined;
   /** In the form of HTTP/1.1: with `Host`, and no pseudo-headers. */
   readonly headers: HeaderList;
   readonly upload: Upload | undefined;

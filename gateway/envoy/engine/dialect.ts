@@ -5,7 +5,9 @@ import { networkInterfaces } from "node:os";
 import type { Dialect } from "../../app/dialect.ts";
 import type { EnvoyListenerConfig } from "../../config/schema/listener-http.ts";
 import { getHeader, type HeaderList, removeHeader, setHeader } from "../../core/headers.ts";
-import { UNIX_PEER, within } from "../../core/networks.ts";
+import { UNIX_PEER } from "../../core/networks.ts";
+import { withinFamily } from "./networks.ts";
+import { abusesConnection, joinLines, normalizePath } from "./reading.ts";
 import { localReply } from "./replies.ts";
 
 /** Orders to the proxy, which only an internal client may give. */
@@ -34,7 +36,7 @@ function offersOtherUpgrade(headers: HeaderList): boolean {
 
 export function envoyDialect(config: EnvoyListenerConfig): Dialect {
   const { use_remote_address: atEdge, xff_num_trusted_hops: trustedHops, via } = config;
-  const isInternal = within(config.internal_addresses);
+  const isInternal = withinFamily(config.internal_addresses);
   const self = atEdge ? ownAddress() : "";
 
   function identify(headers: HeaderList, peer: string): { client: string; internal: boolean } {
@@ -52,7 +54,12 @@ export function envoyDialect(config: EnvoyListenerConfig): Dialect {
     scheme: config.scheme,
     http10: config.accept_http_10 && { defaultHost: config.default_host_for_http_10, needsHost: true },
 
-    greet(headers, { peer, scheme }) {
+    refusesHead: abusesConnection,
+    normalizePath,
+
+    greet(headers, { peer, scheme }, sent) {
+      joinLines(headers);
+      if (/\btrailers\b/i.test(getHeader(sent.headers, "te") ?? "")) headers.push("te", "trailers");
       const { client, internal } = identify(headers, peer);
       const external = atEdge && !internal;
       for (let i = headers.length - 2; i >= 0 && !internal; i -= 2) {
@@ -74,7 +81,8 @@ export function envoyDialect(config: EnvoyListenerConfig): Dialect {
       const given = believed ? getHeader(headers, "x-request-id") : undefined;
       const id = given || randomUUID();
       if (!given && config.generate_request_id) setHeader(headers, "x-request-id", id);
-      return { id, client };
+      const stated = (config.scheme ?? sent.scheme ?? getHeader(headers, "x-forwarded-proto"))?.toLowerCase();
+      return { id, client, statedScheme: stated === "http" || stated === "https" ? stated : scheme };
     },
 
     allowsUpgrade({ exchange, request }, websocket = false) {

@@ -35,8 +35,6 @@ export function attemptHeaders(route: RouteConfig, config: Config, clock: Clock)
       setHeader(headers, "x-envoy-expected-rq-timeout-ms", String(expected));
     if (expected !== Infinity && route.grpc_timeout && call.exchange.grpc)
       setHeader(headers, "grpc-timeout", formatGrpcTimeout(expected));
-    if (/\btrailers\b/i.test(getHeader(call.exchange.headers, "te") ?? ""))
-      setHeader(headers, "te", "trailers");
     if (counts.includes("request")) setHeader(headers, "x-envoy-attempt-count", String(attempts.length + 1));
 
     const reply = await next({ ...call, request: { ...call.request, headers } });

@@ -11,15 +11,8 @@ import { envoyDialect, ownAddress } from "./dialect.ts";
 import { attemptHeaders, originalHeaders } from "./headers.ts";
 import { withOverrides } from "./overrides.ts";
 import { rateLimitMark } from "./rate-limit-mark.ts";
+import { ONE_LINE } from "./reading.ts";
 import { envoyStatus } from "./replies.ts";
-
-/** Envoy keeps each of these on one line, so what is added to one follows a comma. */
-const ONE_LINE = {
-  request:
-    "accept accept-encoding authorization cache-control content-type origin referer user-agent via x-forwarded-for x-forwarded-host x-forwarded-port x-forwarded-proto x-request-id",
-  response:
-    "access-control-allow-headers access-control-allow-methods access-control-allow-origin access-control-expose-headers cache-control content-type etag location vary via",
-};
 
 /** A timeout this long stands for none. */
 const DAY_MS = 86_400_000;

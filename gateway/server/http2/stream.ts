@@ -31,6 +31,7 @@ export class Http2Stream implements WatchedStream {
   readonly httpVersion = "2";
   readonly method: string;
   readonly target: string;
+  readonly scheme: string | undefined;
   readonly headers: HeaderList;
   readonly upload: Upload | undefined;
   readonly upgrade = undefined;
@@ -57,6 +58,7 @@ export class Http2Stream implements WatchedStream {
     this.connection = connectionOf(client, socket);
     this.method = method;
     this.target = target;
+    this.scheme = fields[":scheme"] as string | undefined;
     this.headers = fromFields(raw, fields);
 
     let bytes = target.length;

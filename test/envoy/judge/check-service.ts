@@ -53,13 +53,17 @@ function read(body: Buffer): string {
   );
 }
 
-export function checkAnswer(response: Fields, grpcStatus = "0"): Answer {
+function framed(response: Fields): Buffer[] {
   const message = root.lookupType("Response").encode(response).finish();
   const head = Buffer.alloc(5);
   head.writeUInt32BE(message.length, 1);
+  return [head, Buffer.from(message)];
+}
+
+export function checkAnswer(responses: Fields | Fields[], grpcStatus = "0"): Answer {
   return {
     headers: { "content-type": "application/grpc" },
-    body: Buffer.concat([head, message]),
+    body: Buffer.concat([responses].flat().flatMap(framed)),
     trailers: { "grpc-status": grpcStatus },
   };
 }

@@ -5,7 +5,7 @@ import type { Answer } from "../judge/hosts.ts";
 import type { Difference, Scenario } from "../judge/scenario.ts";
 import type { Fields } from "../judge/setup.ts";
 import { ask, askHttp2 } from "../judge/steps.ts";
-import { authzFilter, authzOverride, names } from "./ext-authz.ts";
+import { authzFilter, authzOverride, httpService, names } from "./ext-authz.ts";
 import { bearer, JWT_AUTHN, jwtFilter, token } from "./jwt-authn.ts";
 
 const filter = (rest: Fields = {}, service: Fields = {}) =>
@@ -196,6 +196,17 @@ export const extAuthzGrpc: Scenario[] = [
     saw: { sso: [5], app: [0] },
   },
   {
+    name: "a consent whose trailers have no status",
+    ...asking([
+      {
+        ...(OK as Fields),
+        headers: { "content-type": "application/grpc", "grpc-status": "0" },
+        trailers: { a: "b" },
+      },
+    ]),
+    got: [403],
+  },
+  {
     name: "failure_mode_allow",
     ...asking([checkAnswer({}, "5"), denial()], { failure_mode_allow: true }),
     send: ["GET /", "GET /"],
@@ -218,6 +229,19 @@ export const extAuthzGrpc: Scenario[] = [
 ];
 
 export const guardDifferences: Difference[] = [
+  {
+    name: "an answer of two messages",
+    ...asking([checkAnswer([{}, { status: { code: 7 } }])], { failure_mode_allow: true }),
+    envoy: { got: [403] },
+    weir: { got: [500], saw: { app: [0] } },
+  },
+  {
+    name: "an HTTP answer with a status above 599",
+    filters: [authzFilter({ ...httpService(), failure_mode_allow: true })],
+    upstreams: { sso: [[600]] },
+    envoy: { got: [600] },
+    weir: { got: [500], saw: { app: [0] } },
+  },
   {
     name: "a consent that changes the path",
     ...asking([consent({ headers: [option(":path", "/other")] })], { failure_mode_allow: true }),

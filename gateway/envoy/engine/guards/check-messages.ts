@@ -78,6 +78,11 @@ export function encodeRequest(attributes: object): Buffer {
   return Buffer.concat([head, message]);
 }
 
+/** Whether anything follows the body's first message. */
+export function outlastsMessage(body: Buffer): boolean {
+  return body.length > FRAME_HEAD && body[0] === 0 && body.readUInt32BE(1) < body.length - FRAME_HEAD;
+}
+
 /** Undefined unless the body is one whole message, not compressed. */
 export function decodeResponse(body: Buffer): CheckResponse | undefined {
   if (body.length < FRAME_HEAD || body[0] !== 0 || body.readUInt32BE(1) !== body.length - FRAME_HEAD)

@@ -5,6 +5,7 @@ import type { Call } from "../../../core/call.ts";
 import { grpcStatusIn, grpcStatusName } from "../../../core/grpc.ts";
 import { getHeader, headerPairs } from "../../../core/headers.ts";
 import { RequestBody } from "../../../core/request-body.ts";
+import { withUpgrade } from "../../../routing/subject.ts";
 import { ownAddress } from "../dialect.ts";
 import {
   checkHeaders,
@@ -22,6 +23,7 @@ import {
   decodeResponse,
   encodeRequest,
   type HeaderOption,
+  outlastsMessage,
   toStruct,
 } from "./check-messages.ts";
 import { keptPayloads } from "./payloads.ts";
@@ -56,8 +58,9 @@ export const grpcCheck: Protocol = (config, ask) => {
     if (answer.cause !== undefined) return { kind: "error", reason: `gave no answer: ${answer.cause}` };
     if (answer.status !== 200) return { kind: "error", reason: `answered ${answer.status}` };
     if (answer.body === undefined) return { kind: "unusable", reason: "gave an answer of more than 1 MiB" };
-    const code = grpcStatusIn(answer.trailers) ?? grpcStatusIn(answer.headers);
+    const code = grpcStatusIn(answer.body.length > 0 ? answer.trailers : answer.headers);
     if (code !== 0) return { kind: "error", reason: `answered ${grpcStatusName(code ?? -1)}` };
+    if (outlastsMessage(answer.body)) return { kind: "unusable", reason: "gave more than one message" };
     const response = decodeResponse(answer.body);
     return response ? outcomeOf(response) : { kind: "error", reason: "answered with no CheckResponse" };
   };
@@ -71,20 +74,19 @@ function asText(bytes: Buffer | string): string {
 }
 
 function attributesOf(
-  { exchange, request }: Call,
+  call: Call,
   body: ShownBody | undefined,
   isShown: (name: string) => boolean,
   config: ExtAuthzConfig,
 ): object {
+  const { exchange, request } = call;
   const { connection, time } = exchange;
   const { method, target, headers } = request;
   const host = getHeader(headers, "host") ?? exchange.authority;
-  const forwarded = getHeader(headers, "x-forwarded-proto")?.toLowerCase();
-  const scheme = forwarded === "http" || forwarded === "https" ? forwarded : exchange.scheme;
+  const scheme = exchange.statedScheme ?? exchange.scheme;
   const fields = [
     ...Object.entries({ ":authority": host, ":method": method, ":path": target, ":scheme": scheme }),
-    ...[...headerPairs(headers)].filter(([name]) => name.toLowerCase() !== "host"),
-    ...(request.upgrade === undefined ? [] : ["connection", "upgrade", "upgrade", request.upgrade]),
+    ...[...headerPairs(withUpgrade(call))].filter(([name]) => name.toLowerCase() !== "host"),
   ].flat();
   const shown = [...shownHeaders(fields, isShown, body)].map(([name, value]) => [name, asText(value)]);
   const payloads = config.send_claims ? keptPayloads.get(exchange) : undefined;

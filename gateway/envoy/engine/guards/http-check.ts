@@ -1,6 +1,7 @@
 /** `ext_authz` over HTTP: the service gets a likeness of the request, and only a 200 is consent. */
 import { endToEnd, headerLines, headerPairs } from "../../../core/headers.ts";
 import { RequestBody } from "../../../core/request-body.ts";
+import { withUpgrade } from "../../../routing/subject.ts";
 import {
   checkHeaders,
   MAX_ANSWER_BYTES,
@@ -28,13 +29,13 @@ export const httpCheck: Protocol = (config, ask) => {
     : (name: string) => name !== "host";
 
   return async (call, body) => {
-    const { method, target, headers } = call.request;
+    const { method, target } = call.request;
     const length = body?.bytes.length ?? 0;
     const answer = await ask(call, {
       method,
       target: config.path ?? (config.path_prefix ?? "") + target,
       headers: finish(
-        [...[...shownHeaders(headers, isShown, body)].flat(), "content-length", String(length)],
+        [...[...shownHeaders(withUpgrade(call), isShown, body)].flat(), "content-length", String(length)],
         call,
       ),
       hostHeader: "keep",
@@ -43,7 +44,7 @@ export const httpCheck: Protocol = (config, ask) => {
     });
     const { status, cause } = answer;
     if (cause !== undefined) return { kind: "error", reason: `gave no answer: ${cause}` };
-    if (status >= 500) return { kind: "error", reason: `answered ${status}` };
+    if (status >= 500 && status < 600) return { kind: "error", reason: `answered ${status}` };
 
     const fields = [...headerPairs(endToEnd(answer.headers))]
       .map(([name, value]) => ({ name: name.toLowerCase(), value }))

@@ -82,7 +82,7 @@ function isPreflight({ method, headers }: ProxyRequest): boolean {
 }
 
 function refusal(flaw: string, { request, exchange }: Call, terse: boolean): Refused {
-  const scheme = getHeader(request.headers, "x-forwarded-proto") === "https" ? "https" : exchange.scheme;
+  const scheme = exchange.statedScheme ?? exchange.scheme;
   const realm = `${scheme}://${exchange.authority}${request.target.slice(0, MAX_REALM_PATH)}`;
   const challenge = `Bearer realm="${realm.replace(/["\\]/g, "\\$&")}"${flaw === MISSING ? "" : ', error="invalid_token"'}`;
   const words = terse ? {} : { headers: ["www-authenticate", challenge], body: Buffer.from(flaw) };

@@ -6,7 +6,7 @@ import type { Call } from "../../../core/call.ts";
 import type { Clock } from "../../../core/clock.ts";
 import { type HeaderList, headerLines, removeHeader } from "../../../core/headers.ts";
 import { asHeaderValue } from "../../../policies/auth/claims.ts";
-import { inCookie, type Location } from "../../../policies/auth/locations.ts";
+import type { Location } from "../../../policies/auth/locations.ts";
 import { verifier } from "../../../policies/auth/verifier.ts";
 import type { Keys } from "./jwt-keys.ts";
 import { ALGORITHMS, EXPIRED, isMeantFor, NO_KEYS, type Token, WRONG_AUDIENCE } from "./jwt-token.ts";
@@ -59,10 +59,7 @@ function locationsOf({ headers, query, cookies }: ProviderConfig): Map<string, L
       ({ name, prefix }) => [`1 ${name}${prefix}`, inHeader(name, prefix)] as const,
     ),
     ...(usual ? ["access_token"] : query).map((name) => [`2 ${name}`, inQuery(name)] as const),
-    // Envoy leaves a cookie in the request, whatever `forward` says.
-    ...cookies.map(
-      (name) => [`3 ${name}`, { ...inCookie(name), remove: (request) => request } as Location] as const,
-    ),
+    ...cookies.map((name) => [`3 ${name}`, inCookie(name)] as const),
   ]);
 }
 
@@ -82,6 +79,20 @@ function inHeader(name: string, prefix: string): Location {
       removeHeader(headers, name);
       return { ...request, headers };
     },
+  };
+}
+
+/** The name must be exact. Envoy leaves a cookie in the request, whatever `forward` says. */
+function inCookie(name: string): Location {
+  return {
+    header: "cookie",
+    read: ({ headers }) =>
+      headerLines(headers, "cookie")
+        .flatMap((line) => line.split(";"))
+        .map((pair) => pair.replace(/^ +/, ""))
+        .filter((pair) => pair.startsWith(`${name}=`))
+        .map((pair) => pair.slice(name.length + 1).replace(/^"(.*)"$/, "$1")),
+    remove: (request) => request,
   };
 }
 

@@ -4,11 +4,12 @@ import type { ValueTest } from "../../../config/schema/match.ts";
 import { valueAt } from "../../../config/tree.ts";
 import type { Call } from "../../../core/call.ts";
 import { headerLines } from "../../../core/headers.ts";
-import { UNIX_PEER, within } from "../../../core/networks.ts";
+import { UNIX_PEER } from "../../../core/networks.ts";
 import type { Authenticator } from "../../../policies/auth/verdict.ts";
 import { matcher, NO, valueMatcher } from "../../../routing/matcher.ts";
 import { splitTarget } from "../../../routing/paths.ts";
-import { subjectOf } from "../../../routing/subject.ts";
+import { subjectOf, withUpgrade } from "../../../routing/subject.ts";
+import { withinFamily } from "../networks.ts";
 import { keptPayloads } from "./payloads.ts";
 import { allowed, refused } from "./verdicts.ts";
 
@@ -34,12 +35,8 @@ function compile(condition: Condition): Test {
     if (passes) tests.push((call) => passes(read(call)));
   };
   const address = (ranges: Condition["peer"], read: (call: Call) => string): void => {
-    if (ranges === undefined) return;
-    // To Envoy, `::/0` holds no IPv4 address.
-    const isSix = (ip: string): boolean => ip.includes(":");
-    const inFour = within(ranges.filter((range) => !isSix(range.address)));
-    const inSix = within(ranges.filter((range) => isSix(range.address)));
-    tests.push((call) => (isSix(read(call)) ? inSix : inFour)(read(call)));
+    const holds = ranges && withinFamily(ranges);
+    if (holds) tests.push((call) => holds(read(call)));
   };
 
   if (any) {
@@ -71,8 +68,8 @@ function compile(condition: Condition): Test {
   return (call) => tests.every((holds) => holds(call));
 }
 
-function joined({ request }: Call, name: string): string | undefined {
-  const lines = headerLines(request.headers, name);
+function joined(call: Call, name: string): string | undefined {
+  const lines = headerLines(withUpgrade(call), name);
   return lines.length === 0 ? undefined : lines.join(",");
 }
 
@@ -80,8 +77,7 @@ function claimTest({ at, listed, text, is }: NonNullable<Condition["claim"]>): T
   const matches = text && valueMatcher(text);
   const passes = (value: unknown): boolean => {
     // Tests hold their text as UTF-8 bytes, as headers are held.
-    if (matches)
-      return typeof value === "string" && matches(text.regex ? value : Buffer.from(value).toString("latin1"));
+    if (matches) return typeof value === "string" && matches(Buffer.from(value).toString("latin1"));
     return is === undefined ? value !== undefined : value === is;
   };
   return ({ exchange }) => {

@@ -147,13 +147,12 @@ export function overridesOf(level: Message, chain: FilterChain, olderCors: Messa
       configs.refuse(name, `a route changes this filter with a ${found.type}PerRoute`);
     else if (filter && filter.guard !== guard)
       configs.refuse(name, `a ${found.type} does not fit this filter`);
-    if (access)
-      overrides.set(name, { disabled, settings: always(ACCESS[access].readPerRoute(found.config)) });
-    else if (guard !== undefined)
-      overrides.set(name, {
-        disabled,
-        settings: special?.read(found.config) ?? chain.read(guard, found.config),
-      });
+    if (guard === undefined) continue;
+    const settings = access
+      ? always(ACCESS[access].readPerRoute(found.config))
+      : (special?.read(found.config) ?? chain.read(guard, found.config));
+    // Envoy drops the config of a disabled filter, so a route that enables it again does not inherit that.
+    overrides.set(name, disabled ? { disabled } : { disabled, settings });
   }
   if (olderCors !== undefined) {
     const name = chain.filters.find(({ guard }) => guard === "cors")?.name;

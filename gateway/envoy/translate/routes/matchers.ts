@@ -86,9 +86,14 @@ export function stringTest(matcher: Message): Part {
   });
 }
 
+/** Envoy matches bytes, so a character beyond ASCII stands for those of its UTF-8. */
 function pattern(matcher: Message | undefined): string | undefined {
   matcher?.section("google_re2").ignore("weir sets no limit on a pattern's size", "max_program_size");
-  return matcher?.require("regex").text("regex");
+  const asBytes = (text: string): string => Buffer.from(text).toString("hex").replace(/../g, "\\x$&");
+  return matcher
+    ?.require("regex")
+    .text("regex")
+    ?.replace(/\P{ASCII}+/gu, asBytes);
 }
 
 /** A `RegexMatchAndSubstitute`, with RE2's `\1` turned into `$1`. */
