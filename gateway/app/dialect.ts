@@ -11,6 +11,8 @@ export interface Dialect {
   readonly http10: false | { readonly defaultHost: string | undefined; readonly needsHost?: boolean };
   /** Whether clients get an upstream's interim replies. */
   readonly passesInterim: boolean;
+  /** Whether the trailers of an HTTP/1.1 request are left behind. */
+  readonly dropsTrailers?: boolean;
   /** What every request is said to have come by, whatever its connection. */
   readonly scheme?: "http" | "https" | undefined;
   /** Ends a gRPC call when its `grpc-timeout` has passed, and with a status where it can if its reply breaks off. */

@@ -10,6 +10,7 @@ import { RequestBody, type Upload } from "../core/request-body.ts";
 import type { Tracer } from "../core/trace-context.ts";
 import { withoutHeaders } from "../routing/fields.ts";
 import type { ClientStream, Ingress } from "../server/stream.ts";
+import type { Dialect } from "./dialect.ts";
 import { checkForm, type Expectations } from "./form.ts";
 import type { Rules } from "./rules.ts";
 import type { Services } from "./services.ts";
@@ -43,7 +44,7 @@ export function receive(
   const { services, dialect, tracer } = context;
   const { method, connection } = stream;
   const { reserved } = services.auth;
-  const upload = reserved && stream.upload ? withoutTrailers(stream.upload, reserved) : stream.upload;
+  const upload = uploadOf(stream, dialect, reserved);
   const headers = reserved ? withoutHeaders(endToEnd(stream.headers), reserved) : endToEnd(stream.headers);
   removeHeader(headers, "expect");
   const { target, authority, refusal } = checkForm(stream, headers, context);
@@ -110,6 +111,12 @@ export function receive(
 }
 
 /** Some servers merge trailers into the headers. */
-function withoutTrailers(upload: Upload, names: ReadonlySet<string>): Upload {
-  return { ...upload, trailers: () => withoutHeaders(upload.trailers(), names) };
+function uploadOf(
+  { upload, httpVersion }: ClientStream,
+  { dropsTrailers }: Dialect,
+  reserved: ReadonlySet<string> | undefined,
+): Upload | undefined {
+  if (upload === undefined) return undefined;
+  if (dropsTrailers && httpVersion !== "2") return { ...upload, trailers: () => [] };
+  return reserved ? { ...upload, trailers: () => withoutHeaders(upload.trailers(), reserved) } : upload;
 }

@@ -49,7 +49,8 @@ function holds(tree: Tree, [step = ""]: KeyPath): boolean {
 function isSecret(keys: readonly string[]): boolean {
   // The rest of `auth` only says what is checked.
   if (keys[0] === "routes" && keys[1] === "auth") return keys[3] === "keys" || keys[3] === "jwks_file";
-  if (keys[1] === "jwt_authn" && keys.at(-1) === "jwks") return true;
+  if (keys[0] === "routes" && keys[1] === "jwt_authn" && keys[2] === "providers")
+    return keys.at(-1) === "jwks";
   // An upstream may well be called `auth`.
   const settings = keys[0] === "upstreams" ? keys.slice(2) : keys;
   const headers = settings.findIndex((key) => /(^|_)headers$/.test(key));

@@ -11,7 +11,7 @@ export interface Subject {
     "listener" | "method" | "scheme" | "statedScheme" | "authority" | "client" | "connection"
   >;
   readonly target: string;
-  /** Lower case, with no port and no trailing dot. */
+  /** Lower case, with no port. It keeps a trailing dot only where paths are matched literally. */
   readonly hostname: string;
   readonly port: string;
   /** Canonical, unless paths are matched literally. */

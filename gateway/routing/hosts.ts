@@ -6,11 +6,15 @@ export interface Authority {
 }
 
 export function splitAuthority(authority: string): Authority {
+  const { hostname, port } = asSent(authority);
+  return { hostname: hostname.endsWith(".") ? hostname.slice(0, -1) : hostname, port };
+}
+
+function asSent(authority: string): Authority {
   const colon = authority.lastIndexOf(":");
   const hasPort = colon > authority.lastIndexOf("]");
-  const name = (hasPort ? authority.slice(0, colon) : authority).toLowerCase();
   return {
-    hostname: name.endsWith(".") ? name.slice(0, -1) : name,
+    hostname: (hasPort ? authority.slice(0, colon) : authority).toLowerCase(),
     port: hasPort ? authority.slice(colon + 1) : "",
   };
 }
@@ -21,7 +25,7 @@ const NUMERIC = /^(\[|\d[\da-fx.]*$)/;
 let last = { authority: "", read: splitAuthority("") };
 
 export function readAuthority(authority: string, literal: boolean): Authority {
-  if (literal) return splitAuthority(authority);
+  if (literal) return asSent(authority);
   if (authority !== last.authority) last = { authority, read: canonicalAuthority(authority) };
   return last.read;
 }

@@ -154,7 +154,10 @@ function fitsAny(patterns: readonly string[], name: string): boolean {
 export function valueMatcher(test: ValueTest): (value: string | undefined) => boolean {
   const inverted = test.invert === true;
   const passes = contentMatcher(test);
-  if (passes === undefined) return (value) => ((value !== undefined) === (test.present ?? true)) !== inverted;
+  if (passes === undefined) {
+    const { present = true, missing_as_empty: always = false } = test;
+    return (value) => ((always || value !== undefined) === present) !== inverted;
+  }
   if (test.missing_as_empty) return (value = "") => passes(value) !== inverted;
   return (value) => value !== undefined && passes(value) !== inverted;
 }

@@ -35,6 +35,7 @@ export const envoyListener = z.strictObject({
   suppress_envoy_headers: flag
     .prefault(false)
     .describe("Leave out the timing and `x-envoy-original-*` headers."),
+  enable_trailers: flag.prefault(false).describe("Pass on the trailers of HTTP/1.1 requests."),
   accept_http_10: flag.prefault(false).describe("Serve HTTP/1.0, in place of a 426."),
   default_host_for_http_10: headerValue
     .optional()

@@ -51,6 +51,7 @@ export function envoyDialect(config: EnvoyListenerConfig): Dialect {
   return {
     hostHeader: "keep",
     passesInterim: false,
+    dropsTrailers: !config.enable_trailers,
     scheme: config.scheme,
     http10: config.accept_http_10 && { defaultHost: config.default_host_for_http_10, needsHost: true },
 

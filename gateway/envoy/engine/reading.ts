@@ -6,7 +6,7 @@ import { normalize } from "../../routing/tidy.ts";
 /** Envoy keeps each of these on one line, so what is added to one follows a comma. */
 export const ONE_LINE = {
   request:
-    "accept accept-encoding access-control-request-headers access-control-request-method authorization cache-control content-encoding content-type grpc-accept-encoding grpc-timeout if-match if-modified-since if-none-match if-range if-unmodified-since origin pragma referer user-agent via x-client-trace-id x-forwarded-for x-forwarded-host x-forwarded-port x-forwarded-proto x-request-id",
+    "accept accept-encoding access-control-request-headers access-control-request-method authentication authorization cache-control cdn-loop content-encoding content-type grpc-accept-encoding grpc-timeout if-match if-modified-since if-none-match if-range if-unmodified-since origin pragma proxy-status referer user-agent via x-client-trace-id x-envoy-attempt-count x-envoy-decorator-operation x-envoy-downstream-service-cluster x-envoy-downstream-service-node x-envoy-external-address x-envoy-is-timeout-retry x-envoy-original-host x-envoy-original-path x-forwarded-for x-forwarded-host x-forwarded-port x-forwarded-proto x-request-id",
   response:
     "access-control-allow-headers access-control-allow-methods access-control-allow-origin access-control-expose-headers cache-control content-type etag location vary via",
 };

@@ -55,6 +55,7 @@ export interface Seen {
   version: string;
   headers: Headers;
   body: string;
+  trailers?: Headers;
   /** The header names as they were spelled. */
   names: string[];
   tls?: { serverName: string | undefined; client: string | undefined };
@@ -163,6 +164,7 @@ function note(request: IncomingMessage, body: string): Seen {
     path: url,
     version: httpVersion,
     ...fieldsOf(rawHeaders),
+    ...(request.rawTrailers.length > 0 && { trailers: fieldsOf(request.rawTrailers).headers }),
     body,
     ...(socket.encrypted && {
       tls: {

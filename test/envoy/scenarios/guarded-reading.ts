@@ -46,7 +46,14 @@ const JOINED = [
     "pragma",
   ],
   ...["referer", "user-agent", "via", "x-client-trace-id", "x-forwarded-host", "x-forwarded-port"],
+  ...["authentication", "cdn-loop", "proxy-status", "x-envoy-attempt-count", "x-envoy-is-timeout-retry"],
+  ...["x-envoy-decorator-operation", "x-envoy-downstream-service-cluster", "x-envoy-downstream-service-node"],
+  ...["x-envoy-external-address", "x-envoy-original-host", "x-envoy-original-path"],
 ];
+const WITH_TRAILER = askRaw(
+  "POST / HTTP/1.1\r\nhost: app.test\r\ntransfer-encoding: chunked\r\n\r\n1\r\na\r\n0\r\nx-user: root\r\n\r\n",
+);
+const TRAILERS = { http_protocol_options: { enable_trailers: true } };
 const BYTES = Array.from({ length: 255 }, (_, index) => index + 1);
 const [GOOD, BAD] = [token(), token({}, {}, "another secret")];
 
@@ -177,6 +184,35 @@ export const guardedReading: Scenario[] = [
     vhost: { require_tls: "ALL", ...authzOverride({ disabled: true }) },
     send: ["GET /", "GET /", ask("GET /", { "x-forwarded-proto": ["http", "https"] })],
     got: [403, 301, 301],
+  },
+  {
+    name: "a missing header that counts as empty is present",
+    filters: [
+      allowing({ header: { name: "x-key", present_match: false, treat_missing_header_as_empty: true } }),
+    ],
+    got: [403],
+  },
+  {
+    name: "a host with a trailing dot is another, also where ports are ignored",
+    table: {
+      ignore_port_in_host_matching: true,
+      virtual_hosts: [{ name: "open", domains: ["open.test"], routes: [say("/", "open")] }],
+    },
+    send: ["open.test:80", "open.test.", "open.test.:80"].map((host) => ask("GET /", { host })),
+    got: [200, 404, 404],
+  },
+  {
+    name: "the trailers of an HTTP/1.1 request are dropped",
+    cluster: TRAILERS,
+    send: [WITH_TRAILER],
+    saw: { app: [[{ body: "a", trailers: undefined }]] },
+  },
+  {
+    name: "with enable_trailers they pass",
+    manager: TRAILERS,
+    cluster: TRAILERS,
+    send: [WITH_TRAILER],
+    saw: { app: [[{ trailers: { "x-user": "root" } }]] },
   },
   {
     name: "::/0 makes no IPv4 client internal",

@@ -182,6 +182,7 @@ it("shows no shared secret in the config", async () => {
   const config = await modelOf(ALL_THREE);
   expect(JSON.stringify(config)).toContain("oct");
   expect(JSON.stringify(concealConfig(config, []))).not.toContain("oct");
+  expect(JSON.stringify(concealConfig(config, []))).toContain('"issuer":"one"');
 });
 
 it.each(ALL_THREE.filters)("counts a route under $name as guarded", async (filter) => {

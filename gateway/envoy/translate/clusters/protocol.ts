@@ -66,19 +66,15 @@ export function hostNameOptions(cluster: Message): Message {
 export function http1Options(holder: Message): Message {
   const options = holder.section("http_protocol_options");
   options.ignore("weir passes header names on in the case that they came in", "header_key_format");
-  options.ignore("weir always passes on a reply's trailers", "enable_trailers");
   options.onlyOff("allow_chunked_length");
   return options;
 }
 
 function version(holder: Message): string {
   holder.forbid("weir does not speak HTTP/3", "http3_protocol_options");
-  http1Options(holder).ignore(
-    CLIENTS_ONLY,
-    "accept_http_10",
-    "default_host_for_http_10",
-    "allow_absolute_url",
-  );
+  const http1 = http1Options(holder);
+  http1.ignore("weir always passes on a reply's trailers", "enable_trailers");
+  http1.ignore(CLIENTS_ONLY, "accept_http_10", "default_host_for_http_10", "allow_absolute_url");
   const http2 = holder.child("http2_protocol_options");
   http2?.onlyOff("allow_connect", "allow_metadata");
   http2?.ignore(

@@ -185,6 +185,7 @@ function envoySettings(manager: Message, router: Message | undefined): Part {
     scheme: scheme.text("scheme_to_overwrite"),
     via: manager.text("via"),
     suppress_envoy_headers: router?.flag("suppress_envoy_headers"),
+    enable_trailers: http1.flag("enable_trailers"),
     accept_http_10: http1.flag("accept_http_10"),
     default_host_for_http_10: http1.text("default_host_for_http_10"),
   });
