@@ -1,5 +1,10 @@
 import { describe, expect, it } from "vitest";
-import { MAX_EVENTS, MAX_FAILED, MAX_ORDINARY } from "../../gateway/admin/history/history.ts";
+import {
+  MAX_EVENTS,
+  MAX_FAILED,
+  MAX_ORDINARY,
+  MAX_ORDINARY_PER_SECOND,
+} from "../../gateway/admin/history/history.ts";
 import { backend } from "../support/backend.ts";
 import { gateway, proxyTo } from "../support/gateway.ts";
 import { api, incident, STRANGER } from "./support.ts";
@@ -49,6 +54,29 @@ describe("what the admin API remembers", () => {
     await weir.ended();
     expect((await api(weir, `/api/requests/${"ab".repeat(15)}`)).json.total).toBe(1);
     expect((await api(weir, "/api/requests/ab")).status).toBe(404);
+  });
+
+  it("takes only so many ordinary requests in a second, and every failure", async () => {
+    const weir = await proxyTo(await backend());
+    await weir.send();
+    await weir.ended();
+    const [first] = weir.exchanges;
+    const end = (id: string, status: number, afterMs: number) =>
+      weir.running.services.records.exchanges.emit({
+        ...first,
+        id,
+        status,
+        endedAt: first.endedAt + afterMs,
+      });
+    for (let i = 1; i < MAX_ORDINARY_PER_SECOND; i++) end(`fits-${i}`, 200, 0);
+    end("beyond", 200, 999);
+    end("failed", 500, 999);
+    end("next-second", 200, 1000);
+    const ids = [`fits-${MAX_ORDINARY_PER_SECOND - 1}`, "beyond", "failed", "next-second"];
+    const statuses = await Promise.all(
+      ids.map(async (id) => (await api(weir, `/api/requests/${id}`)).status),
+    );
+    expect(statuses).toEqual([200, 404, 200, 200]);
   });
 
   it("is bounded, and forgets ordinary requests first and an ejection's last", async () => {

@@ -13,6 +13,8 @@ import { TrafficSeries } from "./traffic.ts";
 export const MAX_EVENTS = 200;
 export const MAX_ORDINARY = 200;
 export const MAX_FAILED = 500;
+/** Beyond this, each would be pushed out before anyone could look, and keeping it that long costs 8% of its CPU. */
+export const MAX_ORDINARY_PER_SECOND = 2000;
 
 export interface EventEntry {
   readonly event: GatewayEvent;
@@ -27,6 +29,7 @@ export class History {
   readonly #ordinary = new Ring<Exchange>(MAX_ORDINARY);
   readonly #failed = new Ring<Exchange>(MAX_FAILED);
   readonly #records: Records;
+  #second = { endsAt: -Infinity, kept: 0 };
 
   constructor({ records, clock }: Sources) {
     this.#records = records;
@@ -34,7 +37,8 @@ export class History {
     this.tallies = new Tallies(clock);
     records.exchanges.subscribe((exchange) => {
       const outcome = outcomeOf(exchange);
-      (outcome === "failed" || outcome === "saved" ? this.#failed : this.#ordinary).add(exchange);
+      if (outcome === "failed" || outcome === "saved") this.#failed.add(exchange);
+      else this.#keepOrdinary(exchange);
       this.traffic.count(exchange, outcome);
       this.tallies.count(exchange, outcome);
     });
@@ -50,6 +54,12 @@ export class History {
     return [...new Set([...this.#ordinary.newestFirst(), ...this.#failed.newestFirst(), ...causes])]
       .filter(({ endedAt }) => endedAt !== undefined)
       .sort((a, b) => b.startedAt - a.startedAt);
+  }
+
+  #keepOrdinary(exchange: Exchange): void {
+    const { endedAt = exchange.startedAt } = exchange;
+    if (endedAt >= this.#second.endsAt) this.#second = { endsAt: endedAt + 1000, kept: 0 };
+    if (this.#second.kept++ < MAX_ORDINARY_PER_SECOND) this.#ordinary.add(exchange);
   }
 
   #remember(event: GatewayEvent): void {
