@@ -7,8 +7,9 @@ const FIRST_PARENT = process.ppid;
 
 export function parentOption(): Option {
   return new Option("--exit-with-parent [pid]", "drain and exit when the parent, or this process, has ended")
-    .preset(String(FIRST_PARENT))
+    .preset("parent")
     .argParser((text) => {
+      if (text === "parent") return FIRST_PARENT;
       if (/^\d{1,9}$/.test(text)) return Number(text);
       throw new InvalidArgumentError("Expected a process id.");
     });
