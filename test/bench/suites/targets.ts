@@ -14,6 +14,8 @@ interface Comparison {
 const TARGETS: readonly Comparison[] = [
   { workload: "get", name: "weir", peer: "envoy", goal: 1.6 },
   { workload: "get", name: "weir", peer: "caddy", goal: 1.4 },
+  { workload: "get", name: "weir", peer: "fastify" },
+  { workload: "get", name: "weir", peer: "nginx" },
   { workload: "get", name: "weir-log", peer: "envoy", goal: 1.1 },
   { workload: "get", name: "weir-10000-routes", peer: "weir-10-routes", goal: 0.95 },
   { workload: "post", name: "weir", peer: "envoy", goal: 1.2 },
