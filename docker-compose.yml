@@ -33,8 +33,8 @@ x-gateway: &gateway
   volumes: ["./deploy/weir:/etc/weir:ro,z"]
   # For the `${NAME}` variables of weir.yaml.
   env_file: [{ path: .env, required: false }]
+  # WEIR_ADMIN_TOKEN is from your shell or .env. With none, weir makes one up, and `weir console` tells it.
   environment: &gateway-environment
-    # From your shell or .env. With none, weir makes one up, and `weir console` tells it.
     WEIR_ADMIN_TOKEN:
     # Not from your shell, where it may say localhost. `tracing.endpoint` in weir.yaml wins over it.
     OTEL_EXPORTER_OTLP_ENDPOINT: http://tempo:4318
@@ -152,7 +152,17 @@ services:
     profiles: [shared]
     image: valkey/valkey:9.0.4-alpine
     command:
-      [valkey-server, --protected-mode, "no", --save, "", --maxmemory, 128mb, --maxmemory-policy, volatile-ttl]
+      [
+        valkey-server,
+        --protected-mode,
+        "no",
+        --save,
+        "",
+        --maxmemory,
+        128mb,
+        --maxmemory-policy,
+        volatile-ttl,
+      ]
     healthcheck:
       <<: *probe
       test: [CMD, valkey-cli, ping]
