@@ -6,7 +6,7 @@ import type { ConfigInput } from "./config/schema/index.ts";
 import { envoyExtension } from "./envoy/extension.ts";
 import { checkFormats } from "./envoy/formats/check.ts";
 
-export type { MiddlewareBindings } from "./policies/middleware/env.ts";
+export type { MiddlewareBindings } from "./policies/middleware/bindings.ts";
 export type { ConfigInput as GatewayConfig };
 
 export interface RunningGateway {

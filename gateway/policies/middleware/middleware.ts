@@ -4,7 +4,8 @@ import type { HTTPException } from "hono/http-exception";
 import type { RouteConfig } from "../../config/schema/route.ts";
 import type { Policy } from "../../core/call.ts";
 import { failure } from "../../core/reply.ts";
-import { bindingsOf, type MiddlewareBindings } from "./env.ts";
+import type { MiddlewareBindings } from "./bindings.ts";
+import { bindingsOf } from "./env.ts";
 import { urlOf } from "./request.ts";
 import { Run, type RunOptions } from "./run.ts";
 
