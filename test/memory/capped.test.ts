@@ -1,5 +1,5 @@
-/** The real command, in a process that the kernel denies more memory than CAP_MIB. */
-import { spawn } from "node:child_process";
+/** The real command, in a process that the kernel lets grow by no more than CAP_MIB. */
+import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { Agent, createServer, request, type ServerResponse } from "node:http";
@@ -18,11 +18,17 @@ import { dial, send } from "../support/client.ts";
 import { sumOf } from "../support/gateway.ts";
 
 const MIB = 2 ** 20;
-const CAP_MIB = 600;
+const CAP_MIB = 550;
 const BODY = Buffer.alloc(1_000_000);
 
 const built = await bundleCommand(fileURLToPath(new URL("../../", import.meta.url)));
 afterAll(() => rmSync(built, { recursive: true }));
+
+/** The kernel's cap counts what is reserved and never touched, of which an idle Node 24 has over 500 MiB. */
+function idleKib() {
+  const status = execFileSync(process.execPath, ["-p", "fs.readFileSync('/proc/self/status', 'utf8')"]);
+  return Number(/VmData:\s+(\d+)/.exec(String(status))?.[1]);
+}
 
 async function capped(host: { address: string }, { route = {}, upstream = {}, ...rest }) {
   const folder = mkdtempSync(join(tmpdir(), "weir-"));
@@ -37,9 +43,13 @@ async function capped(host: { address: string }, { route = {}, upstream = {}, ..
   };
   writeFileSync(join(folder, "weir.json"), JSON.stringify(config));
   const command = [process.execPath, join(built, "main.mjs"), "run", "-c", join(folder, "weir.json")];
-  const child = spawn("sh", ["-c", `ulimit -d ${CAP_MIB * 1024} && exec "$@"`, "sh", ...command], {
-    stdio: ["ignore", "pipe", "inherit"],
-  });
+  const child = spawn(
+    "sh",
+    ["-c", `ulimit -d ${idleKib() + CAP_MIB * 1024} && exec "$@"`, "sh", ...command],
+    {
+      stdio: ["ignore", "pipe", "inherit"],
+    },
+  );
   onTestFinished(() => void child.kill("SIGKILL"));
   const { listeners, admin } = JSON.parse(String((await once(child.stdout, "data"))[0]).split("\n")[0]);
   child.stdout.resume();
@@ -114,7 +124,7 @@ describe.runIf(process.platform === "linux")("under a memory cap", { timeout: 12
       route: { cache: { ttl: "1h" } },
       cache: { max_size: "8MiB" },
     });
-    for (let path = 0; path < CAP_MIB + 50; path++)
+    for (let path = 0; path < CAP_MIB + 100; path++)
       expect((await send(weir.url, `/${path}`)).status).toBe(200);
     expect(await weir.metric("weir_cache_bytes")).toSatisfy(
       (bytes: number) => bytes > MIB && bytes <= 8 * MIB,
@@ -122,7 +132,7 @@ describe.runIf(process.platform === "linux")("under a memory cap", { timeout: 12
   });
 
   it("streams bodies larger than the cap past max_replay_body and cache.max_body", async () => {
-    const count = CAP_MIB + 50;
+    const count = CAP_MIB + 100;
     const huge = () => Readable.from(times(count, () => BODY));
     async function lengthOf(body: Readable) {
       let length = 0;
