@@ -2,6 +2,7 @@ import type { Command } from "commander";
 import { formatProblems } from "../config/problems.ts";
 import { concealingReplacer } from "../config/source/secrets.ts";
 import { REDACTED } from "../core/redact.ts";
+import { plural } from "../core/text.ts";
 
 export function registerCheck(program: Command): void {
   program
@@ -33,18 +34,14 @@ async function check(file: string, options: { json?: boolean; files: boolean }):
   }
   const notes = warnings.filter(({ isNote }) => isNote).length;
   const counts = [
-    count(config.routes.length, "route"),
-    count(Object.keys(config.upstreams).length, "upstream"),
-    ...(warnings.length > notes ? [count(warnings.length - notes, "warning")] : []),
-    ...(notes > 0 ? [count(notes, "note")] : []),
+    plural(config.routes.length, "route"),
+    plural(Object.keys(config.upstreams).length, "upstream"),
+    ...(warnings.length > notes ? [plural(warnings.length - notes, "warning")] : []),
+    ...(notes > 0 ? [plural(notes, "note")] : []),
   ];
   console.log(`${file} is valid: ${counts.join(", ")}`);
 }
 
 function withoutPrivateKey(value: unknown): unknown {
   return typeof value === "string" && value.includes("PRIVATE KEY-----") ? REDACTED : value;
-}
-
-function count(amount: number, noun: string): string {
-  return `${amount} ${noun}${amount === 1 ? "" : "s"}`;
 }

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { inert, inertJson } from "../core/escape.ts";
-import { painter } from "../core/text.ts";
+import { painter, plural } from "../core/text.ts";
 import {
   type Check,
   describePass,
@@ -89,7 +89,7 @@ async function reset(fleet: Fleet, query: URLSearchParams, { json }: DiffOptions
   const mirrors = await reports(fleet, `/api/mirrors/reset?${query}`, "POST");
   const roll = fleet.roll();
   const where = roll.replicas ? ` on ${roll.replicas.join(", ")}` : "";
-  const words = `Reset ${mirrors.length} report${mirrors.length === 1 ? "" : "s"}${where}.`;
+  const words = `Reset ${plural(mirrors.length, "report")}${where}.`;
   console.log(json ? inertJson(JSON.stringify({ mirrors, ...roll }, null, 2)) : words);
 }
 

@@ -4,6 +4,7 @@ import type { DrainView } from "../admin/views.ts";
 import { describeLastHost } from "../admin/words.ts";
 import { groupBy, total } from "../core/collections.ts";
 import { inert, inertJson } from "../core/escape.ts";
+import { plural } from "../core/text.ts";
 import { AdminError } from "./admin-client.ts";
 import { type AdminOptions, adminCommand, waitMs } from "./fleet/command.ts";
 import type { Fleet } from "./fleet/fleet.ts";
@@ -108,5 +109,5 @@ function running(hosts: Hosts): number {
 }
 
 function requests(count: number): string {
-  return `${count} running request${count === 1 ? "" : "s"}`;
+  return plural(count, "running request");
 }

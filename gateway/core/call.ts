@@ -1,7 +1,7 @@
 /** What flows down the pipeline, and the shape of a stage. */
 import type { Cancellation } from "./cancellation.ts";
 import type { Exchange } from "./exchange.ts";
-import type { HeaderList } from "./headers.ts";
+import { getHeader, type HeaderList } from "./headers.ts";
 import type { Reply } from "./reply.ts";
 import type { RequestBody } from "./request-body.ts";
 import type { Subject } from "./subject.ts";
@@ -65,6 +65,11 @@ const IDEMPOTENT = new Set([...READS, "PUT", "DELETE"]);
 /** Whether a request that may already have been acted on can be sent again. */
 export function isRepeatable(method: string, alsoAllowed: readonly string[] = []): boolean {
   return IDEMPOTENT.has(method) || alsoAllowed.includes(method) || alsoAllowed.includes("*");
+}
+
+/** Behind a proxy that ends TLS, this is the scheme that the browser used. */
+export function clientScheme({ request, exchange }: Call): "http" | "https" {
+  return getHeader(request.headers, "x-forwarded-proto") === "https" ? "https" : exchange.scheme;
 }
 
 /** Stacks the policies that are present, the first outermost. */

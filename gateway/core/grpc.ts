@@ -89,7 +89,7 @@ export function grpcStatusFor(httpStatus: number): number {
 /** Each message follows a byte of flags and its length. */
 export const GRPC_PREFIX_BYTES = 5;
 
-export function grpcFrame(message: Buffer, flags = 0): Buffer {
+export function grpcFrame(message: Uint8Array, flags = 0): Buffer {
   const prefix = Buffer.alloc(GRPC_PREFIX_BYTES);
   prefix.writeUInt8(flags);
   prefix.writeUInt32BE(message.length, 1);
@@ -97,15 +97,15 @@ export function grpcFrame(message: Buffer, flags = 0): Buffer {
 }
 
 /** The fields that end a call. gRPC escapes the percent sign, and every byte that is not printable. */
-export function grpcTrailers(code: number, message: Uint8Array): HeaderList {
-  const text = Buffer.from(message)
+export function grpcTrailers(code: number, message: Buffer): HeaderList {
+  const text = message
     .toString("latin1")
     .replace(/[^ -$&-~]/g, (byte) => `%${Buffer.from(byte, "latin1").toString("hex").toUpperCase()}`);
   return ["grpc-status", String(code), ...(text === "" ? [] : ["grpc-message", text])];
 }
 
 /** The head of a 200 with no body, which is how gRPC refuses a call. */
-export function trailersOnly(headers: HeaderList, code: number, message: Uint8Array): HeaderList {
+export function trailersOnly(headers: HeaderList, code: number, message: Buffer): HeaderList {
   const head = [...headers];
   removeHeader(head, "content-length");
   setHeader(head, "content-type", "application/grpc");

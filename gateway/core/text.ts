@@ -16,3 +16,7 @@ export function firstFew(items: readonly string[], count = 3): string {
   const shown = items.slice(0, count).join(", ");
   return items.length > count ? `${shown} and ${items.length - count} more` : shown;
 }
+
+export function plural(amount: number, noun: string): string {
+  return `${amount} ${noun}${amount === 1 ? "" : "s"}`;
+}

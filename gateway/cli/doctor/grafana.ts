@@ -1,9 +1,10 @@
 /** Grafana has its data sources and dashboards. */
+
 import { z } from "zod";
-import { firstFew } from "../../core/text.ts";
+import { firstFew, plural } from "../../core/text.ts";
 import { ANY_GATEWAY, vector } from "./prometheus.ts";
 import { parseJson, quote, Service } from "./service.ts";
-import { count, fail, ok, type Verdict } from "./verdict.ts";
+import { fail, ok, type Verdict } from "./verdict.ts";
 
 export const DASHBOARDS = [
   "overview",
@@ -87,7 +88,7 @@ export async function checkDashboards(grafana: Service): Promise<Verdict> {
   const query = DASHBOARDS.map((uid) => `dashboardUIDs=${uid}`).join("&");
   const found = (await grafana.json(`/api/search?type=dash-db&${query}`, hits)).map(({ uid }) => uid);
   const missing = DASHBOARDS.filter((uid) => !found.includes(uid));
-  if (missing.length === 0) return ok(`Grafana has weir's ${count(DASHBOARDS.length, "dashboard")}`);
+  if (missing.length === 0) return ok(`Grafana has weir's ${plural(DASHBOARDS.length, "dashboard")}`);
   return fail(
     `Grafana lacks ${firstFew(missing)}`,
     `Mount the dashboards' folder, and make its files readable by all. ${grafana.readLog}`,

@@ -1,8 +1,9 @@
 /** Prometheus scrapes weir, and has its rules. */
+
 import { z } from "zod";
-import { firstFew } from "../../core/text.ts";
+import { firstFew, plural } from "../../core/text.ts";
 import type { Service } from "./service.ts";
-import { count, fail, ok, type Verdict, waitFor, warn } from "./verdict.ts";
+import { fail, ok, type Verdict, waitFor, warn } from "./verdict.ts";
 
 const JOB = "weir";
 /** Every gateway has it from its start, and the dashboards' filters read it. */
@@ -52,7 +53,7 @@ export async function checkScrape(prometheus: Service, waitMs: number): Promise<
           ),
     );
   if (jobs.length === 0) return [fail(`the job "${JOB}" scrapes something that is not weir`, fix)];
-  if (jobs.includes(JOB)) return [ok(`Prometheus scrapes ${count(ours.length, "gateway")}`)];
+  if (jobs.includes(JOB)) return [ok(`Prometheus scrapes ${plural(ours.length, "gateway")}`)];
   return [
     warn(
       `Prometheus scrapes weir as the job ${firstFew(jobs)}, so WeirGatewayDown fires falsely`,
@@ -73,7 +74,7 @@ export async function checkRules(prometheus: Service): Promise<Verdict> {
   const broken = ours.find(({ health }) => health === "err");
   if (broken !== undefined)
     return fail(`the rule ${broken.name} fails: ${broken.lastError}`, `Mend it in rules.yml, ${RESTART}`);
-  return ok(`Prometheus has ${count(alerting.size, "alert")} for weir, and none fails to evaluate`);
+  return ok(`Prometheus has ${plural(alerting.size, "alert")} for weir, and none fails to evaluate`);
 }
 
 /** Prometheus lists an Alertmanager whether or not it can reach it. */

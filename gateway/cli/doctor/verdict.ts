@@ -35,7 +35,3 @@ export async function waitFor<Answer>(
     if (settled(answer) || performance.now() >= deadline) return answer;
   }
 }
-
-export function count(amount: number, noun: string): string {
-  return `${amount} ${noun}${amount === 1 ? "" : "s"}`;
-}

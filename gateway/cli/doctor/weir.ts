@@ -1,12 +1,13 @@
 /** The gateway, and the way from it to each backend. */
+
 import { z } from "zod";
 import { isLoopback } from "../../admin/access.ts";
 import type { ConnectView } from "../../admin/api/connect.ts";
 import type { HostView, StatusView, UpstreamView } from "../../admin/views.ts";
 import { describeHost } from "../../admin/words.ts";
-import { firstFew } from "../../core/text.ts";
+import { firstFew, plural } from "../../core/text.ts";
 import { parseJson, type Service } from "./service.ts";
-import { count, fail, ok, type Verdict, warn } from "./verdict.ts";
+import { fail, ok, type Verdict, warn } from "./verdict.ts";
 
 const MAX_TROUBLES = 10;
 
@@ -136,5 +137,7 @@ export async function checkBackends(weir: Service): Promise<Verdict[]> {
     ];
   }
   const idle = unheard.length === 0 ? "" : `; ${unheard.length} had no request in the last minute`;
-  return [ok(`weir reaches ${count(hosts.length, "host")} of ${count(upstreams.length, "upstream")}${idle}`)];
+  return [
+    ok(`weir reaches ${plural(hosts.length, "host")} of ${plural(upstreams.length, "upstream")}${idle}`),
+  ];
 }

@@ -1,5 +1,6 @@
 import { type ForwardConfig, identityHeadersOf } from "../../config/schema/auth.ts";
 import type { Call } from "../../core/call.ts";
+import { clientScheme } from "../../core/call.ts";
 import { getHeader, type HeaderList, headerLines, headerPairs } from "../../core/headers.ts";
 import { EMPTY, failure, retryAfter } from "../../core/reply.ts";
 import { foldHeaderName } from "../../routing/fields.ts";
@@ -68,20 +69,20 @@ export function forward(config: ForwardConfig, ask: Ask): Authenticator {
 }
 
 /** In the words of both Traefik and nginx, so that a service written for either understands. */
-function describe({ request, exchange }: Call, shown: ReadonlySet<string> | undefined): HeaderList {
+function describe(call: Call, shown: ReadonlySet<string> | undefined): HeaderList {
+  const { request, exchange } = call;
   const { method, target } = request;
   const own = [...headerPairs(request.headers)].filter(([sent]) => {
     const name = foldHeaderName(sent);
     return !NOT_ASKED.test(name) && !DESCRIBES_REQUEST.test(name) && (shown?.has(sent.toLowerCase()) ?? true);
   });
-  const scheme = getHeader(request.headers, "x-forwarded-proto") === "https" ? "https" : exchange.scheme;
   const facts = {
     "x-forwarded-method": method,
     "x-forwarded-host": exchange.authority,
     "x-forwarded-uri": target,
     "x-original-method": method,
     "x-original-uri": target,
-    "x-original-url": `${scheme}://${exchange.authority}${target}`,
+    "x-original-url": `${clientScheme(call)}://${exchange.authority}${target}`,
     "x-real-ip": exchange.client,
   };
   return [...own, ...Object.entries(facts)].flat();

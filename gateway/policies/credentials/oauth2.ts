@@ -1,6 +1,7 @@
 /** The client credentials grant (RFC 6749, section 4.4). Its errors are fit for logs: none quotes a reply. */
-import type { IncomingMessage } from "node:http";
+
 import type { OAuth2Config } from "../../config/schema/credentials.ts";
+import { requestOnce, textUpTo } from "../request-once.ts";
 
 const MAX_REPLY_BYTES = 64 * 1024;
 const MAX_TOKEN_LENGTH = 16 * 1024;
@@ -46,21 +47,10 @@ async function post(config: OAuth2Config, signal: AbortSignal): Promise<{ status
     "content-type": "application/x-www-form-urlencoded",
     ...(send_as === "basic" && { authorization: `Basic ${login.toString("base64")}` }),
   };
-  // Tokens are fetched minutes apart, so no connection is kept; and a redirect never gets the secret.
-  const { request } =
-    new URL(config.token_url).protocol === "https:" ? await import("node:https") : await import("node:http");
-  const reply = await new Promise<IncomingMessage>((resolve, reject) => {
-    request(config.token_url, { method: "POST", headers, signal, agent: false }, resolve)
-      .on("error", reject)
-      .end(form.toString());
-  });
-
-  let bytes = Buffer.alloc(0);
-  for await (const chunk of reply) {
-    bytes = Buffer.concat([bytes, chunk]);
-    if (bytes.length > MAX_REPLY_BYTES) throw new Error("the reply is larger than 64 KiB");
-  }
-  return { status: reply.statusCode ?? 0, text: new TextDecoder().decode(bytes) };
+  const reply = await requestOnce(config.token_url, { method: "POST", headers, signal }, form.toString());
+  const text = await textUpTo(reply, MAX_REPLY_BYTES);
+  if (text === undefined) throw new Error("the reply is larger than 64 KiB");
+  return { status: reply.statusCode ?? 0, text };
 }
 
 function fieldsOf(text: string): Record<string, unknown> {

@@ -1,7 +1,9 @@
 /** A call as a WHATWG `Request`, and back. */
+
 import { Readable } from "node:stream";
 import type { HonoRequest } from "hono";
 import type { Call, ProxyRequest } from "../../core/call.ts";
+import { clientScheme } from "../../core/call.ts";
 import { getHeader, setHeader } from "../../core/headers.ts";
 import { RequestBody } from "../../core/request-body.ts";
 import { type Allowance, Interruption } from "./allowance.ts";
@@ -12,12 +14,8 @@ import { UploadView } from "./upload.ts";
 const FORBIDDEN = /^(TRACE|TRACK)$/i;
 
 /** Null if the authority is not one that a URL can hold. */
-export function urlOf({ exchange, request }: Call): URL | null {
-  // Behind a proxy that ends TLS, this is the scheme of the browser's `Origin`.
-  const secure = getHeader(request.headers, "x-forwarded-proto") === "https";
-  return URL.parse(
-    `${secure ? "https" : exchange.scheme}://${exchange.authority || "localhost"}${request.target}`,
-  );
+export function urlOf(call: Call): URL | null {
+  return URL.parse(`${clientScheme(call)}://${call.exchange.authority || "localhost"}${call.request.target}`);
 }
 
 export interface RequestOwner {

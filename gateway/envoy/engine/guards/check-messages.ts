@@ -2,8 +2,10 @@
  * The fields of `envoy.service.auth.v3` that weir writes or reads. Only numbers and kinds travel, so
  * the messages have short names, and header text is read as the bytes that it is.
  */
+
 import protobuf from "protobufjs";
 import { isSection } from "../../../config/tree.ts";
+import { GRPC_PREFIX_BYTES, grpcFrame } from "../../../core/grpc.ts";
 
 const { root } = protobuf.parse(`
   syntax = "proto3";
@@ -43,8 +45,6 @@ const { root } = protobuf.parse(`
 `);
 const REQUEST = root.lookupType("CheckRequest");
 const RESPONSE = root.lookupType("CheckResponse");
-/** A flag for compression, and a length. */
-const FRAME_HEAD = 5;
 
 export interface HeaderOption {
   readonly header: { readonly key: string; readonly value: Buffer; readonly rawValue: Buffer } | null;
@@ -72,23 +72,28 @@ export interface CheckResponse {
 }
 
 export function encodeRequest(attributes: object): Buffer {
-  const message = REQUEST.encode({ attributes }).finish();
-  const head = Buffer.alloc(FRAME_HEAD);
-  head.writeUInt32BE(message.length, 1);
-  return Buffer.concat([head, message]);
+  return grpcFrame(REQUEST.encode({ attributes }).finish());
 }
 
 /** Whether anything follows the body's first message. */
 export function outlastsMessage(body: Buffer): boolean {
-  return body.length > FRAME_HEAD && body[0] === 0 && body.readUInt32BE(1) < body.length - FRAME_HEAD;
+  return (
+    body.length > GRPC_PREFIX_BYTES && body[0] === 0 && body.readUInt32BE(1) < body.length - GRPC_PREFIX_BYTES
+  );
 }
 
 /** Undefined unless the body is one whole message, not compressed. */
 export function decodeResponse(body: Buffer): CheckResponse | undefined {
-  if (body.length < FRAME_HEAD || body[0] !== 0 || body.readUInt32BE(1) !== body.length - FRAME_HEAD)
+  if (
+    body.length < GRPC_PREFIX_BYTES ||
+    body[0] !== 0 ||
+    body.readUInt32BE(1) !== body.length - GRPC_PREFIX_BYTES
+  )
     return undefined;
   try {
-    return RESPONSE.toObject(RESPONSE.decode(body.subarray(FRAME_HEAD)), { defaults: true }) as CheckResponse;
+    return RESPONSE.toObject(RESPONSE.decode(body.subarray(GRPC_PREFIX_BYTES)), {
+      defaults: true,
+    }) as CheckResponse;
   } catch {
     return undefined;
   }
